@@ -1,0 +1,92 @@
+"""One variable of a plant, with the sensor that could measure it."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal, get_args
+
+from pyomo_snd.errors import InputError, suggestion
+
+ENVIRONMENT = "ENV"
+Status = Literal["candidate", "installed", "forbidden"]
+STATUSES: tuple[Status, ...] = get_args(Status)
+
+
+def finite(value: object, what: str) -> float:
+    """Return `value` as a float, or raise an error that starts with `what`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} is {value!r}; write a finite number")
+    return float(value)
+
+
+def non_negative(value: object, what: str) -> float:
+    """Return `value` as a float that is zero or more."""
+    number = finite(value, what)
+    if number < 0:
+        raise InputError(f"{what} is {number:g}; it cannot be negative")
+    return number
+
+
+def whole(value: object, what: str) -> int:
+    """Return `value` as a count."""
+    number = non_negative(value, what)
+    if not number.is_integer():
+        raise InputError(f"{what} is {number:g}; write a whole number")
+    return int(number)
+
+
+def probability(value: object, what: str) -> float:
+    """Return `value` as a float from 0 to 1."""
+    number = finite(value, what)
+    if 1 < number <= 100:
+        raise InputError(f"{what} is {number:g}; write {number / 100:g} or {number:g}%")
+    if not 0 <= number <= 1:
+        raise InputError(f"{what} is {number:g}; a probability is between 0 and 1")
+    return number
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A variable and its sensor. Leave out the data that no requirement needs.
+
+    `source` and `target` are units; None is the environment. `sigma` is the sensor's absolute standard
+    deviation and `reliability` its probability of working. An `installed` sensor is always measured and costs
+    nothing; a `forbidden` one is never measured. `origin` says where the stream was read, for messages.
+    """
+
+    name: str
+    source: str | None = None
+    target: str | None = None
+    flow: float | None = None
+    cost: float | None = None
+    sigma: float | None = None
+    reliability: float | None = None
+    failure_rate: float | None = None
+    status: Status = "candidate"
+    origin: str = field(default="", compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(
+                f"{self.origin or 'a stream'}: the stream's name is {self.name!r}; write some text"
+            )
+        if self.status not in STATUSES:
+            hint = suggestion(self.status, STATUSES) or f"; write one of {', '.join(STATUSES)}"
+            raise InputError(f"{self.place}: status is {self.status!r}{hint}")
+        for column, checked in _CHECKS.items():
+            if (value := getattr(self, column)) is not None:
+                object.__setattr__(self, column, checked(value, f"{self.place}: {column}"))
+
+    @property
+    def place(self) -> str:
+        """How a message names this stream, such as `streams.csv, row 7 (S6)`."""
+        return f"{self.origin} ({self.name})" if self.origin else f"stream {self.name}"
+
+
+_CHECKS = {
+    "flow": finite,
+    "cost": non_negative,
+    "sigma": non_negative,
+    "reliability": probability,
+    "failure_rate": non_negative,
+}

@@ -1,0 +1,20 @@
+"""The solutions of the balances, written in terms of a few free streams."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from pyomo_snd.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """Every solution of A z = 0 is z = matrix @ z[free].
+
+    Column j is the circulation that is 1 on stream `free[j]` and 0 on the other free streams. Row k is the
+    balance that gives stream k from the free ones. Zeros are exact, so they can be compared with 0.
+    """
+
+    free: Ints
+    matrix: NDArray[Any]
