@@ -1,0 +1,1 @@
+"""Reading plants and problems from files and from Python objects."""
