@@ -2,11 +2,19 @@
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 from pyomo_snd import models
-from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.errors import InputError, listed, suggestion
 
 Source = str | os.PathLike[str]
+
+
+class Found(NamedTuple):
+    """A file, and what messages call it."""
+
+    path: Path
+    name: str
 
 
 def list_cases() -> dict[str, str]:
@@ -18,8 +26,8 @@ def list_cases() -> dict[str, str]:
     return cases
 
 
-def locate(source: Source) -> tuple[Path, str]:
-    """The file that `source` names, and what messages call it. An existing file wins over a built-in one."""
+def locate(source: Source) -> Found:
+    """The file that `source` names. An existing file wins over a built-in one."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"give a file's path or a built-in case's name, not a {type(source).__name__}; "
@@ -27,26 +35,41 @@ def locate(source: Source) -> tuple[Path, str]:
         )
     name = os.fspath(source)
     path = Path(os.path.expanduser(name))
-    if os.path.exists(path) and not path.is_dir():
-        return path, name
-    built_in = {
-        f"{file.parent.name}/{file.name}": file
-        for file in sorted(models.FOLDER.glob("*/*"))
-        if file.suffix in (".toml", ".csv")
-    }
-    wanted = name.replace("\\", "/").removeprefix("models/")
-    for candidate in (wanted, f"{wanted}.toml"):
-        if candidate in built_in:
-            return built_in[candidate], candidate.removesuffix(".toml")
+    if os.path.exists(path) and not os.path.isdir(path):
+        return Found(path, name)
+    if found := built_in(name):
+        return found
     if os.path.isdir(path):
-        raise InputError(f"{name or '.'}: this is a folder; name a problem file or a stream table")
-    hint = nearby(path) or suggestion(wanted, [*list_cases(), *built_in])
+        inside = listed(sorted(file.name for file in path.glob("*.toml")))
+        raise InputError(
+            f"{name or '.'}: this is a folder; name a problem file or a stream table"
+            + (inside and f" ({inside})")
+        )
+    cases = list_cases()
+    family = listed((case for case in cases if case.startswith(f"{name.rstrip('/')}/")), len(cases))
+    hint = f"; choose one of {family}" if family else nearby(path) or suggestion(name, [*cases, *_tables()])
     raise InputError(f"{name}: no such file or built-in case{hint}")
+
+
+def built_in(name: str) -> Found | None:
+    """The built-in case or table called `name`, such as "ammonia/case4" or "ammonia/streams.csv"."""
+    name = name.replace("\\", "/").removeprefix("models/")
+    if (case := name.removesuffix(".toml")) in list_cases():
+        return Found(models.FOLDER / f"{case}.toml", case)
+    return Found(models.FOLDER / name, name) if name in _tables() else None
 
 
 def nearby(path: Path) -> str:
     """A suggestion of the file beside `path` whose name is nearest to it."""
     try:
-        return suggestion(path.name, (name for name in os.listdir(path.parent) if "." in name[1:]))
+        names = [name for name in os.listdir(path.parent) if name.casefold().endswith(_INPUTS)]
     except (OSError, ValueError):
         return ""
+    return suggestion(path.name, names)
+
+
+_INPUTS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".inp")
+
+
+def _tables() -> list[str]:
+    return [f"{path.parent.name}/{path.name}" for path in models.FOLDER.glob("*/*.csv")]

@@ -1,34 +1,127 @@
-"""Reading a problem file."""
+"""Reading a whole problem: a plant, an objective and requirements."""
 
-import tomllib
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
-from pyomo_snd.io.cases import Source, locate
-from pyomo_snd.io.stream_table import read_plant
-from pyomo_snd.plant.problem import LossData, Problem, Uncertainty
+from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.io import sections
+from pyomo_snd.io.cases import Source
+from pyomo_snd.io.columns import REQUIREMENTS
+from pyomo_snd.io.requirements import combine
+from pyomo_snd.io.settings import COMMAND_LINE, Settings, from_mapping, section
+from pyomo_snd.io.sources import load, open_source
+from pyomo_snd.io.text import quoted
+from pyomo_snd.plant.checks import warn
+from pyomo_snd.plant.plant import Column
+from pyomo_snd.plant.problem import OBJECTIVES, Objective, Problem
+
+_NEEDS: dict[str, Column] = {
+    "budget": "cost",
+    "min_reliability": "reliability",
+    "max_sigma": "sigma",
+    "max_residual_sigma": "sigma",
+    "max_failure_rate": "failure_rate",
+    "max_worst_failure_rate": "failure_rate",
+}
+"""The sensor data without which a requirement cannot be checked."""
 
 
 def read_problem(
-    source: Source, *, sheet: Any = None, encoding: Any = None, decimal: Any = None, overrides: Any = None
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """Read a problem."""
-    file, name = locate(source)
-    keys = tomllib.loads(file.read_text()) if file.suffix == ".toml" else {"streams": file.name}
-    for key, value in (overrides or {}).items():
-        keys[key] = {**keys.get(key, {}), **value} if isinstance(value, dict) else value
-    balances = keys.pop("balances", None)
-    plant = read_plant(
-        file.parent / keys.pop("streams"),
-        balances=balances and file.parent / balances,
-        defaults=keys.pop("defaults", None),
+    """Read a problem file, a bare stream table (or frame), an EPANET network or a built-in case.
+
+    `overrides` holds the command line's flags, in the shape of a problem file: `{"budget": 10, "require":
+    {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold together.
+    `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
+    """
+    given = from_mapping(overrides, COMMAND_LINE)
+    given |= from_mapping({"sheet": sheet, "encoding": encoding, "decimal": decimal}, "the options")
+    written, name = open_source(source, given)
+    settings = written | given
+    objective = _objective(settings)
+    settings = _in_use(settings, objective)
+    table = load(settings)
+    plant = table.plant
+    by_stream: dict[str, Any] = {
+        key: combine(key, plant, table.requirements.get(key, {}), written.get(full), given.get(full))
+        for key in REQUIREMENTS
+        for full in [f"require.{key}"]
+    }
+    key_streams = sections.names(settings.get("key_streams"), plant)
+    if "key_streams" in settings and not key_streams:
+        raise InputError(f"{settings['key_streams'].what} is empty; name a stream, or remove it to mean all")
+    uncertainty, loss = section(settings, "uncertainty"), section(settings, "loss")
+    problem = Problem(
+        plant,
+        objective,
+        budget=sections.number(settings.get("budget")),
+        max_sensors=cast(int | None, sections.number(settings.get("max_sensors"))),
+        key_streams=key_streams or None,
+        max_failure_rate=sections.number(settings.get("require.max_failure_rate")),
+        max_worst_failure_rate=sections.number(settings.get("require.max_worst_failure_rate")),
+        uncertainty=sections.uncertainty(uncertainty, plant) if uncertainty else None,
+        loss=sections.loss(loss, plant) if loss else None,
+        name=name,
+        **by_stream,
     )
-    for key, value in keys.pop("require", {}).items():
-        if "failure" not in key:
-            value = value if isinstance(value, dict) else dict.fromkeys(plant.names, value)
-            if "sigma" in key:
-                value = {stream: plant.absolute(stream, amount, key) for stream, amount in value.items()}
-        keys[key] = value
-    for key, kind in (("uncertainty", Uncertainty), ("loss", LossData)):
-        if key in keys:
-            keys[key] = kind(**keys[key])
-    return Problem(plant, name=name, **keys)
+    for key, column in _NEEDS.items():
+        if getattr(problem, key) not in (None, {}):
+            plant.data(column, key)
+    return problem
+
+
+def _objective(settings: Settings) -> Objective:
+    if not (setting := settings.get("objective")):
+        return "cost"
+    choices = f"one of {', '.join(OBJECTIVES)}"
+    word = setting.text(choices).casefold().replace("-", "_").replace(" ", "_")
+    if word not in OBJECTIVES:
+        raise InputError(
+            f"{setting.what} is {quoted(setting.value)}{suggestion(word, OBJECTIVES) or f'; write {choices}'}"
+        )
+    return word
+
+
+def _in_use(settings: Settings, objective: Objective) -> Settings:
+    """Refuse a part that is missing, or that nothing would use.
+
+    A flag cannot remove a key, so a part of the file that another objective on the command line leaves unused is
+    dropped with a warning.
+    """
+    chosen, worst = settings.get("objective"), settings.get("require.max_worst_failure_rate")
+    for needs, part, by in (
+        (objective == "loss", "loss", chosen),
+        (objective == "robustness", "uncertainty", chosen),
+        (True, "uncertainty", worst),
+    ):
+        if needs and by and not section(settings, part):
+            raise InputError(
+                f"{by.what} is {quoted(by.value)}, which needs a problem file's [{part}] section"
+            )
+    kept = dict(settings)
+    for part, used, user in (
+        ("key_streams", objective == "reliability", 'objective = "reliability"'),
+        ("loss", objective == "loss", 'objective = "loss"'),
+        (
+            "uncertainty",
+            objective == "robustness" or worst,
+            'objective = "robustness" or max_worst_failure_rate',
+        ),
+    ):
+        idle = [] if used else [setting for key, setting in settings.items() if key.partition(".")[0] == part]
+        if not idle:
+            continue
+        shown = part if part in settings else f"[{part}]"
+        message = f"{idle[0].place}: {shown} is used only with {user}, and the objective is {objective}"
+        if not chosen or chosen.in_file or not all(setting.in_file for setting in idle):
+            raise InputError(f"{message}; change one of them")
+        warn(f"{message}, so it is left out")
+        for setting in idle:
+            del kept[setting.key]
+    return kept

@@ -1,51 +1,38 @@
-"""Reading a stream table."""
+"""Reading a plant from a file."""
 
-import csv
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-from pyomo_snd.io.cases import Source, locate
-from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.plant import Plant, percentage
-from pyomo_snd.plant.stream import Stream
+from pyomo_snd.io.cases import Source
+from pyomo_snd.io.settings import from_mapping
+from pyomo_snd.io.sources import load, open_source
+from pyomo_snd.plant.plant import Plant
 
 
 def read_plant(
     path: Source,
     *,
     balances: Any = None,
-    defaults: Any = None,
-    sheet: Any = None,
-    encoding: Any = None,
-    decimal: Any = None,
+    defaults: Mapping[str, float | str] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Plant:
-    """Read a plant."""
-    file, name = locate(path)
-    if file.suffix == ".toml":
-        from pyomo_snd.io.problem_file import read_problem
+    """Read the plant of a stream table (CSV, TSV, XLSX), an EPANET network, a problem file or a built-in case.
 
-        return read_problem(file).plant
-    streams = []
-    for number, row in enumerate(csv.DictReader(file.read_text().splitlines()), 2):
-        cells = {**(defaults or {}), **{key: cell for key, cell in row.items() if cell}}
-        if str(cells.get("sigma")).endswith("%"):
-            cells["sigma"] = percentage(cells["sigma"], "sigma") / 100 * abs(float(cells["flow"]))
-        data = {
-            k: float(cells[k]) for k in ("flow", "cost", "sigma", "reliability", "failure_rate") if k in cells
-        }
-        streams.append(
-            Stream(
-                cells["stream"],
-                cells.get("from"),
-                cells.get("to"),
-                **data,
-                status=cells.get("status", "candidate"),
-                origin=f"{file.name}, row {number}",
-            )
-        )
-    if balances is not None:
-        rows = list(csv.DictReader(Path(balances).read_text().splitlines()))
-        balances = Balances(
-            [[float(r[s.name] or 0) for s in streams] for r in rows], [next(iter(r.values())) for r in rows]
-        )
-    return Plant(streams, balances, name)
+    `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells, as
+    in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file leaves
+    them in doubt. Requirements are not part of a plant: `read_problem` reads those too.
+    """
+    given = from_mapping(
+        {
+            "balances": balances,
+            "defaults": defaults,
+            "sheet": sheet,
+            "encoding": encoding,
+            "decimal": decimal,
+        },
+        "read_plant",
+    )
+    written, _ = open_source(path, given)
+    return load(written | given).plant_alone()

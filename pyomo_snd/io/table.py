@@ -1,0 +1,98 @@
+"""A table of cells under a header, whichever kind of file or object it came from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyomo_snd.plant import limits
+
+HEADER_SEARCH = 100
+"""The header is looked for among this many rows that are not empty."""
+
+
+class Number(str):
+    """A cell that was stored as a number. It is the text that a name would have, and keeps its exact value."""
+
+    __slots__ = ("percent", "value")
+    value: float
+    percent: bool
+
+    def __new__(cls, value: float, text: str | None = None, percent: bool = False) -> "Number":
+        cell = super().__new__(cls, str(value).removesuffix(".0") if text is None else text)
+        cell.value, cell.percent = value, percent
+        return cell
+
+
+class Unreadable(str):
+    """A cell with no usable value, such as #REF!. Its text says why. It is an error only in a column in use."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    """A row that is not empty, with the number or label that its owner knows it by."""
+
+    number: int | str
+    cells: Sequence[str]
+
+    def cell(self, position: int | None) -> str:
+        """The cell at `position`; empty if the row stops short of it or there is no such column."""
+        return self.cells[position] if position is not None and position < len(self.cells) else ""
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it starts with "# ". A name such as "#1" does not make a comment."""
+        first = self.cells[0]
+        return first.startswith("#") and (first.lstrip("#")[:1] == " " or not any(self.cells[1:]))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` tells the file, and `place` starts a row's origin. `separator` is empty unless the file is text."""
+
+    name: str
+    place: str
+    header: Row
+    rows: Sequence[Row]
+    separator: str = ""
+
+    def at(self, row: Row) -> str:
+        """Such as "streams.csv, row 7"."""
+        return f"{self.place}, {'row ' if isinstance(row.number, int) else ''}{row.number}"
+
+
+@dataclass(frozen=True)
+class Heading:
+    """How to tell a header. `score` counts the titles that it knows in a row; `wanted` describes them."""
+
+    score: Callable[[Sequence[str]], int]
+    wanted: str
+
+    def find(self, rows: Sequence[Row]) -> tuple[float, int]:
+        """The score and position of the likeliest header: the first of the best, and a comment only at need."""
+        scores = [self.score(row.cells) - row.is_comment / 2 for row in rows[:HEADER_SEARCH]]
+        best = max(scores, default=0)
+        return (best, scores.index(best)) if best > 0 else (0, 0)
+
+
+def collect(rows: Iterable[Row], name: str) -> list[Row]:
+    """The rows that are not empty. Reading stops as soon as a limit is passed."""
+    kept, cells = [], 0
+    for row in rows:
+        cells += len(row.cells) or 1
+        limits.check(cells, limits.CELLS, "cells in a table", name)
+        if any(row.cells):
+            kept.append(row)
+            check_rows(len(kept), name)
+    return kept
+
+
+def check_rows(count: int, name: str) -> None:
+    """Refuse a table with more rows than the most streams and their titles could fill."""
+    limits.check(count - HEADER_SEARCH, limits.STREAMS, "streams", name)
+
+
+def body(rows: Sequence[Row], header: int) -> list[Row]:
+    """The rows below the header, less comments and the header's repeats."""
+    titles = rows[header].cells
+    return [row for row in rows[header + 1 :] if not row.is_comment and row.cells != titles]

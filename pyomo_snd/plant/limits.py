@@ -1,0 +1,32 @@
+"""How large an input may be. Each limit is checked before the work that it bounds."""
+
+from pyomo_snd.errors import InputError
+
+FILE_BYTES = 50_000_000
+"""Any one input file."""
+
+UNPACKED_BYTES = 200_000_000
+"""A workbook once unzipped: a small file can hold gigabytes."""
+
+STREAMS = 200_000
+"""The streams of a flowsheet."""
+
+VARIABLES = 10_000
+"""The variables, and the rows, of general balances, whose factorisations are dense squares of that size."""
+
+CELLS = 40_000_000
+"""A table or a balance matrix, empty cells included."""
+
+
+def check(count: int, limit: int, what: str, where: str) -> None:
+    """Refuse a `count` of `what` that is past `limit`."""
+    if count > limit:
+        raise InputError(f"{where}: too large: the limit is {limit:,} {what}")
+
+
+def check_matrix(rows: int, columns: int, where: str) -> None:
+    """Refuse general balances that are too large to hold as a dense matrix."""
+    where = f"{where} ({rows:,} by {columns:,})"
+    check(columns, VARIABLES, "variables in general balances", where)
+    check(rows, VARIABLES, "general balances", where)
+    check(rows * columns, CELLS, "matrix cells", where)
