@@ -33,7 +33,10 @@ class Groups:
 
 
 class Flowsheet:
-    """Stream i runs from node `tail[i]` to node `head[i]`. Parallel streams and separate parts are allowed."""
+    """Stream i runs from node `tail[i]` to node `head[i]`. Parallel streams and separate parts are allowed.
+
+    `tails` and `heads` are the same as arrays; the lists are quicker in loops.
+    """
 
     def __init__(self, ends: Sequence[tuple[str | None, str | None]]) -> None:
         node = {ENVIRONMENT: 0}
@@ -42,6 +45,7 @@ class Flowsheet:
         for source, target in ends:
             self.tail.append(node.setdefault(source or ENVIRONMENT, len(node)))
             self.head.append(node.setdefault(target or ENVIRONMENT, len(node)))
+        self.tails, self.heads = np.array(self.tail), np.array(self.head)
         self.units = tuple(node)
         self.size = len(ends)
         self.incident: list[list[tuple[int, int]]] = [[] for _ in node]
@@ -140,8 +144,8 @@ class Flowsheet:
         matrix = np.zeros((self.size, len(free)), dtype=np.int8)
         matrix[free, columns] = 1
         surplus = np.zeros((len(self.units), len(free)), dtype=np.int8)
-        surplus[np.asarray(self.head)[free], columns] += 1
-        surplus[np.asarray(self.tail)[free], columns] -= 1
+        surplus[self.heads[free], columns] += 1
+        surplus[self.tails[free], columns] -= 1
         for node, parent, stream in reversed(self.walk(tree)):
             matrix[stream] = surplus[node] if self.tail[stream] == node else -surplus[node]
             surplus[parent] += surplus[node]

@@ -1,0 +1,175 @@
+"""One design and everything that the plant's data can say about it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from pyomo_snd.analysis.estimability import estimability
+from pyomo_snd.analysis.estimators import estimating_cutsets
+from pyomo_snd.analysis.failure import failure_rates, is_non_redundant
+from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.analysis.precision import Reconciliation, deviation, reconcile
+from pyomo_snd.analysis.reliability import MAX_STEPS, Reliability
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.plant.plant import Plant
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pyomo_snd.drawing.picture import Picture
+
+Observability = Literal["unobservable", "observable", "redundant"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """How well one stream is known. A figure is None when the data do not allow it.
+
+    The sigmas of an unobservable stream are infinite, and so is the estimability of one that is forced to zero.
+    """
+
+    measured: bool
+    observability: Observability
+    estimability: float | None
+    sigma: float | None = None
+    residual_sigma: float | None = None
+    reliability: float | None = None
+    failure_rate: float | None = None
+    worst_failure_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """A set of sensors on a plant, the installed ones included. Figures are computed when first asked for.
+
+    A design that came from a model also has its `margins` against each requirement, and in `figures` the
+    model's own quantities, such as the system reliability or the loss.
+    """
+
+    plant: Plant = field(repr=False)
+    sensors: tuple[str, ...]
+    figures: Mapping[str, float] = field(default_factory=dict, hash=False)
+    margins: tuple[Margin, ...] = field(default=(), repr=False, compare=False)
+    worst_failure_rates: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def mask(self) -> Mask:
+        """One flag per stream of the plant, set where it is measured."""
+        return self.plant.mask(self.sensors)
+
+    @property
+    def cost(self) -> float | None:
+        """The price of the sensors that are not installed yet; None if the plant has no costs."""
+        return float(self.plant.data("cost", "cost")[self.mask].sum()) if self.plant.has("cost") else None
+
+    @property
+    def violations(self) -> tuple[Margin, ...]:
+        """The margins that are not met."""
+        return tuple(margin for margin in self.margins if not margin.met)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every margin is met."""
+        return not self.violations
+
+    @property
+    def streams(self) -> Mapping[str, Estimate]:
+        """The estimate of each stream, by name."""
+        return self._table[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why some figures in `streams` are None although the data allow them."""
+        return self._table[1]
+
+    def covariance(self, streams: Iterable[str] | None = None) -> Floats:
+        """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
+        chosen = np.array(
+            [self.plant.index(name) for name in (self.plant.names if streams is None else streams)]
+        )
+        matrix = self._reconciliation.covariance(chosen)[chosen]
+        hidden = np.flatnonzero(~self._reconciliation.observable[chosen])
+        matrix[hidden, :] = matrix[:, hidden] = np.nan
+        matrix[hidden, hidden] = np.inf
+        return matrix
+
+    def cutsets(self, stream: str) -> Iterator[tuple[str, ...]]:
+        """Yield each minimal set of other sensors from which the balances give `stream`."""
+        for sensors in estimating_cutsets(self.plant, self.mask, self.plant.index(stream)):
+            yield tuple(self.plant.names[sensor] for sensor in sensors)
+
+    def table(self) -> "pd.DataFrame":
+        """`streams` as a pandas frame, without the columns that the data do not allow."""
+        import pandas as pd
+
+        frame = pd.DataFrame.from_dict(
+            {name: asdict(row) for name, row in self.streams.items()}, orient="index"
+        )
+        return frame.dropna(axis="columns", how="all").rename_axis("stream")
+
+    def draw(self) -> "Picture":
+        """The flowsheet with this design on it. It shows inline in a notebook, and `save` writes an SVG file."""
+        from pyomo_snd.drawing.flowsheet import draw_flowsheet
+
+        classes = {name: estimate.observability for name, estimate in self.streams.items()}
+        return draw_flowsheet(self.plant, self.sensors, classes)
+
+    @cached_property
+    def _reconciliation(self) -> Reconciliation:
+        return reconcile(self.plant, self.mask)
+
+    @cached_property
+    def _table(self) -> tuple[dict[str, Estimate], tuple[str, ...]]:
+        plant, measured, everything = self.plant, self.mask, np.arange(len(self.plant))
+        notes = []
+        capped = np.minimum(estimability(plant, measured, cap=2), 2).astype(int)
+        columns: dict[str, list[Any]] = {
+            "measured": measured.tolist(),
+            "observability": [("unobservable", "observable", "redundant")[degree] for degree in capped],
+        }
+        try:
+            columns["estimability"] = [
+                e if np.isinf(e) else int(e) for e in estimability(plant, measured).tolist()
+            ]
+        except TooLargeError as error:
+            columns["estimability"] = [None if degree == 2 else degree for degree in capped.tolist()]
+            notes.append(f"estimability is left out for redundant streams: {error}")
+        if plant.has("sigma"):
+            reconciliation = self._reconciliation
+            columns["sigma"] = deviation(plant, reconciliation.variance(everything)).tolist()
+            columns["residual_sigma"] = deviation(
+                plant, reconciliation.residual_variance(everything)[0]
+            ).tolist()
+        if plant.has("reliability"):
+            columns["reliability"] = self._reliabilities()
+            if missing := columns["reliability"].count(None):
+                notes.append(
+                    f"the exact reliability of {missing} streams is too large to compute, and is left out"
+                )
+        if plant.has("failure_rate") and is_non_redundant(plant, measured):
+            rates = failure_rates(plant, measured, plant.data("failure_rate", "a failure rate"))
+            columns["failure_rate"] = rates.tolist()
+        if self.worst_failure_rates:
+            columns["worst_failure_rate"] = [self.worst_failure_rates[name] for name in plant.names]
+        rows = (
+            Estimate(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+        )
+        return dict(zip(plant.names, rows, strict=True)), tuple(notes)
+
+    def _reliabilities(self) -> list[float | None]:
+        """As many as a fixed amount of work allows; the margins supply those that a requirement computed."""
+        known = {m.stream: m.value for m in self.margins if m.quantity == "reliability"}
+        values = [known.get(name) for name in self.plant.names]
+        reliability = Reliability(self.plant, self.mask, MAX_STEPS // 4)
+        for stream in np.flatnonzero([value is None for value in values]).tolist():
+            if reliability.steps > MAX_STEPS:
+                break
+            try:
+                values[stream] = 1 - reliability.unreliability(stream)
+            except TooLargeError:
+                continue
+        return values

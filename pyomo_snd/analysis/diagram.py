@@ -1,0 +1,96 @@
+"""The decision diagram of "this stream is observable", over the sensors that may be there."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snd.analysis.contraction import Contraction
+from pyomo_snd.analysis.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
+from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.plant.cutsets import bits
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Node n asks whether `sensor[n]` gives a reading, and goes on to `high[n]` if so, else to `low[n]`.
+
+    Nodes 0 and 1 are the answers LOST and OBSERVABLE. Children have smaller numbers than their parents, the
+    nodes of one sensor are numbered together, and no two nodes stand for the same function.
+    """
+
+    sensor: Ints
+    low: Ints
+    high: Ints
+    root: int
+
+    def __len__(self) -> int:
+        return len(self.sensor)
+
+    def minimal_sets(self, answer: int, most: int) -> list[list[int]]:
+        """The minimal sets of sensors whose readings alone make the stream OBSERVABLE, or whose loss makes it LOST.
+
+        Raises TooLargeError when the nodes have more than `most` such sets between them.
+        """
+        sensor = self.sensor.tolist()
+        chosen, other = (self.high, self.low) if answer == OBSERVABLE else (self.low, self.high)
+        if_chosen, if_not = chosen.tolist(), other.tolist()
+
+        def suffices(node: int, sensors: int) -> bool:
+            while node > OBSERVABLE:
+                node = if_chosen[node] if sensors >> sensor[node] & 1 else if_not[node]
+            return node == answer
+
+        minimal: list[list[int]] = [[0] if node == answer else [] for node in (LOST, OBSERVABLE)]
+        for node in range(2, len(self)):
+            needing = (
+                rest | 1 << sensor[node]
+                for rest in minimal[if_chosen[node]]
+                if not suffices(if_not[node], rest)
+            )
+            minimal.append([*minimal[if_not[node]], *needing])
+            if (most := most - len(minimal[node])) < 0:
+                raise TooLargeError("there are too many minimal sets of sensors to list")
+        return [list(bits(sensors)) for sensors in minimal[self.root]]
+
+
+def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int) -> Diagram:
+    """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states."""
+    sweep = _sweep(plant, sensors, stream)
+    levels: list[list[tuple[int, int]]] = []
+    numbers: dict[Hashable, int] = {LOST: LOST, OBSERVABLE: OBSERVABLE}
+    start = numbers.setdefault(sweep.start, 2)
+    for position in range(len(sweep.order)):
+        states, numbers = list(numbers)[2:], {LOST: LOST, OBSERVABLE: OBSERVABLE}
+        if (max_nodes := max_nodes - len(states)) < 0:
+            raise TooLargeError(f"the decision diagram of {plant.names[stream]} is too large")
+        steps = (sweep.step(position, state) for state in states)
+        levels.append(
+            [(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in steps]
+        )
+
+    nodes = [(-1, LOST, LOST), (-1, OBSERVABLE, OBSERVABLE)]
+    node_of = [LOST, OBSERVABLE]
+    for sensor, level in zip(reversed(sweep.order), reversed(levels), strict=True):
+        unique: dict[tuple[int, int], int] = {}
+        children = [(node_of[low], node_of[high]) for low, high in level]
+        node_of = [LOST, OBSERVABLE]
+        node_of += [a if a == b else unique.setdefault((a, b), len(nodes) + len(unique)) for a, b in children]
+        nodes += [(sensor, low, high) for low, high in unique]
+    root = node_of[start]
+    if isinstance(sweep, FrontierSweep) and sensors[stream] and root != OBSERVABLE:
+        nodes.append((stream, root, OBSERVABLE))
+        root = len(nodes) - 1
+    sensor_of, low_of, high_of = np.array(nodes, dtype=np.intp).T.copy()
+    return Diagram(sensor_of, low_of, high_of, root)
+
+
+def _sweep(plant: Plant, sensors: Mask, stream: int) -> Sweep:
+    if not isinstance(plant.space, Flowsheet):
+        return SubspaceSweep(plant.space, sensors, stream)
+    others, tails, heads, source, target = Contraction(plant.space, sensors).around(stream)
+    edges, _ = narrow_order(zip(others.tolist(), tails.tolist(), heads.tolist(), strict=True), source, target)
+    return FrontierSweep(edges, source, target)
