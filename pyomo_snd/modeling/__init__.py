@@ -1,0 +1,1 @@
+"""The Pyomo components, the builders, and the reading of a model into arrays."""

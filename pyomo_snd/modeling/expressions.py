@@ -1,0 +1,56 @@
+"""Rebuilding a Pyomo expression from other building blocks: numbers, or a solver's variables."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pyomo.core import value
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from pyomo_snd.errors import UnsupportedError
+
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos")
+_ARITHMETIC = (
+    numeric_expr.SumExpression,
+    numeric_expr.ProductExpression,
+    numeric_expr.DivisionExpression,
+    numeric_expr.NegationExpression,
+)
+
+
+def rebuild(
+    expr: Any, variable: Callable[[VarData], Any], functions: Mapping[str, Any] | None, name: str
+) -> Any:
+    """`expr` with each free variable replaced by `variable(it)`. `functions` has FUNCTIONS; None means numbers."""
+    call = functions or {function: getattr(math, function) for function in FUNCTIONS}
+
+    def before(parent: Any, node: Any, position: int) -> tuple[bool, Any]:
+        if type(node) in native_types or node.is_fixed():
+            return False, float(value(node))
+        return (False, variable(node)) if node.is_variable_type() else (True, None)
+
+    def leave(node: Any, parts: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            return parts[0]
+        if isinstance(node, _ARITHMETIC):
+            return node._apply_operation(parts)
+        if isinstance(node, numeric_expr.PowExpression):
+            base, power = parts
+            return base**power if isinstance(power, float) else call["exp"](power * call["log"](base))
+        if isinstance(node, numeric_expr.AbsExpression):
+            return abs(parts[0])
+        if node.getname() == "log10":
+            return call["log"](parts[0]) / math.log(10)
+        if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in call:
+            return call[node.getname()](parts[0])
+        raise UnsupportedError(f"{name} uses {node.getname()}, which the solvers of pyomo_snd cannot honour")
+
+    descend, result = before(None, expr, 0)
+    return (
+        StreamBasedExpressionVisitor(beforeChild=before, exitNode=leave).walk_expression(expr)
+        if descend
+        else result
+    )

@@ -1,0 +1,74 @@
+"""System reliability, as an objective or a constraint."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pyomo.core import maximize
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Ints
+from pyomo_snd.cuts.oracle import Oracle
+from pyomo_snd.cuts.reliability import ReliabilityOracle
+from pyomo_snd.cuts.system_reliability import SystemReliabilityOracle, system_reliability
+from pyomo_snd.errors import InputError
+from pyomo_snd.modeling.lazy import Context
+from pyomo_snd.modeling.metric import Levels, Metric
+from pyomo_snd.modeling.reliability import write_reliability
+
+
+class SystemReliability(Metric):
+    """R(q) = min over the `key_streams` (default: all) of R_k(q). Maximise `expr`, or bound it from below."""
+
+    quantity = "reliability"
+    sense = _level_sense = maximize
+
+    def __init__(self, key_streams: Iterable[str] | None = None, **kwargs: Any) -> None:
+        super().__init__((0, 1), **kwargs)
+        self.key_streams = (
+            key_streams if key_streams is None or isinstance(key_streams, str) else tuple(key_streams)
+        )
+
+    def construct(self, data: Any = None) -> None:
+        super().construct(data)
+        if self.parent_block() is not None:
+            self._keys()
+
+    def _keys(self) -> Ints:
+        plant = self.plant
+        plant.data("reliability", self.name)
+        keys = np.flatnonzero(
+            plant.mask(plant.names if self.key_streams is None else self.key_streams, self.name)
+        )
+        if not len(keys):
+            raise InputError(f"{self.name}: there are no key streams; leave them out to mean all")
+        return keys
+
+    def evaluate(self, sensors: frozenset[str]) -> float:
+        return system_reliability(self.plant, self.plant.mask(sensors), self._keys())
+
+    def explicit(self, block: BlockData) -> None:
+        """`level` is at most the root of each key stream's decision diagram."""
+        write_reliability(block, self, dict.fromkeys(self._keys().tolist(), self.level))
+
+    def _oracle(self, context: Context) -> Oracle | None:
+        keys, floor = self._keys(), context.bounds(self.level)[0]
+        if context.coupled(self.level):
+            return SystemReliabilityOracle(self.plant, keys, floor)
+        return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor)) if floor > 0 else None
+
+    def _levels(self) -> Levels:
+        return _RisingFloor()
+
+
+class _RisingFloor:
+    """Tuy's duality as an algorithm: ask the minimum-cost model for a floor just above the best design so far."""
+
+    def next(self, best: float | None, bound: float) -> float:
+        if best is None:
+            return 0.0
+        return best + 4 * (tolerances.REQUIREMENT * (1 - best) + tolerances.PROBABILITY)
+
+    def bound_after(self, level: float) -> float:
+        return level - 4 * (tolerances.REQUIREMENT * (1 - level) + tolerances.PROBABILITY)
