@@ -1,0 +1,1 @@
+"""SVG pictures, drawn with no system program."""

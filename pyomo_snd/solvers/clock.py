@@ -1,0 +1,60 @@
+"""The time limit and Ctrl-C, shared by all the solves of one call."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import FrameType
+
+import numpy  # noqa: F401  (loaded first, so that the controller finds its BLAS)
+from threadpoolctl import ThreadpoolController
+
+
+class Clock:
+    """Started when it is made."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._start = time.perf_counter()
+        self._limit = math.inf if time_limit is None else time_limit
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left, which is 0 after Ctrl-C."""
+        return 0.0 if self.interrupted else max(self._limit - self.elapsed, 0.0)
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """Inside, a first Ctrl-C only uses up the time, so the solver ends in order. A second one raises.
+
+        BLAS gets one thread: the matrices are small, and waking a pool of threads costs more than it saves.
+        """
+
+        def interrupt(number: int, frame: FrameType | None) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        ours = threading.current_thread() is threading.main_thread()
+        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours:
+            signal.signal(signal.SIGINT, interrupt)
+        try:
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

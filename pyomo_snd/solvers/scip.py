@@ -1,0 +1,157 @@
+"""Branch and cut on SCIP: one search tree, with the requirements in a constraint handler."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
+
+from pyomo_snd.errors import InputError, SndError, UnsupportedError
+from pyomo_snd.modeling.expressions import FUNCTIONS, rebuild
+from pyomo_snd.solvers.heuristics import Heuristics
+from pyomo_snd.solvers.run import Run
+from pyomo_snd.solvers.scaling import scale_of
+from pyomo_snd.solvers.scip_callbacks import Callbacks, CutHandler, Rounding, Watcher
+from pyomo_snd.solvers.task import Task
+
+_ALWAYS: dict[str, Any] = {
+    "display/verblevel": 0,
+    "misc/catchctrlc": False,  # SCIP would print to standard output; the clock handles Ctrl-C
+    "nlp/disable": True,  # the bundled Ipopt can abort the process on large cone models
+    # These cannot see the constraint handler, and would draw wrong conclusions from the rows alone.
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+}
+
+
+def solve(run: Run) -> None:
+    """Solve with lazy cuts."""
+    heuristics = Heuristics(run)
+    heuristics.start()
+    if not run.should_stop:
+        branch_and_cut(run, run.task.with_algebra(), heuristics)
+
+
+def solve_explicit(run: Run) -> None:
+    """Solve the explicit algebra. The oracles only check the answers."""
+    branch_and_cut(run, run.task.with_algebra(explicit=True), None)
+
+
+def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
+    """Search `task`, which is the run's own with more algebra, for solutions below the run's cutoff."""
+    if task.is_empty:
+        run.finish()
+        return
+    scip = pyscipopt.Model()
+    try:
+        _configure(scip, run, task)
+        callbacks = Callbacks(scip, _write(scip, task), run, task, heuristics)
+        _attach(scip, callbacks)
+        callbacks.tighten()
+        if math.isfinite(run.clock.remaining):
+            scip.setParam("limits/time", run.clock.remaining + 0.01)
+        scip.optimize()
+        callbacks.reraise()
+        _conclude(scip, callbacks)
+    finally:
+        scip.free()
+
+
+def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
+    if (
+        all(not lazy.written for lazy in task.lazies)
+        and len(task) == len(run.task)
+        and not len(task.other_columns)
+    ):
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+    scip.setParams(_ALWAYS)
+    for name, value in run.options.options.items():
+        try:
+            scip.setParam(name, value)
+        except (KeyError, ValueError, TypeError) as error:
+            raise InputError(f"SCIP has no parameter {name!r} that takes {value!r}") from error
+
+
+def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
+    def finite(number: float) -> float | None:
+        return number if math.isfinite(number) else None
+
+    costs = (task.cost * scale_of(task.cost)).tolist()
+    variables = [
+        scip.addVar(
+            vtype="C" if not whole else "B" if low >= 0 and up <= 1 else "I",
+            lb=finite(low),
+            ub=finite(up),
+            obj=cost,
+        )
+        for low, up, whole, cost in zip(
+            task.lower.tolist(), task.upper.tolist(), task.integer, costs, strict=True
+        )
+    ]
+
+    def constrain(lower: float, body: Any, upper: float) -> None:
+        if math.isfinite(lower) or math.isfinite(upper):
+            scip.addCons(pyscipopt.ExprCons(body, lhs=finite(lower), rhs=finite(upper)))
+
+    def linear(index: np.ndarray, coef: np.ndarray) -> Any:
+        return pyscipopt.quicksum(
+            c * variables[i] for i, c in zip(index.tolist(), coef.tolist(), strict=True)
+        )
+
+    for row in task.linear:
+        scale = scale_of(row.coef)
+        constrain(scale * row.lower, linear(row.index, scale * row.coef), scale * row.upper)
+    for cut in task.initial_rows():
+        constrain(cut.lower, linear(cut.index, cut.coef), math.inf)
+    functions = {name: _function(name) for name in FUNCTIONS}
+    for curve in task.nonlinear:
+        body = rebuild(
+            curve.body, lambda variable: variables[task.program.column(variable)], functions, curve.name
+        )
+        constrain(curve.lower, body, curve.upper)
+    for special in task.special:
+        add = scip.addConsSOS1 if special.level == 1 else scip.addConsSOS2
+        add([variables[column] for column in special.index], list(range(len(special.index))))
+    return variables
+
+
+def _function(name: str) -> Any:
+    return lambda argument: getattr(math if isinstance(argument, float) else pyscipopt, name)(argument)
+
+
+def _attach(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
+    handler = CutHandler(callbacks)
+    # The lowest priorities: SCIP asks the handler only about points that satisfy everything else.
+    scip.includeConshdlr(
+        handler,
+        "requirements",
+        "lazy requirements",
+        enfopriority=-9_000_000,
+        chckpriority=-9_000_000,
+        sepapriority=1,
+        sepafreq=1,
+    )
+    scip.addPyCons(scip.createCons(handler, "requirements", propagate=False))
+    timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
+    scip.includeHeur(Rounding(callbacks), "snd", "designs near the relaxation", "S", timingmask=timing)
+    events = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODEFOCUSED
+    scip.includeEventhdlr(Watcher(callbacks, events), "snd", "progress, limits and Ctrl-C")
+
+
+def _conclude(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
+    run, status = callbacks.run, scip.getStatus()
+    run.nodes = callbacks.earlier_nodes + scip.getNTotalNodes()
+    if status == "infeasible" or (status == "inforunbd" and math.isfinite(run.task.trivial_bound())):
+        run.finish()
+    elif status in ("unbounded", "inforunbd"):
+        raise UnsupportedError(
+            "the objective has no bound, unless the model is infeasible; give its variables bounds"
+        )
+    elif status == "unknown":
+        raise SndError("SCIP stopped without a reason")
+    else:
+        callbacks.pass_bound()

@@ -1,0 +1,33 @@
+"""The things that a study can be asked about."""
+
+import os
+from collections.abc import Iterable
+
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.errors import InputError
+from pyomo_snd.io.problem_file import read_problem
+from pyomo_snd.modeling.from_problem import build_model
+from pyomo_snd.plant.problem import Problem
+
+Source = str | os.PathLike[str] | Problem | BlockData
+"""A problem file, a stream table, a built-in case's name, a Problem, or a Pyomo model."""
+
+
+def opened(source: Source) -> Problem | BlockData:
+    """The source, with a file read. Reading is no part of a solve's time."""
+    if isinstance(source, str | os.PathLike):
+        return read_problem(source)
+    if not isinstance(source, Problem | BlockData):
+        raise InputError(
+            f"expected a path, a case's name, a Problem or a Pyomo model, not {type(source).__name__}"
+        )
+    return source
+
+
+def model_of(source: Source, objectives: Iterable[object] = ()) -> BlockData:
+    """The source as a model. One built here also gets the components for the `objectives` that are names."""
+    source = opened(source)
+    if isinstance(source, Problem):
+        return build_model(source, objectives=[name for name in objectives if isinstance(name, str)])
+    return source
