@@ -1,0 +1,137 @@
+"""Seeded flowsheets of any size that look like a process site: linked trains with recycles and bypasses.
+
+Every step keeps each unit balanced, and flows are whole hundredths, so rounding never opens a balance.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+from pyomo_snd.errors import InputError
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import Stream, whole
+
+FEWEST_STREAMS = 2
+_TRAIN_STREAMS = (8, 18)
+_FEED = (5_000, 50_000)
+_SMALL_FLOW = 2_000
+"""A train that would start with less than this, in hundredths, gets a fresh feed as well."""
+_NEARBY = 8
+"""A train draws on this many of the latest products, so that links are local, as on a real site."""
+_LONGEST_LOOP = 4
+_SIDE_STREAMS = {"product": 4, "feed": 2, "recycle": 2, "bypass": 1}
+"""How common each kind of side stream is."""
+
+
+class _Meter(NamedTuple):
+    """A type of flow meter: its price on a flow of 100, its relative error, and how often it fails."""
+
+    price: float
+    error: float
+    failure_rate: float
+
+
+_METERS = (_Meter(12, 0.025, 16), _Meter(18, 0.02, 12), _Meter(25, 0.015, 9), _Meter(40, 0.01, 5))
+
+
+@dataclass
+class _Pipe:
+    source: str | None
+    target: str | None
+    flow: int
+
+
+def generate_plant(streams: int, seed: int = 0) -> Plant:
+    """A random flowsheet with exactly this many `streams`, the same for the same `seed`.
+
+    The plant is a chain of trains, each fed by products of the trains just before it. A train is a line of units
+    with side feeds, side products, recycles and bypasses. Flows are positive and balance at every unit. Each
+    stream has one of four types of meter: a dearer type is more precise and fails less, and price grows with flow.
+    """
+    streams, seed = whole(streams, "the number of streams"), whole(seed, "the seed")
+    if streams < FEWEST_STREAMS:
+        raise InputError(f"the number of streams is {streams}; a flowsheet needs at least {FEWEST_STREAMS}")
+    site = _Site(Random(seed))
+    while left := streams - len(site.pipes):
+        size = site.random.randint(*_TRAIN_STREAMS)
+        site.add_train(size if left - size >= _TRAIN_STREAMS[0] else left)
+    metered = [_metered(f"S{number}", pipe, site.random) for number, pipe in enumerate(site.pipes, start=1)]
+    return Plant(metered, name=f"generated_{streams}_seed_{seed}")
+
+
+class _Site:
+    """A flowsheet under construction."""
+
+    def __init__(self, random: Random) -> None:
+        self.random = random
+        self.pipes: list[_Pipe] = []
+        self.units = 0
+        self.products: deque[_Pipe] = deque(maxlen=_NEARBY)
+
+    def add_train(self, size: int) -> None:
+        """Add a line of units and its side streams: `size` new streams in all."""
+        end = len(self.pipes) + size
+        units = [f"U{self.units + i + 1}" for i in range(max(1, round(size * self.random.uniform(0.4, 0.55))))]
+        self.units += len(units)
+        drawn = [self._draw_product() for _ in range(min(len(self.products), self.random.randint(1, 3)))]
+        flow = drawn[0].flow if drawn else 0
+        if flow < _SMALL_FLOW or self.random.random() < 0.3:
+            flow += self._pipe(None, units[0], self.random.randint(*_FEED)).flow
+        line = [self._pipe(unit, onward, flow) for unit, onward in zip(units, [*units[1:], None], strict=True)]
+        for position, product in enumerate(drawn):
+            inlet = self.random.randrange(len(line)) if position else 0
+            product.target = units[inlet]
+            if position:
+                _shift(line[inlet:], product.flow)
+        # Side streams go first to the units that have none, since a unit with one inlet and one outlet is dull.
+        spots = self.random.sample(range(len(line)), len(line))
+        for turn in range(end - len(self.pipes)):
+            self._add_side_stream(line, spots[turn % len(spots)])
+        self.products.append(line[-1])
+
+    def _add_side_stream(self, line: list[_Pipe], spot: int) -> None:
+        """Attach a stream to the unit that `line[spot]` leaves, and rebalance the line."""
+        (kind,) = self.random.choices(list(_SIDE_STREAMS), list(_SIDE_STREAMS.values()))
+        unit, onward = line[spot].source, line[spot:]
+        loop = onward[:-1][: self.random.randint(2, _LONGEST_LOOP)]
+        if kind == "recycle" and loop:
+            _shift(loop, self._pipe(loop[-1].target, unit, self._share(loop, 0.2, 1.5)).flow)
+        elif kind == "bypass" and loop:
+            _shift(loop, -self._pipe(unit, loop[-1].target, self._share(loop, 0.05, 0.3)).flow)
+        elif kind == "feed":
+            _shift(onward, self._pipe(None, unit, self._share(onward, 0.1, 0.6)).flow)
+        else:
+            self.products.append(self._pipe(unit, None, self._share(onward, 0.1, 0.45)))
+            _shift(onward, -self.products[-1].flow)
+
+    def _draw_product(self) -> _Pipe:
+        self.products.rotate(self.random.randrange(len(self.products)))
+        return self.products.pop()
+
+    def _share(self, pipes: list[_Pipe], least: float, most: float) -> int:
+        return max(1, int(min(pipe.flow for pipe in pipes) * self.random.uniform(least, most)))
+
+    def _pipe(self, source: str | None, target: str | None, flow: int) -> _Pipe:
+        self.pipes.append(_Pipe(source, target, flow))
+        return self.pipes[-1]
+
+
+def _shift(pipes: list[_Pipe], change: int) -> None:
+    for pipe in pipes:
+        pipe.flow += change
+
+
+def _metered(name: str, pipe: _Pipe, random: Random) -> Stream:
+    meter, flow = random.choice(_METERS), pipe.flow / 100
+    failure_rate = round(meter.failure_rate * random.uniform(0.7, 1.4))
+    return Stream(
+        name,
+        pipe.source,
+        pipe.target,
+        flow=flow,
+        cost=max(1, round(meter.price * (flow / 100) ** 0.3 * random.uniform(0.8, 1.25))),
+        sigma=round(meter.error * flow, 6),
+        reliability=round(1 / (1 + failure_rate / 100), 3),
+        failure_rate=failure_rate,
+    )
