@@ -36,3 +36,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     names = list(names)
     shown = ", ".join(map(str, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def printable(text: str, keep_lines: bool = False) -> str:
+    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
+    return "".join(c if c.isprintable() or (keep_lines and c == "\n") else ascii(c)[1:-1] for c in text)

@@ -31,9 +31,7 @@ class Contraction:
         group = self._group
         if self._bridges[stream]:
             whole, start, stop = self._below[stream]
-            group = np.where(
-                (group == whole) & (start <= self._first) & (self._first < stop), len(group), group
-            )
+            group = np.where((group == whole) & (start <= self._first) & (self._first < stop), len(group), group)
         tail, head = group[self._graph.tails], group[self._graph.heads]
         between = self._measured & (tail != head)
         between[stream] = False

@@ -7,9 +7,7 @@ from heapq import heappop, heappush
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 
-def shortest_cycle(
-    graph: Flowsheet, length: Sequence[float], stream: int, below: float = math.inf
-) -> list[int]:
+def shortest_cycle(graph: Flowsheet, length: Sequence[float], stream: int, below: float = math.inf) -> list[int]:
     """The streams of the shortest cycle through `stream`, or [] if none is shorter than `below`.
 
     Dijkstra's search runs from both ends and always extends the end that has done less work. It thus stays
@@ -47,7 +45,5 @@ def shortest_cycle(
         node = meeting
         while node in arrival:
             node, step = arrival[node]
-            cycle ^= {
-                step
-            }  # with lengths of zero the two halves may share a stretch, which is no part of the cycle
+            cycle ^= {step}  # with lengths of zero the two halves may share a stretch, which is no part of the cycle
     return sorted(cycle)

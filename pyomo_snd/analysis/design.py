@@ -88,9 +88,7 @@ class Design:
 
     def covariance(self, streams: Iterable[str] | None = None) -> Floats:
         """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
-        chosen = np.array(
-            [self.plant.index(name) for name in (self.plant.names if streams is None else streams)]
-        )
+        chosen = np.array([self.plant.index(name) for name in (self.plant.names if streams is None else streams)])
         matrix = self._reconciliation.covariance(chosen)[chosen]
         hidden = np.flatnonzero(~self._reconciliation.observable[chosen])
         matrix[hidden, :] = matrix[:, hidden] = np.nan
@@ -106,9 +104,7 @@ class Design:
         """`streams` as a pandas frame, without the columns that the data do not allow."""
         import pandas as pd
 
-        frame = pd.DataFrame.from_dict(
-            {name: asdict(row) for name, row in self.streams.items()}, orient="index"
-        )
+        frame = pd.DataFrame.from_dict({name: asdict(row) for name, row in self.streams.items()}, orient="index")
         return frame.dropna(axis="columns", how="all").rename_axis("stream")
 
     def draw(self) -> "Picture":
@@ -132,32 +128,24 @@ class Design:
             "observability": [("unobservable", "observable", "redundant")[degree] for degree in capped],
         }
         try:
-            columns["estimability"] = [
-                e if np.isinf(e) else int(e) for e in estimability(plant, measured).tolist()
-            ]
+            columns["estimability"] = [e if np.isinf(e) else int(e) for e in estimability(plant, measured).tolist()]
         except TooLargeError as error:
             columns["estimability"] = [None if degree == 2 else degree for degree in capped.tolist()]
             notes.append(f"estimability is left out for redundant streams: {error}")
         if plant.has("sigma"):
             reconciliation = self._reconciliation
             columns["sigma"] = deviation(plant, reconciliation.variance(everything)).tolist()
-            columns["residual_sigma"] = deviation(
-                plant, reconciliation.residual_variance(everything)[0]
-            ).tolist()
+            columns["residual_sigma"] = deviation(plant, reconciliation.residual_variance(everything)[0]).tolist()
         if plant.has("reliability"):
             columns["reliability"] = self._reliabilities()
             if missing := columns["reliability"].count(None):
-                notes.append(
-                    f"the exact reliability of {missing} streams is too large to compute, and is left out"
-                )
+                notes.append(f"the exact reliability of {missing} streams is too large to compute, and is left out")
         if plant.has("failure_rate") and is_non_redundant(plant, measured):
             rates = failure_rates(plant, measured, plant.data("failure_rate", "a failure rate"))
             columns["failure_rate"] = rates.tolist()
         if self.worst_failure_rates:
             columns["worst_failure_rate"] = [self.worst_failure_rates[name] for name in plant.names]
-        rows = (
-            Estimate(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
-        )
+        rows = (Estimate(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
         return dict(zip(plant.names, rows, strict=True)), tuple(notes)
 
     def _reliabilities(self) -> list[float | None]:

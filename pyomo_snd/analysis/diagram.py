@@ -47,9 +47,7 @@ class Diagram:
         minimal: list[list[int]] = [[0] if node == answer else [] for node in (LOST, OBSERVABLE)]
         for node in range(2, len(self)):
             needing = (
-                rest | 1 << sensor[node]
-                for rest in minimal[if_chosen[node]]
-                if not suffices(if_not[node], rest)
+                rest | 1 << sensor[node] for rest in minimal[if_chosen[node]] if not suffices(if_not[node], rest)
             )
             minimal.append([*minimal[if_not[node]], *needing])
             if (most := most - len(minimal[node])) < 0:
@@ -68,9 +66,7 @@ def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int) -
         if (max_nodes := max_nodes - len(states)) < 0:
             raise TooLargeError(f"the decision diagram of {plant.names[stream]} is too large")
         steps = (sweep.step(position, state) for state in states)
-        levels.append(
-            [(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in steps]
-        )
+        levels.append([(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in steps])
 
     nodes = [(-1, LOST, LOST), (-1, OBSERVABLE, OBSERVABLE)]
     node_of = [LOST, OBSERVABLE]

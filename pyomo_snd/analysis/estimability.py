@@ -56,9 +56,7 @@ def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
     return ~nonzero[:, ~backed_up].any(axis=1)
 
 
-def fewest_losses(
-    balances: Balances, measured: Mask, stream: int, below: float = math.inf
-) -> list[int] | None:
+def fewest_losses(balances: Balances, measured: Mask, stream: int, below: float = math.inf) -> list[int] | None:
     """A smallest set of sensors whose loss leaves `stream` unobservable, or None if none has fewer than `below`.
 
     One sensor of the balance that now estimates the stream must go. The search tries each: a spare sensor is
@@ -69,9 +67,7 @@ def fewest_losses(
         return [] if below > 0 else None
     spare = np.setdiff1d(np.flatnonzero(measured & ~balances.forced_zero), tableau.free)
     rows = np.append(spare, stream)
-    matrix = (
-        tableau.matrix[rows] * balances.magnitude[tableau.free] / (balances.magnitude[rows, None] + 1e-300)
-    )
+    matrix = tableau.matrix[rows] * balances.magnitude[tableau.free] / (balances.magnitude[rows, None] + 1e-300)
     best: list[int] | None = None
     stack: list[tuple[Floats, Ints, Ints, list[int]]] = [(matrix, spare, tableau.free, [])]
     for _ in range(MAX_SEARCH_NODES):
@@ -96,9 +92,7 @@ def fewest_losses(
         pivoted[:, column] = matrix[:, column] / matrix[row, column]
         replaced = free.copy()
         replaced[column] = spare[row]
-        stack.append(
-            (np.delete(pivoted, row, axis=0), np.delete(spare, row), replaced, [*lost, int(free[column])])
-        )
+        stack.append((np.delete(pivoted, row, axis=0), np.delete(spare, row), replaced, [*lost, int(free[column])]))
     raise TooLargeError(f"the exact estimability needs a search of more than {MAX_SEARCH_NODES:,} nodes")
 
 

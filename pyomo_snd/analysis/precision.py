@@ -50,9 +50,7 @@ class Reconciliation:
         for start in range(0, len(streams), _BLOCK):
             block = streams[start : start + _BLOCK]
             lone, shared = self._rows(block, self._lone), self._rows(block, self._shared)
-            variance[start : start + _BLOCK] = (lone**2).sum(axis=1) + (shared @ self._inverse * shared).sum(
-                axis=1
-            )
+            variance[start : start + _BLOCK] = (lone**2).sum(axis=1) + (shared @ self._inverse * shared).sum(axis=1)
         return np.where(self.observable[streams], variance, math.inf)
 
     def residual_variance(self, streams: Ints) -> tuple[Floats, Ints]:

@@ -71,9 +71,7 @@ class Reliability:
             sensors, tails, heads, source, target = self._contraction.around(stream)
             own, price = float(self._unread[stream]), 1
             self.steps += len(sensors)
-            edges, unread = _reduced(
-                tails.tolist(), heads.tolist(), self._unread[sensors].tolist(), source, target
-            )
+            edges, unread = _reduced(tails.tolist(), heads.tolist(), self._unread[sensors].tolist(), source, target)
             ordered, width = narrow_order(edges, source, target) if len(edges) <= _SMALL else ([], _SMALL)
             passes = _NEGLIGIBLE[-1:] if width <= _NARROW else _NEGLIGIBLE
             if width > 2 * _NARROW:
@@ -138,6 +136,4 @@ def _reduced(
                 add(one, other, links[one] * links[other])
             pending += links
     pairs = [(one, other) for one, links in around.items() for other in links if one < other]
-    return [(number, *pair) for number, pair in enumerate(pairs)], [
-        around[one][other] for one, other in pairs
-    ]
+    return [(number, *pair) for number, pair in enumerate(pairs)], [around[one][other] for one, other in pairs]

@@ -14,9 +14,7 @@ class ReliabilityOracle(MonotoneOracle):
 
     def __init__(self, plant: Plant, streams: Ints, floors: Floats) -> None:
         super().__init__(plant)
-        self.limits = [
-            (k, allowed_unreliability(f)) for k, f in zip(streams.tolist(), floors, strict=True) if f > 0
-        ]
+        self.limits = [(k, allowed_unreliability(f)) for k, f in zip(streams.tolist(), floors, strict=True) if f > 0]
         self.gain = -np.log(np.maximum(1 - plant.data("reliability", "a reliability requirement"), 1e-300))
 
     def holds(self, measured: Mask) -> bool:
@@ -28,7 +26,5 @@ class ReliabilityOracle(MonotoneOracle):
         for stream, allowed in self.limits:
             if allowed < 1:
                 coef = np.minimum(1, self.gain / -np.log(allowed))
-                rows += [
-                    Row(cycle, coef[cycle], 1) for cycle in light_cycles(self.plant, coef * x, stream, 1)
-                ]
+                rows += [Row(cycle, coef[cycle], 1) for cycle in light_cycles(self.plant, coef * x, stream, 1)]
         return violated(rows, x)

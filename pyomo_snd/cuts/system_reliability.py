@@ -59,8 +59,6 @@ class SystemReliabilityOracle(Oracle):
         if not self.at_floor.feasible(x[:-1]):
             return self.at_floor.enforce(x[:-1])
         now = system_reliability(self.plant, measured, self.streams)
-        better = self.at_floor.cover(
-            measured, lambda trial: system_reliability(self.plant, trial, self.streams) > now
-        )
+        better = self.at_floor.cover(measured, lambda trial: system_reliability(self.plant, trial, self.streams) > now)
         cover = Row(np.append(better.index, len(self.plant)), np.append((1 - now) * better.coef, -1), -now)
         return [*self.separate(x), cover]

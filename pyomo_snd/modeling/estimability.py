@@ -34,18 +34,14 @@ class MinEstimability(StreamRequirement):
         try:
             degrees = estimability(self.plant, measured, streams)
         except TooLargeError:
-            return [
-                (None, met) for met in estimability(self.plant, measured, streams, limits.max()) >= limits
-            ]
+            return [(None, met) for met in estimability(self.plant, measured, streams, limits.max()) >= limits]
         return zip(degrees.tolist(), degrees >= limits, strict=True)
 
     def explicit(self, block: BlockData) -> None:
         """Node potentials for a flowsheet; for general balances, one inequality per rank-deficient set."""
         plant, (streams, limits) = self.plant, self._limits()
         keys = {
-            k: e
-            for k, e in zip(streams.tolist(), limits.tolist(), strict=True)
-            if e and not plant.space.forced_zero[k]
+            k: e for k, e in zip(streams.tolist(), limits.tolist(), strict=True) if e and not plant.space.forced_zero[k]
         }
         if plant.is_flowsheet:
             self._limit_size(2 * len(keys) * len(plant))
@@ -65,18 +61,11 @@ class MinEstimability(StreamRequirement):
         """
         measured = self._variables()
         block.potential = potential = Var(range(len(graph.units)), bounds=(0, degree))
-        others = [
-            stream
-            for stream in range(graph.size)
-            if stream != key and graph.tail[stream] != graph.head[stream]
-        ]
+        others = [stream for stream in range(graph.size) if stream != key and graph.tail[stream] != graph.head[stream]]
 
         @block.Constraint(others, (1, -1))
         def changes_only_at_a_sensor(block: BlockData, stream: int, direction: int) -> Any:
-            return (
-                direction * (potential[graph.head[stream]] - potential[graph.tail[stream]])
-                <= measured[stream]
-            )
+            return direction * (potential[graph.head[stream]] - potential[graph.tail[stream]]) <= measured[stream]
 
         rise = potential[graph.head[key]] - potential[graph.tail[key]]
         block.enough_sensors = Constraint(expr=measured[key] + rise >= degree)

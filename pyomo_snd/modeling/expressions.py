@@ -21,9 +21,7 @@ _ARITHMETIC = (
 )
 
 
-def rebuild(
-    expr: Any, variable: Callable[[VarData], Any], functions: Mapping[str, Any] | None, name: str
-) -> Any:
+def rebuild(expr: Any, variable: Callable[[VarData], Any], functions: Mapping[str, Any] | None, name: str) -> Any:
     """`expr` with each free variable replaced by `variable(it)`. `functions` has FUNCTIONS; None means numbers."""
     call = functions or {function: getattr(math, function) for function in FUNCTIONS}
 
@@ -49,8 +47,4 @@ def rebuild(
         raise UnsupportedError(f"{name} uses {node.getname()}, which the solvers of pyomo_snd cannot honour")
 
     descend, result = before(None, expr, 0)
-    return (
-        StreamBasedExpressionVisitor(beforeChild=before, exitNode=leave).walk_expression(expr)
-        if descend
-        else result
-    )
+    return StreamBasedExpressionVisitor(beforeChild=before, exitNode=leave).walk_expression(expr) if descend else result

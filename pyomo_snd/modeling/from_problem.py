@@ -17,6 +17,14 @@ OBJECTIVE_NAMES = (*OBJECTIVES, "count")
 
 def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> ConcreteModel:
     """The model of a problem, with the components for its own objective and for any further `objectives`."""
+    model = model_without_objective(problem, objectives)
+    expr, sense = named_objective(model.net, problem.objective)
+    model.objective = Objective(expr=expr, sense=sense)
+    return model
+
+
+def model_without_objective(problem: Problem, objectives: Iterable[str] = ()) -> ConcreteModel:
+    """The network and the components of `build_model`."""
     wanted = {problem.objective, *map(_known, objectives)}
     model = base_model(
         problem.plant,
@@ -38,8 +46,6 @@ def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> Concrete
         from pyomo_snd.modeling.loss.from_problem import add_loss_component
 
         add_loss_component(model.net, problem)
-    expr, sense = named_objective(model.net, problem.objective)
-    model.objective = Objective(expr=expr, sense=sense)
     return model
 
 
@@ -49,9 +55,7 @@ def named_objective(network: SensorNetwork, name: str) -> tuple[Any, Any]:
         return getattr(network, name), minimize
     metrics = [part for part in network._requirements() if isinstance(part, Metric) and part.quantity == name]
     if len(metrics) != 1:
-        raise InputError(
-            f"the objective {name} needs one such component on {network.name}, which has {len(metrics)}"
-        )
+        raise InputError(f"the objective {name} needs one such component on {network.name}, which has {len(metrics)}")
     return metrics[0].expr, metrics[0].sense
 
 

@@ -1,13 +1,15 @@
 """Quantities of a design that can stand in an objective or a constraint."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 from pyomo.core import Expression, Var
 from pyomo.core.base.var import VarData
 
+from pyomo_snd import tolerances
 from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.arrays import Mask
 from pyomo_snd.modeling.requirement import Requirement
 
 
@@ -62,6 +64,14 @@ class Metric(Requirement):
     def _true_level(self, sensors: frozenset[str]) -> float:
         """The value of `level` at which `expr` is true."""
         return self.evaluate(sensors)
+
+    def _resolution(self, level: float) -> float:
+        """How much better than `level` a value must be to count as better."""
+        return tolerances.TIE * abs(level) or tolerances.REQUIREMENT
+
+    def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterable[Mask]:
+        """Designs of at most this many `sensors` that are worth trying first when this metric is the objective."""
+        return ()
 
     def _levels(self) -> Levels | None:
         """If an objective that is `level` alone is best solved as a series of feasibility problems, how."""

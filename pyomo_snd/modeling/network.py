@@ -23,9 +23,7 @@ class SensorNetwork(ScalarBlock):
 
     def __init__(self, plant: Plant, **kwargs: Any) -> None:
         if not isinstance(plant, Plant):
-            raise InputError(
-                f"SensorNetwork needs a Plant, such as read_plant returns, not {type(plant).__name__}"
-            )
+            raise InputError(f"SensorNetwork needs a Plant, such as read_plant returns, not {type(plant).__name__}")
         super().__init__(**kwargs)
         self.plant = plant
         self.construct()
@@ -54,9 +52,7 @@ class SensorNetwork(ScalarBlock):
             sensors,
             figures={name: value for part in requirements for name, value in part._figures(chosen).items()},
             margins=tuple(margin for part in requirements for margin in part.margins(chosen)),
-            worst_failure_rates={
-                s: rate for part in requirements for s, rate in part._worst_rates(chosen).items()
-            },
+            worst_failure_rates={s: rate for part in requirements for s, rate in part._worst_rates(chosen).items()},
         )
 
     def _sensors(self) -> tuple[str, ...]:
@@ -68,8 +64,7 @@ class SensorNetwork(ScalarBlock):
             if value is not None and min(abs(value), abs(value - 1)) > 100 * tolerances.FEASIBILITY:
                 raise InputError(f"{self.measured[name].name} is {value:g}; a design needs 0 or 1")
         flags = (
-            fixed if value is None else value > 0.5
-            for fixed, value in zip(self.plant.installed, values, strict=True)
+            fixed if value is None else value > 0.5 for fixed, value in zip(self.plant.installed, values, strict=True)
         )
         return tuple(name for name, flag in zip(self.plant.names, flags, strict=True) if flag)
 

@@ -41,9 +41,7 @@ class _SigmaLimit(StreamRequirement):
         self._limit_size(4 * len(plant) * len(streams) * len(losses))
         cases = {
             (plant.names[stream], lost): (stream, variance)
-            for stream, variance in zip(
-                streams.tolist(), allowed_variance(plant, limits).tolist(), strict=True
-            )
+            for stream, variance in zip(streams.tolist(), allowed_variance(plant, limits).tolist(), strict=True)
             for lost in losses
             if not plant.space.forced_zero[stream]
         }

@@ -60,6 +60,11 @@ class SpecialOrderedSet:
     index: Ints
     level: int
 
+    def holds(self, x: Floats) -> bool:
+        """Whether `x` satisfies it."""
+        used = np.flatnonzero(np.abs(x[self.index]) > tolerances.FEASIBILITY)
+        return not len(used) or bool(used[-1] - used[0] < self.level)
+
 
 @dataclass(eq=False)
 class Program:
@@ -134,6 +139,10 @@ class Program:
         """The columns of several variables."""
         return np.array([self.column(variable) for variable in variables], dtype=np.intp)
 
+    def columns_in(self, expr: Any) -> Ints:
+        """The columns of an expression's free variables."""
+        return self.columns(list(identify_variables(expr, include_fixed=False)))
+
     def has(self, variable: VarData) -> bool:
         """Whether the variable has a column."""
         return id(variable) in self._columns
@@ -148,7 +157,7 @@ class Program:
         """The columns, coefficients and constant of a linear expression; None if it is not linear."""
         repn = generate_standard_repn(expr, quadratic=False)
         if not repn.is_linear():
-            self.columns(list(identify_variables(expr, include_fixed=False)))
+            self.columns_in(expr)
             return None
         coef, constant = np.array(repn.linear_coefs, dtype=float), float(value(repn.constant))
         if not (np.isfinite(coef).all() and math.isfinite(constant)):
@@ -188,26 +197,30 @@ class Program:
     def evaluate(self, expr: Any, x: Floats) -> float:
         """The value of a Pyomo expression at `x`; NaN outside its domain."""
         try:
-            return float(
-                rebuild(expr, lambda variable: float(x[self.column(variable)]), None, "an expression")
-            )
+            return float(rebuild(expr, lambda variable: float(x[self.column(variable)]), None, "an expression"))
         except (ValueError, ArithmeticError, TypeError):
             return math.nan
 
-    def load(self, x: Floats) -> None:
+    def satisfies(self, curve: Nonlinear, x: Floats) -> bool:
+        """Whether `x` satisfies a nonlinear constraint, with room for the rounding of its integers."""
+        value = self.evaluate(curve.body, x)
+        slack = 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
+        return math.isfinite(value) and curve.lower - slack <= value <= curve.upper + slack
+
+    def load(self, x: Floats, fixed_too: bool = False) -> None:
         """Give the model's variables the values `x`, and each component's own variables their true values."""
-        for variable, whole, number in zip(self.variables, self.integer, x.tolist(), strict=True):
-            if not variable.fixed:
+        for variable, whole, number in zip(self.variables, self.integer, x[: len(self)].tolist(), strict=True):
+            if fixed_too or not variable.fixed:
                 variable.set_value(round(number) if whole else number, skip_validation=True)
         for component in self.components:
             component._settle()
 
     @contextmanager
-    def loaded(self, x: Floats) -> Iterator[None]:
+    def loaded(self, x: Floats, fixed_too: bool = False) -> Iterator[None]:
         """Load `x` for the length of a `with` block, then put the earlier values back."""
         earlier = [variable.value for variable in self.variables]
         try:
-            self.load(x)
+            self.load(x, fixed_too)
             yield
         finally:
             for variable, number in zip(self.variables, earlier, strict=True):

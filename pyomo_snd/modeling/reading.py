@@ -51,27 +51,23 @@ _INERT = {
 _INERT_NAMES = {"Port"}
 
 
-def read_model(model: BlockData) -> Program:
-    """The active parts of `model` as a program."""
+def read_model(model: BlockData, objective: bool = True) -> Program:
+    """The active parts of `model` as a program; without its `objective` if a study brings its own."""
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
     program = Program(model)
-    program.components = [
-        block for block in model.block_data_objects(active=True) if isinstance(block, LazyComponent)
-    ]
+    program.components = [block for block in model.block_data_objects(active=True) if isinstance(block, LazyComponent)]
     owners = [part.network for part in program.components if isinstance(part, Requirement)]
     for network in {id(network): network for network in [*networks(model), *owners]}.values():
         _add_network(program, network)
     for component in program.components:
         program.columns(component._variables())
     add_block(program, model)
-    objectives = list(model.component_data_objects(Objective, active=True))
+    objectives = list(model.component_data_objects(Objective, active=True)) if objective else []
     if len(objectives) > 1:
-        raise InputError(
-            f"the model has several active objectives ({listed(o.name for o in objectives)}); keep one"
-        )
-    for objective in objectives:
-        program.aim(objective.expr, objective.sense, objective.name)
+        raise InputError(f"the model has several active objectives ({listed(o.name for o in objectives)}); keep one")
+    for aim in objectives:
+        program.aim(aim.expr, aim.sense, aim.name)
     check_metrics(model, [model])
     return program
 
@@ -103,9 +99,7 @@ def add_block(program: Program, block: BlockData, name: str | None = None) -> No
         program.constrain(name or constraint.name, lower, body, upper)
     for special in block.component_data_objects(SOSConstraint, active=True):
         if special.level not in (1, 2):
-            raise UnsupportedError(
-                f"{special.name} is a special ordered set of level {special.level}; use 1 or 2"
-            )
+            raise UnsupportedError(f"{special.name} is a special ordered set of level {special.level}; use 1 or 2")
         members = [variable for variable, _ in sorted(special.get_items(), key=lambda item: item[1])]
         program.special.append(SpecialOrderedSet(special.name, program.columns(members), special.level))
 
@@ -138,9 +132,7 @@ def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
 def _is_inside_component(constraint: Any) -> bool:
     """Whether the constraint is part of a component's own explicit algebra."""
     block = constraint.parent_block()
-    while block is not None and not (
-        block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent)
-    ):
+    while block is not None and not (block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent)):
         block = block.parent_block()
     return block is not None
 
@@ -154,9 +146,7 @@ def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
         if not _is_active(metric):
             raise InputError(f"{name} uses {metric.name}, which is deactivated")
         if metric.level.fixed:
-            raise InputError(
-                f"{metric.level.name} is fixed; bound {metric.name}.expr with a constraint instead"
-            )
+            raise InputError(f"{metric.level.name} is fixed; bound {metric.name}.expr with a constraint instead")
     repn = generate_standard_repn(expr, quadratic=False)
     for variable in repn.nonlinear_vars:
         if id(variable) in levels:
@@ -164,14 +154,10 @@ def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
                 f"{name} uses {levels[id(variable)].name} nonlinearly; it may only be used in linear terms"
             )
     for variable, coef in zip(repn.linear_vars, np.array(repn.linear_coefs, dtype=float), strict=True):
-        if (metric := levels.get(id(variable))) is not None and coef != 0:
-            if down if (coef > 0) == (metric._level_sense == maximize) else up:
-                allowed = (
-                    "maximised or bounded from below"
-                    if metric.sense == maximize
-                    else "minimised or bounded from above"
-                )
-                raise InputError(f"{name} pushes {metric.name} the wrong way: it can only be {allowed}")
+        metric = levels.get(id(variable))
+        if metric is not None and coef and (down if (coef > 0) == (metric._level_sense == maximize) else up):
+            way = "maximised or bounded from below" if metric.sense == maximize else "minimised or bounded from above"
+            raise InputError(f"{name} pushes {metric.name} the wrong way: it can only be {way}")
 
 
 def _is_level(variable: Any) -> bool:

@@ -103,9 +103,7 @@ def _rows(requirement: Requirement, x: Floats) -> list[Row]:
     plant, where, rows = requirement.plant, f"a cut of {requirement.name}", []
     for cut in requirement.separate(dict(zip(plant.names, x.tolist(), strict=True))) or ():
         if not isinstance(cut, Cut):
-            raise InputError(
-                f"{requirement.name}: separate must return Cut objects, not {type(cut).__name__}"
-            )
+            raise InputError(f"{requirement.name}: separate must return Cut objects, not {type(cut).__name__}")
         index = np.array([plant.index(name, where) for name in cut.coefficients], dtype=np.intp)
         coef = np.array([finite(value, f"{where}: a coefficient") for value in cut.coefficients.values()])
         rows.append(Row(index, coef, finite(cut.at_least, f"{where}: at_least")))

@@ -52,9 +52,7 @@ class StreamRequirement(Requirement):
             self._declare()
         plant = self.plant
         streams = np.array([plant.index(name) for name in self.streams], dtype=np.intp)
-        return streams, np.array(
-            [self._checked(name, limit.value) for name, limit in self.limit.items()], dtype=float
-        )
+        return streams, np.array([self._checked(name, limit.value) for name, limit in self.limit.items()], dtype=float)
 
     def _checked(self, stream: str, limit: Any) -> float:
         """The limit as a number, or an error."""

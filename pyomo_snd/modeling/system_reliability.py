@@ -1,6 +1,6 @@
 """System reliability, as an objective or a constraint."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ from pyomo.core import maximize
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Ints
+from pyomo_snd.analysis.exchange import exchanges, first_network
+from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.cuts.oracle import Oracle
 from pyomo_snd.cuts.reliability import ReliabilityOracle
 from pyomo_snd.cuts.system_reliability import SystemReliabilityOracle, system_reliability
@@ -26,9 +27,7 @@ class SystemReliability(Metric):
 
     def __init__(self, key_streams: Iterable[str] | None = None, **kwargs: Any) -> None:
         super().__init__((0, 1), **kwargs)
-        self.key_streams = (
-            key_streams if key_streams is None or isinstance(key_streams, str) else tuple(key_streams)
-        )
+        self.key_streams = key_streams if key_streams is None or isinstance(key_streams, str) else tuple(key_streams)
 
     def construct(self, data: Any = None) -> None:
         super().construct(data)
@@ -38,9 +37,7 @@ class SystemReliability(Metric):
     def _keys(self) -> Ints:
         plant = self.plant
         plant.data("reliability", self.name)
-        keys = np.flatnonzero(
-            plant.mask(plant.names if self.key_streams is None else self.key_streams, self.name)
-        )
+        keys = np.flatnonzero(plant.mask(plant.names if self.key_streams is None else self.key_streams, self.name))
         if not len(keys):
             raise InputError(f"{self.name}: there are no key streams; leave them out to mean all")
         return keys
@@ -58,17 +55,34 @@ class SystemReliability(Metric):
             return SystemReliabilityOracle(self.plant, keys, floor)
         return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor)) if floor > 0 else None
 
+    def _resolution(self, level: float) -> float:
+        return _resolution(level)
+
+    def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterable[Mask]:
+        first = first_network(self.plant, sensors)
+        if first is None or first.sum() > sensors:
+            return ()
+        return (measured for measured, _ in exchanges(self.plant, first, self._keys(), stop))
+
     def _levels(self) -> Levels:
         return _RisingFloor()
 
 
+def _resolution(level: float) -> float:
+    return 4 * (tolerances.REQUIREMENT * (1 - level) + tolerances.PROBABILITY)
+
+
 class _RisingFloor:
-    """Tuy's duality as an algorithm: ask the minimum-cost model for a floor just above the best design so far."""
+    """Tuy's duality as an algorithm: ask the minimum-cost model for a floor above the best design so far.
+
+    While the bound is far off, the floor goes half way to it on a logarithmic scale, so that the bound moves too.
+    """
 
     def next(self, best: float | None, bound: float) -> float:
         if best is None:
             return 0.0
-        return best + 4 * (tolerances.REQUIREMENT * (1 - best) + tolerances.PROBABILITY)
+        now, least = 1 - best, max(1 - bound, (1 - best) / 100)
+        return 1 - (now * least) ** 0.5 if now > 2 * least and now > 1e-12 else best + _resolution(best)
 
     def bound_after(self, level: float) -> float:
-        return level - 4 * (tolerances.REQUIREMENT * (1 - level) + tolerances.PROBABILITY)
+        return level - _resolution(level)

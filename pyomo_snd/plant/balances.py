@@ -27,9 +27,7 @@ class Balances:
         if len(self.labels) != count:
             raise InputError(f"there are {count} balances but {len(self.labels)} labels")
         for row, column in np.argwhere(~np.isfinite(self.matrix))[:1]:
-            raise InputError(
-                f"{self.labels[row]}, column {column + 1}: the coefficient is not a finite number"
-            )
+            raise InputError(f"{self.labels[row]}, column {column + 1}: the coefficient is not a finite number")
         self.matrix.flags.writeable = False
 
     @cached_property

@@ -45,9 +45,7 @@ class Plant:
         else:
             self.space = balances if isinstance(balances, Balances) else Balances(balances)
             if self.space.size != len(self):
-                raise InputError(
-                    f"{name}: the balances have {self.space.size} columns for {len(self)} streams"
-                )
+                raise InputError(f"{name}: the balances have {self.space.size} columns for {len(self)} streams")
 
     def __len__(self) -> int:
         return len(self.streams)

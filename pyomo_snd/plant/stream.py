@@ -67,9 +67,7 @@ class Stream:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(
-                f"{self.origin or 'a stream'}: the stream's name is {self.name!r}; write some text"
-            )
+            raise InputError(f"{self.origin or 'a stream'}: the stream's name is {self.name!r}; write some text")
         if self.status not in STATUSES:
             hint = suggestion(self.status, STATUSES) or f"; write one of {', '.join(STATUSES)}"
             raise InputError(f"{self.place}: status is {self.status!r}{hint}")

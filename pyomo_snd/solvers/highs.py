@@ -67,9 +67,7 @@ class _Loop:
         if self.heuristics:
             self._cut_the_relaxation(self.heuristics)
         highs.changeColsIntegrality(len(task), columns, task.integer.astype(np.uint8))
-        highs.cbMipImprovingSolution += lambda event: self.candidates.append(
-            np.array(event.data_out.mip_solution)
-        )
+        highs.cbMipImprovingSolution += lambda event: self.candidates.append(np.array(event.data_out.mip_solution))
         highs.cbMipInterrupt += self._watch
         while not run.should_stop and self._solve_and_cut():
             pass
@@ -105,11 +103,7 @@ class _Loop:
     def _cut_the_relaxation(self, heuristics: Heuristics) -> None:
         """Cuts are far cheaper to gather on the linear relaxation than from whole MIP solves."""
         run, last, stalled = self.run, -math.inf, 0
-        while (
-            not run.should_stop
-            and stalled < _STALLED_ROUNDS
-            and self._optimise() == HighsModelStatus.kOptimal
-        ):
+        while not run.should_stop and stalled < _STALLED_ROUNDS and self._optimise() == HighsModelStatus.kOptimal:
             bound = self.highs.getObjectiveValue() / self.scale
             run.raise_bound(bound)
             x = np.array(self.highs.getSolution().col_value)

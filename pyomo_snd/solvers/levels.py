@@ -13,6 +13,8 @@ from pyomo_snd.modeling.program import Program
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.task import Task
 
+_WARM_START_SECONDS = 1.0
+
 
 def level_metric(task: Task) -> Metric | None:
     """The metric that is the whole objective, if it asks to be searched by levels."""
@@ -34,6 +36,7 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
             everything = task.lower.clip(0)
             everything[task.sensors] = task.upper[task.sensors]
             run.raise_bound(task.program.value(task.completed(everything)))
+    _warm_start(run, metric)
     # The default gap would confuse reliabilities that are all within a millionth of 1, so search on to the end.
     gap = run.options.gap if run.options.gap > tolerances.GAP else 0.0
     while run.clock.remaining and not run.within(gap):
@@ -59,6 +62,20 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
                 return
         elif step.best is None or not run.offer(step.best):
             return
+
+
+def _warm_start(run: Run, metric: Metric) -> None:
+    """Under a cap on the number of sensors, offer the metric's own heuristic designs, for a moment at most."""
+    task = run.task
+    columns = task.program.columns(list(metric.network.measured.values()))
+    caps = [row.upper for row in task.linear if len(row.index) == len(columns) and (row.coef == 1).all()]
+    deadline = run.clock.elapsed + min(run.clock.remaining / 10, _WARM_START_SECONDS)
+    if min(caps, default=math.inf) < math.inf:
+        with suppress(TooLargeError):
+            for measured in metric._starts(int(min(caps)), lambda: run.clock.elapsed > deadline):
+                x = np.zeros(len(task))
+                x[columns] = measured
+                run.offer(x)
 
 
 def aim_at_the_budget(program: Program, task: Task) -> float:

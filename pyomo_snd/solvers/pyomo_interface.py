@@ -31,9 +31,7 @@ def solve_for_pyomo(model: BlockData, options: Options, load_solutions: bool) ->
     elif result.status == "feasible":
         status, condition = _EARLY.get(result.stopped, (SolverStatus.ok, TerminationCondition.feasible))
     else:
-        status, condition = _EARLY.get(
-            result.stopped, (SolverStatus.warning, TerminationCondition.noSolution)
-        )
+        status, condition = _EARLY.get(result.stopped, (SolverStatus.warning, TerminationCondition.noSolution))
     solver, problem = results.solver, results.problem
     solver.name, solver.status, solver.termination_condition = f"snd ({result.solver})", status, condition
     solver.termination_message, solver.wallclock_time = f"{result.status} ({result.stopped})", result.seconds

@@ -19,6 +19,13 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else math.inf
 
 
+def only_design(networks: Mapping[str, Design]) -> Design | None:
+    """The design of the one network, if there is a design."""
+    if len(networks) > 1:
+        raise InputError(f"the model has several networks; choose from `networks`: {', '.join(networks)}")
+    return next(iter(networks.values()), None)
+
+
 @dataclass(frozen=True)
 class Progress:
     """The state of a solve after `seconds`: the best objective so far, and the proved bound on it."""
@@ -65,11 +72,7 @@ class Result:
     @property
     def design(self) -> Design | None:
         """The design of a model with one network; None if none was found."""
-        if len(self.networks) > 1:
-            raise InputError(
-                f"the model has several networks; choose from result.networks: {', '.join(self.networks)}"
-            )
-        return next(iter(self.networks.values()), None)
+        return only_design(self.networks)
 
     @property
     def gap(self) -> float | None:

@@ -74,9 +74,7 @@ class Run:
 
     def raise_bound(self, bound: float) -> None:
         """Record that no solution is below both `bound` and the cutoff."""
-        self.bound = max(
-            self.bound, min(math.inf if bound >= self.limit else bound, self.value, self._ceiling)
-        )
+        self.bound = max(self.bound, min(math.inf if bound >= self.limit else bound, self.value, self._ceiling))
         self.report()
 
     def finish(self) -> None:
@@ -100,11 +98,7 @@ class Run:
         """Whether the time is up, the user has interrupted, or the question is answered."""
         if self.collection is not None and len(self.collection.found) >= self.collection.most:
             return True
-        return (
-            not self.clock.remaining
-            or (self.first_only and self.best is not None)
-            or self.within(self.options.gap)
-        )
+        return not self.clock.remaining or (self.first_only and self.best is not None) or self.within(self.options.gap)
 
     @property
     def status(self) -> Status:

@@ -60,11 +60,7 @@ def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
 
 
 def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
-    if (
-        all(not lazy.written for lazy in task.lazies)
-        and len(task) == len(run.task)
-        and not len(task.other_columns)
-    ):
+    if all(not lazy.written for lazy in task.lazies) and len(task) == len(run.task) and not len(task.other_columns):
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
         scip.setPresolve(SCIP_PARAMSETTING.OFF)
         scip.setSeparating(SCIP_PARAMSETTING.OFF)
@@ -88,9 +84,7 @@ def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
             ub=finite(up),
             obj=cost,
         )
-        for low, up, whole, cost in zip(
-            task.lower.tolist(), task.upper.tolist(), task.integer, costs, strict=True
-        )
+        for low, up, whole, cost in zip(task.lower.tolist(), task.upper.tolist(), task.integer, costs, strict=True)
     ]
 
     def constrain(lower: float, body: Any, upper: float) -> None:
@@ -98,9 +92,7 @@ def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
             scip.addCons(pyscipopt.ExprCons(body, lhs=finite(lower), rhs=finite(upper)))
 
     def linear(index: np.ndarray, coef: np.ndarray) -> Any:
-        return pyscipopt.quicksum(
-            c * variables[i] for i, c in zip(index.tolist(), coef.tolist(), strict=True)
-        )
+        return pyscipopt.quicksum(c * variables[i] for i, c in zip(index.tolist(), coef.tolist(), strict=True))
 
     for row in task.linear:
         scale = scale_of(row.coef)
@@ -109,9 +101,7 @@ def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
         constrain(cut.lower, linear(cut.index, cut.coef), math.inf)
     functions = {name: _function(name) for name in FUNCTIONS}
     for curve in task.nonlinear:
-        body = rebuild(
-            curve.body, lambda variable: variables[task.program.column(variable)], functions, curve.name
-        )
+        body = rebuild(curve.body, lambda variable: variables[task.program.column(variable)], functions, curve.name)
         constrain(curve.lower, body, curve.upper)
     for special in task.special:
         add = scip.addConsSOS1 if special.level == 1 else scip.addConsSOS2
@@ -148,9 +138,7 @@ def _conclude(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
     if status == "infeasible" or (status == "inforunbd" and math.isfinite(run.task.trivial_bound())):
         run.finish()
     elif status in ("unbounded", "inforunbd"):
-        raise UnsupportedError(
-            "the objective has no bound, unless the model is infeasible; give its variables bounds"
-        )
+        raise UnsupportedError("the objective has no bound, unless the model is infeasible; give its variables bounds")
     elif status == "unknown":
         raise SndError("SCIP stopped without a reason")
     else:

@@ -158,11 +158,7 @@ class CutHandler(pyscipopt.Conshdlr):
             rows = [Row.excluding(x, run.collection.identity)]
         if rows is None and run.task.rows_hold(x):
             return SCIP_RESULT.FEASIBLE
-        rows = [
-            row
-            for row in rows or ()
-            if row.violation(raw) > 2 * tolerances.FEASIBILITY * max(1, abs(row.lower))
-        ]
+        rows = [row for row in rows or () if row.violation(raw) > 2 * tolerances.FEASIBILITY * max(1, abs(row.lower))]
         if rows and has_lp:
             return SCIP_RESULT.CUTOFF if shared.add(rows, force=True) else SCIP_RESULT.SEPARATED
         # No cut bites, as the point is wrong only within SCIP's tolerances. Have SCIP branch while it can.

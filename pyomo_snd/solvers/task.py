@@ -1,7 +1,6 @@
 """A program made ready for one solve: arrays, and an oracle for each lazy component."""
 
 import copy
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,9 +61,7 @@ class Task:
         self.sensors = program.sensors
         others = self.lower < self.upper
         others[self.sensors] = False
-        others[[program.column(part.level) for part in program.components if isinstance(part, Metric)]] = (
-            False
-        )
+        others[[program.column(part.level) for part in program.components if isinstance(part, Metric)]] = False
         self.other_columns = np.flatnonzero(others)
         """The free columns that the sensors do not determine. Without any, a design is a whole solution."""
 
@@ -107,9 +104,7 @@ class Task:
                 block = explicit_algebra(lazy.component) if explicit else scratch_block()
                 written = explicit or lazy.component._algebra(block, self._contexts[id(lazy.component)])
                 add_block(program, block, lazy.component.name)
-                program.memory.setdefault("blocks", {})[id(lazy.component)] = (
-                    block  # its variables need their block
-                )
+                program.memory.setdefault("blocks", {})[id(lazy.component)] = block  # its variables need their block
                 lazy = replace(lazy, written=written)
             lazies.append(lazy)
         task = copy.copy(self)
@@ -150,24 +145,14 @@ class Task:
         """Whether `x` satisfies every constraint that is not lazy."""
         if not all(row.holds(x, exact) for row, exact in zip(self.linear, self._exact, strict=True)):
             return False
-        for special in self.special:
-            used = np.flatnonzero(np.abs(x[special.index]) > tolerances.FEASIBILITY)
-            if len(used) and used[-1] - used[0] >= special.level:
-                return False
-        return all(self._curve_holds(row, x) for row in self.nonlinear)
-
-    def _curve_holds(self, row: Nonlinear, x: Floats) -> bool:
-        value = self.program.evaluate(row.body, x)
-        slack = 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
-        return math.isfinite(value) and row.lower - slack <= value <= row.upper + slack
+        curves_hold = all(self.program.satisfies(curve, x) for curve in self.nonlinear)
+        return curves_hold and all(special.holds(x) for special in self.special)
 
     def accepted(self, x: Floats) -> Floats | None:
         """`x`, completed, if that is a solution."""
         x = self.rounded(x)
         if not all(
-            lazy.oracle.feasible(x[lazy.columns])
-            for lazy in self.lazies
-            if isinstance(lazy.oracle, MonotoneOracle)
+            lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies if isinstance(lazy.oracle, MonotoneOracle)
         ):
             return None
         x = self.completed(x)

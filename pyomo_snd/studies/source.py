@@ -19,9 +19,7 @@ def opened(source: Source) -> Problem | BlockData:
     if isinstance(source, str | os.PathLike):
         return read_problem(source)
     if not isinstance(source, Problem | BlockData):
-        raise InputError(
-            f"expected a path, a case's name, a Problem or a Pyomo model, not {type(source).__name__}"
-        )
+        raise InputError(f"expected a path, a case's name, a Problem or a Pyomo model, not {type(source).__name__}")
     return source
 
 

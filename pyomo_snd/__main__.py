@@ -1,0 +1,5 @@
+"""`python -m pyomo_snd` is the `snd` command."""
+
+from pyomo_snd.cli import main
+
+main()

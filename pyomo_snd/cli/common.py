@@ -1,0 +1,142 @@
+"""What the commands share: flags, errors, warnings, progress and JSON output."""
+
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pyomo_snd.errors import InputError, InputWarning, SndError, printable
+from pyomo_snd.solvers.registry import SOLVERS
+
+if TYPE_CHECKING:
+    from pyomo_snd.solvers.result import Progress
+
+NO_DESIGN, BAD_INPUT = 1, 2
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Solver = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")]
+Limit = Annotated[int, typer.Option(metavar="N", help="List at most this many designs.")]
+Report = Annotated[
+    list[str] | None, typer.Option(metavar="FILE", help="Also write FILE.html, .csv, .xlsx or .svg. May be repeated.")
+]
+SolverOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="A setting of the solver. May be repeated.")
+]
+
+
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Make a command print warnings and errors as plain lines on standard error, and exit 2 on an error.
+
+    A command's `--json` parameter is called `as_json`; with it, an error is also the one JSON object.
+    """
+
+    @wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            try:
+                command(*args, **kwargs)
+            except SndError as error:
+                tell(f"error: {error}")
+                if kwargs.get("as_json"):
+                    print_json({"error": str(error)})
+                raise typer.Exit(BAD_INPUT) from None
+
+    return run
+
+
+def tell(message: str) -> None:
+    """Print a message on standard error."""
+    print(printable(message, keep_lines=True), file=sys.stderr)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    """Print valid JSON: null stands for what is infinite or undefined."""
+
+    def finite(part: Any) -> Any:
+        if isinstance(part, Mapping):
+            return {key: finite(value) for key, value in part.items()}
+        if isinstance(part, list | tuple):
+            return [finite(value) for value in part]
+        return None if isinstance(part, float) and not math.isfinite(part) else part
+
+    print(json.dumps(finite(content), indent=2, allow_nan=False))
+
+
+@contextmanager
+def working() -> Iterator[Callable[["Progress"], None] | None]:
+    """Keep standard output clean of whatever libraries print. On a terminal, yield a live line of progress."""
+    with ExitStack() as stack:
+        with suppress(OSError, ValueError):  # not a real file, as under a test runner
+            out, err = sys.stdout.fileno(), sys.stderr.fileno()
+            sys.stdout.flush()
+            kept = os.dup(out)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, out)
+            stack.callback(sys.stdout.flush)
+            os.dup2(err, out)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        if not sys.stderr.isatty():
+            yield None
+            return
+        from rich.console import Console
+
+        status = stack.enter_context(Console(stderr=True).status("solving"))
+        yield lambda progress: status.update(str(progress))
+
+
+def names(text: str) -> list[str]:
+    """The items of a comma-separated list. An item with a comma in it goes in double quotes."""
+    import csv
+
+    return [
+        name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row if name.strip()
+    ]
+
+
+def assignments(items: list[str] | None, flag: str) -> dict[str, str]:
+    """NAME=VALUE items as a dictionary."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        name, sign, value = (part.strip() for part in item.rpartition("="))
+        if not (sign and name and value):
+            raise InputError(f"{flag} {item}: write NAME=VALUE")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag}: {name} is given twice")
+    return found
+
+
+def solver_options(items: list[str] | None) -> dict[str, Any]:
+    """`--option` items, with numbers and true or false read as such."""
+    options: dict[str, Any] = {}
+    for name, text in assignments(items, "--option").items():
+        try:
+            options[name] = json.loads(text)
+        except ValueError:
+            options[name] = text
+    return options
+
+
+def check_reports(paths: list[str] | None) -> None:
+    """Refuse a report that could not be written, before any time is spent on solving."""
+    for path in paths or ():
+        from pyomo_snd.report.output import check_report_path
+
+        check_report_path(path)
+
+
+def write_reports(thing: Any, paths: list[str] | None, **extras: Any) -> None:
+    """Write each `--report`."""
+    for path in paths or ():
+        from pyomo_snd.report.output import write_report
+
+        write_report(thing, path, **extras)

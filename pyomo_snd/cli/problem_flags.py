@@ -1,0 +1,96 @@
+"""The PROBLEM argument, and the flags that stand in for a problem file's keys."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from pyomo_snd.cli.common import assignments, names
+from pyomo_snd.errors import InputError
+
+_PER_STREAM = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
+_RATES = ("max_failure_rate", "max_worst_failure_rate")
+_LIMITS = "one value for every stream, or S1=VALUE,S2=VALUE."
+_ONCE = {
+    "objective": ("NAME", "cost, reliability, failure_rate, robustness or loss."),
+    "budget": ("COST", "The most that the sensors may cost."),
+    "max_sensors": ("N", "The most sensors, the installed ones included."),
+    "key_streams": ("S1,S2", "The streams whose least reliability is maximised."),
+    "max_failure_rate": ("RATE", "The largest network failure rate."),
+    "max_worst_failure_rate": ("RATE", "The largest worst-case network failure rate."),
+    "balances": ("FILE", "A table of general balances."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "encoding": ("NAME", "The text encoding of a table, such as cp1252."),
+    "decimal": ("MARK", "The decimal mark of a table: '.' or ','."),
+}
+_REPEATED = {
+    "min_reliability": ("LIMITS", f"The least reliability: {_LIMITS}"),
+    "min_estimability": ("LIMITS", f"The least estimability: {_LIMITS}"),
+    "max_sigma": ("LIMITS", f"The largest standard deviation, absolute or in %: {_LIMITS}"),
+    "max_residual_sigma": ("LIMITS", f"The same with any one sensor lost: {_LIMITS}"),
+    "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
+    "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
+}
+_Problem = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A problem file, a stream table, or a built-in case: see `snd cases`.")
+]
+
+
+def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the PROBLEM argument and the problem flags. Its first parameter receives the Problem."""
+
+    @wraps(command)
+    def run(problem: str, **arguments: Any) -> None:
+        from pyomo_snd.io.problem_file import read_problem
+
+        flags = {name: given for name in (*_ONCE, *_REPEATED) if (given := arguments.pop(name)) not in (None, [], ())}
+        reading = {name: flags.pop(name, None) for name in ("sheet", "encoding", "decimal")}
+        command(read_problem(problem, overrides=_overrides(flags), **reading), **arguments)
+
+    first, *own = inspect.signature(command).parameters.values()
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind, typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)],
+        )
+        for kind, table in ((list[str] | None, _REPEATED), (str | None, _ONCE))
+        for name, (metavar, text) in table.items()
+    ]
+    parameters = [first.replace(annotation=_Problem), *own, *flags]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags in the shape of a problem file."""
+    try:
+        overrides = tomllib.loads("\n".join(flags.pop("set", ())))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"--set: {error}; write KEY=VALUE as in a problem file, with text in quotes") from error
+    for name, given in flags.items():
+        flag = f"--{name.replace('_', '-')}"
+        if name == "default":
+            for column, value in assignments(given, flag).items():
+                _put(overrides, "defaults", column, value)
+        elif name in _PER_STREAM:
+            for_all = len(given) == 1 and "=" not in given[0]
+            by_stream = [item for text in given for item in names(text)]
+            _put(overrides, "require", name, given[0] if for_all else assignments(by_stream, flag))
+        else:
+            _put(
+                overrides, "require" if name in _RATES else None, name, names(given) if name == "key_streams" else given
+            )
+    return overrides
+
+
+def _put(overrides: dict[str, Any], table: str | None, key: str, value: Any) -> None:
+    place = overrides.setdefault(table, {}) if table else overrides
+    if not isinstance(place, dict) or key in place:
+        raise InputError(f"{key} is given both by --set and by its own flag")
+    place[key] = value

@@ -1,0 +1,92 @@
+"""`snd solve`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyomo_snd import tolerances
+from pyomo_snd.cli import common
+from pyomo_snd.cli.problem_flags import takes_problem
+from pyomo_snd.errors import InputError
+
+if TYPE_CHECKING:
+    from pyomo_snd.plant.problem import Problem
+
+_DIAGNOSIS_SECONDS = 30.0  # the most that explaining an infeasible problem may take without a time limit
+
+
+@takes_problem
+def solve(
+    problem: "Problem",
+    solver: common.Solver = "auto",
+    time_limit: common.TimeLimit = None,
+    gap: Annotated[float, typer.Option(metavar="G", help="Stop at this relative gap.")] = tolerances.GAP,
+    every: Annotated[bool, typer.Option("--all", help="List all optimal designs.")] = False,
+    best: Annotated[int | None, typer.Option(metavar="K", help="List the K best designs.")] = None,
+    limit: common.Limit = 1000,
+    then: Annotated[list[str] | None, typer.Option(metavar="OBJECTIVE", help="Break ties by this objective.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
+    report: common.Report = None,
+    log: Annotated[bool, typer.Option("--log", help="Print a log on standard error.")] = False,
+    option: common.SolverOptions = None,
+    as_json: common.Json = False,
+) -> None:
+    """Find the best sensor network, and prove it."""
+    from dataclasses import replace
+    from time import perf_counter
+
+    from pyomo_snd.modeling.from_problem import build_model
+    from pyomo_snd.report import as_json as to_json
+    from pyomo_snd.report import terminal
+    from pyomo_snd.solvers.registry import backend
+    from pyomo_snd.studies.enumeration import all_optima, best_designs
+    from pyomo_snd.studies.lexicographic import lexicographic
+    from pyomo_snd.studies.solve import solve as solve_once
+
+    if every and best is not None:
+        raise InputError("give --all or --best, not both")
+    common.check_reports(report)
+    backend(solver).load()
+    objectives = [problem.objective, *(then or ())]
+    ranking = diagnosis = explanation = None
+    with common.working() as progress:
+        start = perf_counter()
+        model = build_model(problem, objectives=objectives)
+        building = perf_counter() - start
+        settings = {"solver": solver, "time_limit": time_limit, "gap": gap, "tee": log, "progress": progress}
+        settings["options"] = common.solver_options(option)
+        if every:
+            ranking = all_optima(model, objectives, limit=limit, **settings)
+        elif best is not None:
+            ranking = best_designs(model, best, objectives, **settings)
+        if ranking is not None:
+            result = ranking.result
+        else:
+            result = lexicographic(model, objectives, **settings) if then else solve_once(model, **settings)
+        result = replace(result, seconds=result.seconds + building)
+        if result.status == "infeasible":
+            from pyomo_snd.studies.diagnosis import diagnose
+
+            left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, 1.0)
+            diagnosis = diagnose(model, time_limit=left)
+        if result.design is not None and (explain or report):
+            from pyomo_snd.studies.explanation import explain as explained
+
+            explanation = explained(model, result.design)
+        common.write_reports(
+            ranking or result, report, explanation=explanation, diagnosis=diagnosis, title=problem.name
+        )
+    explanation = explanation if explain else None
+    if as_json:
+        content = to_json.of_result(result) | (to_json.of_ranking(ranking) if ranking else {})
+        extras = {"diagnosis": diagnosis, "explanation": explanation}
+        common.print_json(content | {key: extra.as_dict() for key, extra in extras.items() if extra is not None})
+    else:
+        terminal.show_result(problem, result)
+        if ranking is not None:
+            terminal.show_ranking(ranking)
+        for extra in (diagnosis, explanation):
+            if extra is not None:
+                terminal.show_text(str(extra))
+    if result.design is None:
+        raise typer.Exit(common.NO_DESIGN)

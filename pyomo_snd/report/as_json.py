@@ -1,0 +1,63 @@
+"""Results as the dictionaries that `--json` prints."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from pyomo_snd.analysis.design import Design
+from pyomo_snd.solvers.result import Result
+
+if TYPE_CHECKING:
+    from pyomo_snd.studies.enumeration import Ranking
+    from pyomo_snd.studies.pareto import Front
+    from pyomo_snd.studies.series import Solution
+
+
+def of_result(result: Result) -> dict[str, Any]:
+    """The fields of `snd solve`."""
+    scalars = ("status", "objective", "bound", "gap", "solver", "seconds", "nodes", "cuts", "stopped")
+    content = {name: getattr(result, name) for name in scalars}
+    if "evaluations" in result.details:
+        content["evaluations"] = result.details["evaluations"]
+    if result.design is None:
+        return content | {"sensors": [], "cost": None, "streams": {}}
+    return content | _in_full(result.design)
+
+
+def of_evaluation(design: Design) -> dict[str, Any]:
+    """The fields of `snd evaluate`."""
+    violations = [{"message": str(margin), **asdict(margin)} for margin in design.violations]
+    for violation in violations:
+        del violation["met"]
+    return {"feasible": design.feasible, "violations": violations, **_in_full(design)}
+
+
+def of_ranking(ranking: "Ranking") -> dict[str, Any]:
+    """What `--all` and `--best` add."""
+    return {"designs": [_of_solution(solution) for solution in ranking.solutions], "complete": ranking.complete}
+
+
+def of_front(front: "Front") -> dict[str, Any]:
+    """The fields of `snd pareto`."""
+    points = [
+        {**point.objectives, "designs": [_in_brief(design) for design in point.designs], "complete": point.complete}
+        for point in front.points
+    ]
+    return {"points": points, "complete": front.complete, "stopped": front.stopped, "seconds": front.seconds}
+
+
+def _of_solution(solution: "Solution") -> dict[str, Any]:
+    return {"objective": next(iter(solution.objectives.values())), **_in_brief(solution.design)}
+
+
+def _in_brief(design: Design) -> dict[str, Any]:
+    return {"sensors": list(design.sensors), "cost": design.cost, **design.figures}
+
+
+def _in_full(design: Design) -> dict[str, Any]:
+    rows = {name: vars(estimate) for name, estimate in design.streams.items()}
+    always = ("measured", "estimability", "sigma", "reliability")
+    columns = [
+        key for key in next(iter(rows.values())) if key in always or any(r[key] is not None for r in rows.values())
+    ]
+    streams = {name: {key: row[key] for key in columns} for name, row in rows.items()}
+    return {**_in_brief(design), "notes": list(design.notes), "streams": streams}

@@ -1,0 +1,107 @@
+"""Judging a design that the user brings."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_snd.analysis.design import Design
+from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.modeling.builders import base_model
+from pyomo_snd.modeling.from_problem import model_without_objective
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.network import only_network
+from pyomo_snd.modeling.program import Program
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.problem import Problem
+from pyomo_snd.solvers.driver import solve_program, start_clock
+from pyomo_snd.solvers.options import Options
+from pyomo_snd.studies.source import Source, model_of, opened
+
+
+def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
+    """The design that measures `sensors` and the installed streams, with its margin against every limit.
+
+    If the model has further variables, they get the best values that these sensors allow. The model is not changed.
+    """
+    source = base_model(source) if isinstance(source, Plant) else opened(source)
+    costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
+    model = model_without_objective(source) if costless else model_of(source)  # type: ignore[arg-type]
+    network = only_network(model, "evaluating a design")
+    measured = network.plant.mask(sensors, "sensors") | network.plant.installed
+    _require_data(network.plant, measured)
+
+    program = read_model(model)
+    columns = program.sensors
+    x = np.clip(np.zeros(len(program)), program.lower, program.upper)
+    x[columns] = measured
+    known = np.equal(program.lower, program.upper)
+    known[columns] = True
+    known[program.columns([part.level for part in program.components if isinstance(part, Metric)])] = True
+    completed = x if known.all() else _with_best_others(program, measured)
+    with program.loaded(x if completed is None else completed, fixed_too=True):
+        design = network.design()
+        x = np.array([variable.value for variable in program.variables], dtype=float)
+    margins = [*design.margins, *_statuses(program, measured), *_constraints(program, x, known)]
+    if completed is None and all(margin.met for margin in margins):
+        open_rows = [row.name for row in [*program.linear, *program.special] if not known[row.index].all()]
+        names = listed([*open_rows, *(row.name for row in program.nonlinear)]) or "the model"
+        margins.append(Margin(f"for any value of the other variables, {names}", False))
+    return replace(design, margins=tuple(margins))
+
+
+def _require_data(plant: Plant, measured: Mask) -> None:
+    for stream in (plant[name] for name in plant.named(measured & ~plant.allowed)):
+        for column in ("cost", "sigma", "reliability", "failure_rate"):
+            if plant.has(column) and getattr(stream, column) is None:
+                raise InputError(f"{stream.place}: the sensor is forbidden and has no {column}, so it cannot be judged")
+
+
+def _with_best_others(program: Program, measured: Mask) -> Floats | None:
+    program, options = program.copy(), Options()
+    for column, flag in zip(program.sensors.tolist(), measured.tolist(), strict=True):
+        program.lower[column], program.upper[column] = (
+            max(program.lower[column], flag),
+            min(program.upper[column], flag),
+        )
+    clock = start_clock(options)
+    with clock.solving():
+        run = solve_program(program, options, clock)
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    return run.best
+
+
+def _statuses(program: Program, measured: Mask) -> Iterator[Margin]:
+    ((network, columns),) = program.networks
+    for stream, column, flag in zip(network.plant.streams, columns.tolist(), measured.tolist(), strict=True):
+        if not program.lower[column] <= flag <= program.upper[column]:
+            why = (
+                "status forbidden" if stream.status == "forbidden" else f"the bound on {program.variables[column].name}"
+            )
+            yield Margin(why, False, "sensor", stream.name)
+
+
+def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[Margin]:
+    """The margins of the constraints on what the sensors determine."""
+    for row in program.linear:
+        if known[row.index].all():
+            value = float(row.coef @ x[row.index])
+            low = value < row.lower or row.upper == math.inf
+            quantity, limit = row.name.removeprefix("net."), row.lower if low else row.upper
+            quantity = _QUANTITIES.get(quantity, quantity)
+            shown = None if math.isnan(value) else value
+            yield Margin(row.name, row.holds(x, exact=True), quantity, None, shown, ">=" if low else "<=", limit)
+    for curve in program.nonlinear:
+        if known[program.columns_in(curve.body)].all():
+            yield Margin(curve.name, program.satisfies(curve, x))
+    for special in program.special:
+        if known[special.index].all():
+            yield Margin(special.name, special.holds(x))
+
+
+_QUANTITIES = {"budget": "cost", "max_sensors": "number of sensors", "exact_sensors": "number of sensors"}

@@ -1,0 +1,82 @@
+"""Writing a model's explicit form to a file that other solvers read."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.core.base.block import BlockData
+from pyomo.opt import ProblemFormat
+
+from pyomo_snd.errors import InputError, UnsupportedError
+from pyomo_snd.files import replacing, write_text
+from pyomo_snd.modeling.explicit import make_explicit
+from pyomo_snd.modeling.network import networks
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.studies.source import Source, model_of
+
+_WRITERS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps, ".nl": ProblemFormat.nl}
+FORMATS = (*_WRITERS, ".cbf")
+
+
+def export(source: Source, path: str | os.PathLike[str]) -> dict[str, str]:
+    """Write the explicit form as LP, MPS, NL or CBF, by the suffix. The model itself is not changed.
+
+    Returns the file's name for each sensor variable, by its name in the model. In LP and MPS it is that name with
+    only letters, digits and underscores kept; in NL and CBF, which number their variables, it is `v` and the number.
+    A sensor that is in no constraint and costs nothing may be left out of both.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(f"{path}: the format is not known; end the name with one of {', '.join(FORMATS)}")
+    model = model_of(source)
+    if suffix == ".cbf":
+        from pyomo_snd.solvers.conic.cbf import write_cbf
+
+        program = read_model(model)
+        with replacing(path) as scratch:
+            write_cbf(program, scratch)
+        return {program.variables[column].name: f"v{column}" for column in program.sensors.tolist()}
+    model = model.clone()
+    make_explicit(model)
+    if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
+        model.add_component("no_objective_", pyo.Objective(expr=0))
+    sensors = [variable for network in networks(model) for variable in network.measured.values()]
+    names = {id(variable): variable.name for variable in sensors}
+    labels = _Labels()
+    with replacing(path) as scratch:
+        symbols = _write(model, scratch, suffix, labels)
+    if suffix == ".nl":
+        numbered = sorted((int(s[1:]), part) for s, part in symbols.bySymbol.items() if s.startswith("v"))
+        write_text(path.with_suffix(".col"), "".join(f"{labels(variable)}\n" for _, variable in numbered))
+    return {name: symbols.byObject[key] for key, name in names.items() if key in symbols.byObject}
+
+
+def _write(model: BlockData, path: Path, suffix: str, labels: "_Labels") -> Any:
+    model.name = "pyomo_snd"  # it goes into a comment, where a line break would start new content
+    options = {"linear_presolve": False} if suffix == ".nl" else {"labeler": labels}
+    try:
+        _, key = model.write(str(path), format=_WRITERS[suffix], io_options=options, int_marker=suffix == ".mps")
+    except (PyomoException, RuntimeError, ValueError) as error:
+        raise UnsupportedError(f"the model cannot be written as {suffix[1:].upper()}: {error}") from error
+    return model.solutions.symbol_map[key]
+
+
+class _Labels:
+    """Names that every reader takes as one word, and that stay distinct."""
+
+    def __init__(self) -> None:
+        self._given: dict[int, str] = {}
+        self._uses: dict[str, int] = {}
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self._given:
+            label = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+            # A lone word could be one of the format's keywords, and a digit or an "e" could start a number.
+            label = label if re.match(r"(?!inf|nan)[a-df-z][a-z0-9]*_", label, re.IGNORECASE) else f"x_{label}"
+            self._uses[label] = count = self._uses.get(label, 0) + 1
+            self._given[id(component)] = label if count == 1 else f"{label}__{count}"
+        return self._given[id(component)]

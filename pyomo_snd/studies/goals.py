@@ -1,0 +1,108 @@
+"""Objectives as things that a study can aim at, hold at a value, or ask to be beaten."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Objective, maximize, minimize
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.objective import ObjectiveData
+
+from pyomo_snd import tolerances
+from pyomo_snd.errors import InputError
+from pyomo_snd.modeling.from_problem import named_objective
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.network import only_network
+from pyomo_snd.modeling.program import Program
+from pyomo_snd.modeling.reading import check_direction
+
+Aim = Any
+"""A name such as "cost", a Pyomo Objective (active or not), a metric, or a pair (expression, sense)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """An expression to minimise (`sign` 1) or to maximise (`sign` −1)."""
+
+    name: str
+    expr: Any
+    sign: int
+
+    def aim(self, program: Program) -> None:
+        """Make this the program's objective."""
+        program.aim(self.expr, minimize if self.sign > 0 else maximize, self.name)
+
+    def hold(self, program: Program, value: float) -> None:
+        """Admit only solutions that are as good as `value`, or tied with it."""
+        self._demand(program, value + self.sign * self.tie(program, value))
+
+    def beat(self, program: Program, value: float) -> None:
+        """Admit only solutions that are better than `value`, and not tied with it."""
+        if (metric := self._metric(program)) is not None:
+            step = metric._resolution(value)
+        elif (coef := self._whole(program)) is not None:
+            step = max(_grain(coef) / 2, 10 * tolerances.REQUIREMENT * abs(value))
+        else:
+            step = 10 * self.tie(program, value)
+        self._demand(program, value - self.sign * step)
+
+    def tie(self, program: Program, value: float) -> float:
+        """How much worse than `value` a solution may be and still count as equal."""
+        if (metric := self._metric(program)) is not None:
+            return metric._resolution(value) / 8
+        return 0.0 if self._whole(program) is not None else 10 * tolerances.TIE * max(abs(value), 1.0)
+
+    def is_exact(self, program: Program) -> bool:
+        """Whether a bound on it is checked exactly, rather than to a solver's tolerance."""
+        return self._metric(program) is not None or self._whole(program) is not None
+
+    def _demand(self, program: Program, limit: float) -> None:
+        program.constrain(self.name, limit if self.sign < 0 else None, self.expr, limit if self.sign > 0 else None)
+
+    def _metric(self, program: Program) -> Metric | None:
+        """The metric whose level this is, if it is nothing else."""
+        index, coef, constant = program.linearised(self.expr, self.name) or ((), (), 0.0)
+        owner = program.variables[index[0]].parent_block() if list(coef) == [1] and not constant else None
+        return owner if isinstance(owner, Metric) and owner.level is program.variables[index[0]] else None
+
+    def _whole(self, program: Program) -> np.ndarray | None:
+        """The coefficients, if this is a linear sum of integer variables."""
+        parts = program.linearised(self.expr, self.name)
+        return parts[1] if parts and all(program.integer[column] for column in parts[0]) else None
+
+
+def _grain(coef: np.ndarray) -> float:
+    """The largest short decimal of which every coefficient is a multiple; failing that, a trace of the smallest."""
+    for digits in range(7):
+        scaled = np.abs(coef) * 10**digits
+        if np.allclose(scaled, np.rint(scaled), rtol=1e-12, atol=0):
+            return (math.gcd(*map(round, scaled.tolist())) or 1) / 10**digits
+    return tolerances.TIE * float(np.abs(coef).min())
+
+
+def goals_of(model: BlockData, aims: Iterable[Aim] | None) -> list[Goal]:
+    """The goals for `aims`; by default, the model's own objective. Without one every solution is optimal."""
+    if aims is None:
+        aims = list(model.component_data_objects(Objective, active=True)) or [(0, minimize)]
+    elif isinstance(aims, str):
+        aims = [aims]
+    goals = [_goal(model, aim, position) for position, aim in enumerate(aims, 1)]
+    if not goals or len({goal.name for goal in goals}) < len(goals):
+        raise InputError(f"give one or more different objectives, not [{', '.join(goal.name for goal in goals)}]")
+    for goal in goals:
+        check_direction(f"the objective {goal.name}", goal.expr, up=goal.sign < 0, down=goal.sign > 0)
+    return goals
+
+
+def _goal(model: BlockData, aim: Aim, position: int) -> Goal:
+    if isinstance(aim, str):
+        name, (expr, sense) = aim, named_objective(only_network(model, f"the objective {aim!r}"), aim)
+    elif isinstance(aim, ObjectiveData | Metric):
+        name, expr, sense = aim.name, aim.expr, aim.sense
+    elif isinstance(aim, tuple) and len(aim) == 2 and aim[1] in (minimize, maximize):
+        name, (expr, sense) = f"objective {position}", aim
+    else:
+        raise InputError(f"objective {position} is {aim}; give a name, an Objective, a metric or (expression, sense)")
+    return Goal(name, expr, -1 if sense == maximize else 1)

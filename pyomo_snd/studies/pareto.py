@@ -1,0 +1,75 @@
+"""The exact Pareto front of two objectives."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo_snd.analysis.design import Design
+from pyomo_snd.errors import InputError
+from pyomo_snd.studies.enumeration import positive
+from pyomo_snd.studies.goals import Aim
+from pyomo_snd.studies.series import LIMIT, Ending, Solution, series
+from pyomo_snd.studies.source import Source
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point that no design beats in both `objectives`, and the `solutions` that reach it; all, if `complete`."""
+
+    objectives: Mapping[str, float]
+    solutions: tuple[Solution, ...]
+    complete: bool
+
+    @property
+    def designs(self) -> tuple[Design, ...]:
+        """The design of each solution, for a model with one network."""
+        return tuple(solution.design for solution in self.solutions)
+
+
+@dataclass(frozen=True)
+class Front:
+    """The proved `points`, best first in the first of the two `objectives`. None at all means infeasible, if `complete`."""
+
+    objectives: tuple[str, str]
+    points: tuple[Point, ...]
+    stopped: Ending
+    seconds: float
+
+    @property
+    def complete(self) -> bool:
+        """Whether no point is missing."""
+        return self.stopped == "finished"
+
+
+def pareto(
+    source: Source, objectives: Iterable[Aim], *, limit: int = LIMIT, max_points: int = LIMIT, **settings: Any
+) -> Front:
+    """The front of two objectives: up to `max_points` points, each with up to `limit` designs.
+
+    Each point is a lexicographic optimum among the designs that beat the previous point in one objective, so
+    points inside the convex hull, which weighted sums miss, are found too.
+    """
+    limit, max_points = positive(limit, "limit"), positive(max_points, "max_points")
+    with series(source, objectives, settings) as study:
+        if len(study.goals) != 2:
+            raise InputError(f"a Pareto front needs two objectives, not {len(study.goals)}")
+        first, second = study.goals
+        program = study.program
+        # The objective that must be beaten is, if possible, one whose bound is checked exactly.
+        order = [second, first] if first.is_exact(program) and not second.is_exact(program) else [first, second]
+        points: list[Point] = []
+        ending: Ending
+        while True:
+            runs, held = study.optimise(program, order)
+            if (best := runs[-1].best) is None or runs[-1].status != "optimal":
+                ending = study.ending(runs[-1]) if len(runs) == 1 or runs[-1].status != "infeasible" else "other"
+                break
+            if len(points) == max_points:
+                ending = "limit"
+                break
+            found, listing = study.collect(held, best, limit)
+            points.append(Point(study.values(best), study.solutions(found), listing == "finished"))
+            program = study.program.copy()
+            order[1].beat(program, points[-1].objectives[order[1].name])
+        points.sort(key=lambda point: first.sign * point.objectives[first.name])
+        return Front((first.name, second.name), tuple(points), ending, study.clock.elapsed)

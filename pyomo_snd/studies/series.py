@@ -1,0 +1,186 @@
+"""A series of solves of one model under one clock: the machinery of the studies with several answers."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.analysis.design import Design
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.cuts.oracle import Row
+from pyomo_snd.errors import InputError
+from pyomo_snd.modeling.program import Linear, Program
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.modeling.requirement import Requirement
+from pyomo_snd.solvers import registry
+from pyomo_snd.solvers.clock import Clock
+from pyomo_snd.solvers.driver import checked_designs, new_run, result_of, solve_program, start_clock
+from pyomo_snd.solvers.levels import aim_at_the_budget, level_metric
+from pyomo_snd.solvers.options import Options
+from pyomo_snd.solvers.result import Result, only_design
+from pyomo_snd.solvers.run import Collection, Run
+from pyomo_snd.solvers.task import Task
+from pyomo_snd.studies.goals import Aim, Goal, goals_of
+from pyomo_snd.studies.source import Source, model_of, opened
+
+LIMIT = 1000
+"""How many designs a study lists unless told otherwise."""
+
+Ending = Literal["finished", "limit", "time_limit", "interrupted", "other"]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One answer among several: the value of each objective, each network's design, and the other variables."""
+
+    objectives: Mapping[str, float]
+    networks: Mapping[str, Design]
+    variables: Mapping[str, float] = field(repr=False)
+
+    @property
+    def design(self) -> Design:
+        """The design of a model with one network."""
+        design = only_design(self.networks)
+        assert design is not None
+        return design
+
+
+class Series:
+    """Use `series` to make one."""
+
+    def __init__(self, program: Program, goals: list[Goal], options: Options, clock: Clock) -> None:
+        self.program, self.goals, self.clock = program, goals, clock
+        # Ties and fronts are about exact values, so the default gap gives way to a far smaller one.
+        self.options = replace(options, gap=tolerances.REQUIREMENT) if options.gap <= tolerances.GAP else options
+        self._nodes = self._cuts = 0
+        if not program.networks:
+            raise InputError("this study lists designs, and the model has no SensorNetwork")
+        for goal in goals:  # gives a column to every variable of every goal
+            program.linearised(goal.expr, goal.name)
+
+    def optimise(self, program: Program, goals: Sequence[Goal]) -> tuple[list[Run], Program]:
+        """Optimise each goal in turn, holding the earlier ones, until one is not proved optimal.
+
+        Return the runs, and the program with every goal that was proved held at its optimum.
+        """
+        runs: list[Run] = []
+        for goal in goals:
+            program = program.copy()
+            goal.aim(program)
+            run = self._counted(solve_program(program, self.options, self.clock, runs[-1].best if runs else None))
+            runs.append(run)
+            if run.status != "optimal":
+                break
+            program = program.copy()
+            goal.hold(program, program.sign * run.value)
+        return runs, program
+
+    def result(self, runs: list[Run]) -> Result:
+        """One result for `optimise`: the last design found, with the first goal's value and bound."""
+        first, found = runs[0], next((run for run in reversed(runs) if run.best is not None), runs[0])
+        values = {} if found.best is None else self.values(found.best)
+        bound = first.progress().bound
+        return replace(
+            result_of(found),
+            status=first.status if len(runs) == 1 or runs[-1].status == "optimal" else "feasible",
+            objective=values.get(self.goals[0].name),
+            bound=bound,
+            nodes=self._nodes,
+            cuts=self._cuts,
+            stopped=runs[-1].stopped,
+            history=tuple(first.history),
+            details={**found.details, "objectives": values},
+        )
+
+    def collect(self, program: Program, known: Floats, limit: int) -> tuple[list[Floats], Ending]:
+        """Up to `limit` solutions of `program`, of which `known` is one."""
+        program, identity = self.identified(program)
+        if level_metric(task := Task(program)):
+            ceiling = aim_at_the_budget(program, task)
+        else:
+            value = program.value(known)
+            ceiling = value + 1e-4 * max(abs(value), *map(abs, program.objective.values()), 1e-300)
+        collection = Collection(identity, limit + 1)
+        if len(identity) == len(program.sensors):
+            collection.add(known)
+        excluded = 0
+        while True:
+            run = new_run(program, self.options, self.clock)
+            backend, run.limit = registry.backend(run.options.solver), ceiling
+            if backend.collects:
+                run.collection = collection
+            else:
+                run.first_only = True
+                for x in list(collection.found.values())[excluded:]:
+                    program = self.without(program, identity, x)
+                excluded, run.task = len(collection.found), Task(program)
+            run.finish() if run.task.is_empty else backend.solve(run)
+            if self._counted(run).best is not None:
+                collection.add(run.best)
+            if run.best is None or len(collection.found) > limit:
+                found = list(collection.found.values()) or [known]
+                return found[:limit], "limit" if len(found) > limit else self.ending(run)
+
+    def identified(self, program: Program) -> tuple[Program, Ints]:
+        """The program with binary columns that tell solutions apart: the sensors, and digits of other decisions."""
+        program, identity = program.copy(), [program.sensors]
+        for part in program.components:
+            for column in program.columns(part._decisions() if isinstance(part, Requirement) else []).tolist():
+                least, most = math.ceil(program.lower[column]), program.upper[column]
+                digits = [program.new_column(binary=True) for _ in range(int(max(most - least, 0)).bit_length())]
+                coef = np.array([-1.0, *(2.0**place for place in range(len(digits)))])
+                program.linear.append(Linear(part.name, np.array([column, *digits]), coef, -least, -least))
+                identity.append(np.array(digits, dtype=np.intp))
+        return program, np.concatenate(identity)
+
+    @staticmethod
+    def without(program: Program, identity: Ints, x: Floats) -> Program:
+        """The program less the solutions that agree with `x` on `identity`."""
+        program, cut = program.copy(), Row.excluding(x, identity)
+        program.linear.append(Linear("a design already listed", cut.index, cut.coef, cut.lower, math.inf))
+        return program
+
+    def ending(self, run: Run) -> Ending:
+        """Why a series ends with a run that was to show that nothing is left."""
+        if run.status == "infeasible":
+            return "finished"
+        return "interrupted" if self.clock.interrupted else "other" if self.clock.remaining else "time_limit"
+
+    def values(self, x: Floats) -> dict[str, float]:
+        """Each goal's true value at `x`."""
+        with self.program.loaded(x):
+            settled = np.array([variable.value for variable in self.program.variables], dtype=float)
+        return {goal.name: self.program.evaluate(goal.expr, settled) + 0.0 for goal in self.goals}
+
+    def solutions(self, points: Iterable[Floats]) -> tuple[Solution, ...]:
+        """The points as checked solutions, in the plant's order of their sensors."""
+        sensors = self.program.sensors
+        ordered = sorted(points, key=lambda x: ((-x[sensors]).tolist(), x.tolist()))
+        return tuple(map(self.solution, ordered))
+
+    def solution(self, x: Floats) -> Solution:
+        """One point as a checked solution."""
+        program = self.program
+        others = [program.variables[column] for column in np.setdiff1d(np.arange(len(program)), program.sensors)]
+        with program.loaded(x):
+            variables = {other.name: other.value for other in others if other.parent_block() is not None}
+        return Solution(self.values(x), checked_designs(program, x), variables)
+
+    def _counted(self, run: Run) -> Run:
+        self._nodes, self._cuts = self._nodes + run.nodes, self._cuts + run.cuts
+        return run
+
+
+@contextmanager
+def series(source: Source, aims: Iterable[Aim] | None, settings: Mapping[str, Any]) -> Iterator[Series]:
+    """Read the source, start the clock, and yield the series."""
+    options, source = Options.of(settings), opened(source)
+    aims = None if aims is None else [aims] if isinstance(aims, str) else list(aims)
+    clock = start_clock(options)
+    with clock.solving():
+        model = model_of(source, aims or ())
+        yield Series(read_model(model, objective=aims is None), goals_of(model, aims), options, clock)
