@@ -1,0 +1,101 @@
+"""Cuts for the average loss.
+
+loss(q) = max over matrices V of circulations of 2 tr(RᵀV) − Σ q_i ‖V_i‖² / σ_i², so every V gives a linear cut.
+It is the eigenvector cut of the matrix inequality (12) with Y eliminated, and then strengthened: q is binary,
+so a coefficient that satisfies the cut by itself is capped.
+"""
+
+import math
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.analysis.loss import Loss, Sensitivity
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.cuts.oracle import MonotoneOracle, Oracle, Row, violated
+
+_INSIDE = 1e-6  # added to a fractional point, so that the loss is finite and has a tangent there
+_NEGLIGIBLE = 1e-8  # a coefficient below this share of the right-hand side is moved into it
+_STEEPEST = 1e3  # a cut lifts the level by at most this factor, which keeps its numbers within an LP's reach
+
+
+class LossLimitOracle(MonotoneOracle):
+    """The designs whose loss is finite and `limit` or less."""
+
+    def __init__(self, loss: Loss, limit: float) -> None:
+        super().__init__(loss.plant)
+        self.loss, self.limit = loss, limit * (1 + tolerances.REQUIREMENT)
+
+    def holds(self, measured: Mask) -> bool:
+        value = self.loss.value(measured)
+        return value <= self.limit and value < math.inf
+
+    def separate(self, x: Floats) -> list[Row]:
+        return self.cuts(self.loss.at(x + _INSIDE), x)
+
+    def cuts(self, tangent: Sensitivity, x: Floats) -> list[Row]:
+        """With V scaled at best, loss ≤ limit needs Σ q_i gain_i · limit / value² ≥ 1."""
+        rows = [Row.at_least(1, cycle[self.plant.allowed[cycle]]) for cycle in tangent.blind]
+        if 0 < self.limit < tangent.value < math.inf:
+            rows.append(_capped(tangent.gain * (self.limit / tangent.value**2), 1.0, 1.0))
+        return violated(rows, x)
+
+
+class LossOracle(Oracle):
+    """The points (sensors, level) with loss(sensors) ≤ level · `unit` ≤ `limit`."""
+
+    def __init__(self, loss: Loss, unit: float, limit: float) -> None:
+        self.loss, self.unit = loss, unit
+        self.within_limit = LossLimitOracle(loss, limit)
+
+    def complete(self, x: Floats) -> None:
+        x[-1] = self.loss.value(x[:-1] > 0.5) / self.unit
+
+    def feasible(self, x: Floats) -> bool:
+        value = self.loss.value(x[:-1] > 0.5)
+        return value < math.inf and value <= x[-1] * self.unit * (1 + tolerances.REQUIREMENT)
+
+    def initial(self) -> list[Row]:
+        if self.loss.least == math.inf:
+            return [Row.at_least(1, [])]
+        return [Row(np.array([len(self.loss.plant)]), np.ones(1), self.loss.least / self.unit)]
+
+    def separate(self, x: Floats) -> list[Row]:
+        tangent = self.loss.at(x[:-1] + _INSIDE)
+        rows = self.within_limit.cuts(tangent, x)
+        if x[-1] * self.unit < tangent.value < math.inf:
+            row = self._tangent_cut(tangent, x[-1])
+            rows += [row] if row.violation(x) > 10 * tolerances.VIOLATION * row.lower else []
+        return rows
+
+    def enforce(self, x: Floats) -> list[Row]:
+        """Besides the tangent: unless a sensor is added, the level is at least this design's."""
+        sensors, plant = x[:-1], self.loss.plant
+        tangent = self.loss.at(sensors)
+        if tangent.blind:
+            return self.within_limit.cuts(tangent, x)
+        if not self.within_limit.feasible(sensors):
+            return self.within_limit.enforce(sensors)
+        height = self._height(tangent, x[-1])
+        absent = plant.allowed & (sensors < 0.5)
+        return [self._tangent_cut(tangent, x[-1]), self._lifting(absent * height, height)]
+
+    def _height(self, tangent: Sensitivity, level: float) -> float:
+        return min(tangent.value / self.unit, _STEEPEST * max(level, self.loss.typical / self.unit))
+
+    def _tangent_cut(self, tangent: Sensitivity, level: float) -> Row:
+        """level ≥ 2 s·value − s² gain @ q, for V shrunk by s ≤ 1."""
+        value = tangent.value / self.unit
+        shrink = self._height(tangent, level) / value
+        return self._lifting(shrink**2 * tangent.gain / self.unit, 2 * shrink * value)
+
+    def _lifting(self, coef: Floats, height: float) -> Row:
+        """level + coef @ q ≥ height. The level is never below the least loss, which gives the cap."""
+        row = _capped(coef, height, max(height - self.loss.least / self.unit, 0.0))
+        return Row(np.append(row.index, len(coef)), np.append(row.coef, 1.0), row.lower)
+
+
+def _capped(coef: Floats, lower: float, cap: float) -> Row:
+    coef = np.minimum(coef, cap)
+    kept = coef > _NEGLIGIBLE * lower
+    return Row(np.flatnonzero(kept), coef[kept], lower - float(coef[~kept].sum()))

@@ -1,0 +1,1 @@
+"""The average economic loss: its data, its component and its formulations."""

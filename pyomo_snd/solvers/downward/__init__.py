@@ -1,0 +1,1 @@
+"""The downward search for the least loss: start from every sensor, and remove."""
