@@ -1,6 +1,6 @@
 """Numbers as people write them: 1500, "$1,500.00", "1.500,00 €", "90 %".
 
-Only a form like 1,500 or 1.500 is ambiguous. The other numbers of its column settle it, then those of its table.
+Only a form like 1,500 or 1.500 is ambiguous. The other numbers of its column settle it, or else its table's.
 """
 
 import math
@@ -59,7 +59,7 @@ class _Parts(NamedTuple):
 
     @property
     def mark(self) -> str:
-        """The decimal mark that these digits imply: "" if they have no mark, and "?" if it could be either."""
+        """The decimal mark that the digits imply: "" if they have none, and "?" if it could be either."""
         last = max(self.digits.rfind("."), self.digits.rfind(","))
         if last < 0:
             return ""
@@ -115,9 +115,7 @@ class NumberReader:
         before = self._marks()
         seen = self._evidence[column] = {}
         for row, cell in cells:
-            if type(cell) is not str or not (
-                "," in cell or ("." in cell and "." not in seen) or cell.count(".") > 1
-            ):
+            if type(cell) is not str or not ("," in cell or ("." in cell and "." not in seen) or cell.count(".") > 1):
                 continue
             if (parts := _split(cell)) and (mark := parts.mark) in _OTHER and parts.amount(mark):
                 seen.setdefault(mark, f"{quoted(cell)} in row {row.number}")
@@ -138,12 +136,7 @@ class NumberReader:
             raise InputError(f"{what} is {cell}")
         if isinstance(cell, Number):
             return typed(cell.value, what)._replace(percent=cell.percent)
-        if (
-            self._decimal != ","
-            and len(cell) < _LONGEST
-            and _PLAIN.fullmatch(cell)
-            and not _AMBIGUOUS.fullmatch(cell)
-        ):
+        if self._decimal != "," and len(cell) < _LONGEST and _PLAIN.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell):
             return Amount(float(cell))
         if parts := _split(cell):
             mark = parts.mark
@@ -155,11 +148,7 @@ class NumberReader:
                 )
             if amount := parts.amount(mark or "."):
                 return amount
-        hint = (
-            ", and put its unit in the header"
-            if re.fullmatch(r"[\d.,]+ *[^\W\d]\S*", cell[:_LONGEST])
-            else ""
-        )
+        hint = ", and put its unit in the header" if re.fullmatch(r"[\d.,]+ *[^\W\d]\S*", cell[:_LONGEST]) else ""
         raise InputError(f"{what} is {quoted(cell)}; write a finite number{hint}")
 
     def _marks(self) -> dict[str, str]:
@@ -171,20 +160,14 @@ class NumberReader:
             return next(iter(marks))
         separator, point = self._table.separator, "." in parts.digits
         advice = "set decimal to '.' or ',' to say which is the decimal mark"
-        if (
-            not marks
-            and separator == ","
-            and (parts.currency in ("$", "£") or (point and not parts.currency))
-        ):
+        if not marks and separator == "," and (parts.currency in ("$", "£") or (point and not parts.currency)):
             return "."
         if marks or separator == ";" or not (point or separator == "," or parts.currency in ("$", "£")):
             raise InputError(f"{what} is {parts.digits!r}, {_either(parts)}; {advice}")
         if not self._warned:
             self._warned = True
-            taken = parts.digits.replace(",", "")
-            warn(
-                f"{what} is {parts.digits!r}, {_either(parts)}; it is read as {float(taken):g}, or else {advice}"
-            )
+            taken = f"it is read as {float(parts.digits.replace(',', '')):g}"
+            warn(f"{what} is {parts.digits!r}, {_either(parts)}; {taken}; if that is wrong, {advice}")
         return "."
 
 
@@ -199,6 +182,8 @@ def _split(text: str) -> _Parts | None:
     text = text if text.isascii() else text.translate(_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus sign.
         text = f"-{text[1:-1].strip()}"
+    if text.endswith("-") and text[-2:-1].isdigit():  # As SAP exports it.
+        text = f"-{text[:-1]}"
     if _ACCOUNTING_ZERO.fullmatch(text):
         return _Parts("", "0", currency=text.strip("- "))
     found = _WRITTEN.fullmatch(text.removeprefix("'"))

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyomo_snd.errors import InputError, listed, suggestion
-from pyomo_snd.io.amounts import NumberReader, is_blank, is_numeric
+from pyomo_snd.io.amounts import NumberReader, is_numeric
 from pyomo_snd.io.columns import without_unit
+from pyomo_snd.io.layout import SUM_ROUNDING, TOTAL
 from pyomo_snd.io.table import Heading, Table, Unreadable
 from pyomo_snd.io.text import quoted
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import SHOWN, folded, warn
 
+_DASHES = ("-", "–", "—")
+"""A dash is a zero. "n/a" is not: a coefficient that nobody knows cannot be taken as 0."""
+
 
 class Variables:
-    """The variables' names, and the titles that stand for them: in any case, spacing or unit, if only one fits."""
+    """The variables' names. A title may differ in case or spacing, or add a unit, if only one name fits."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = dict.fromkeys(name for name in names if name)
@@ -43,11 +47,7 @@ def read_balances(table: Table, names: Sequence[str], decimal: str | None = None
     limits.check_matrix(len(table.rows), len(names), table.name)
     positions, label = _columns(table, names)
     filled = [
-        [
-            (column, cell)
-            for column, at in enumerate(positions)
-            if (cell := row.cell(at)) and not is_blank(cell)
-        ]
+        [(column, cell) for column, at in enumerate(positions) if (cell := row.cell(at)) and cell not in _DASHES]
         for row in table.rows
     ]
     reader = NumberReader(table, decimal)
@@ -69,6 +69,11 @@ def read_balances(table: Table, names: Sequence[str], decimal: str | None = None
                 what = f"{place}: the coefficient of {names[column]}"
                 amount = reader.read(cell, "the matrix", what)
                 matrix[index, column] = amount.plain
+    # A spreadsheet's row of sums adds nothing if exact, and once rounded it would be a false balance.
+    if len(rows) > 2 and TOTAL.fullmatch(labels[-1]):
+        above = matrix[:-1]
+        if (np.abs(above.sum(axis=0) - matrix[-1]) <= SUM_ROUNDING * np.abs(above).sum(axis=0)).all():
+            return Balances(above, labels[:-1])
     return Balances(matrix, labels)
 
 
@@ -98,7 +103,5 @@ def _columns(table: Table, names: Sequence[str]) -> tuple[list[int], int | None]
                 column = f"the column {quoted(title)}" if title else f"column {position + 1}"
                 raise InputError(f"{where}: {column} holds numbers but names no stream{hint}")
     if missing:
-        raise InputError(
-            f"{where}: there is no column for {listed(missing)}; give every variable one, empty if it is in no balance"
-        )
+        raise InputError(f"{where}: there is no column for {listed(missing)}; add one, empty if it is in no balance")
     return [found[name] for name in names], label

@@ -42,8 +42,7 @@ def locate(source: Source) -> Found:
     if os.path.isdir(path):
         inside = listed(sorted(file.name for file in path.glob("*.toml")))
         raise InputError(
-            f"{name or '.'}: this is a folder; name a problem file or a stream table"
-            + (inside and f" ({inside})")
+            f"{name or '.'}: this is a folder; name a problem file or a stream table" + (inside and f" ({inside})")
         )
     cases = list_cases()
     family = listed((case for case in cases if case.startswith(f"{name.rstrip('/')}/")), len(cases))

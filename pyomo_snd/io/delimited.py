@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import PurePath
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.table import HEADER_SEARCH, Heading, Row, Table, body, collect
+from pyomo_snd.io.table import HEADER_SEARCH, Heading, Row, Table, body, check_rows, collect
 from pyomo_snd.io.text import quoted, tidy
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import SHOWN, warn
@@ -34,12 +34,22 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
             f"{name}: found no header row with {heading.wanted}, separated by commas, semicolons or tabs; "
             f"the file starts with {quoted(first)}"
         )
-    if '"' not in text:
-        limits.check(text.count(separator), limits.CELLS, "cells in a table", name)
+    _check_size(text, separator, name)
     rows = collect(_rows(text, separator, place), name)
     table = Table(name, place, rows[header], body(rows, header), separator)
     _check_widths(table)
     return table
+
+
+def _check_size(text: str, separator: str, name: str) -> None:
+    """Refuse by counting characters, which is far quicker than splitting the cells."""
+    lines = text.count("\n")
+    limits.check(lines, limits.ROWS, "rows in a table", name)
+    limits.check(text.count(separator), limits.CELLS, "cells in a table", name)
+    if lines > limits.STREAMS and '"' not in text:
+        check_rows(text.count("\n") - len(re.findall(rf"\n[{re.escape(separator)} \t]*(?=[\n#])", text)), name)
+    widest = max(line.count(separator) for line in io.StringIO(text))
+    limits.check(widest + 1, limits.COLUMNS, "columns in a table", name)
 
 
 def _sample(text: str, separator: str, place: str) -> list[Row]:

@@ -34,16 +34,14 @@ def read_epanet(
 ) -> Plant:
     """The plant of an EPANET .inp file. It needs the `epanet` extra.
 
-    Each node is a unit, N_id. Each pipe, pump and valve is a stream, L_id. A junction's demand (D_id), a tank's
-    filling (T_id) and a reservoir's supply (R_id) are streams to or from the environment. Flows are simulated at
-    time 0, in litres per second, and each stream points the way it then flows. The file has no sensor data, so
-    give it in `defaults`, as in `{"cost": 1, "sigma": "2%"}`.
+    Each node is a unit, N_id. Each pipe, pump and valve is a stream, L_id. A junction's demand (D_id), a
+    tank's filling (T_id) and a reservoir's supply (R_id) are streams to or from the environment. Flows are
+    simulated at time 0, in litres per second, and each stream points the way it then flows. The file has no
+    sensor data, so give it in `defaults`, as in `{"cost": 1, "sigma": "2%"}`.
     """
     file, name = locate(path)
     given = section(from_mapping({"defaults": defaults}, "read_epanet"), "defaults")
-    return read_network(
-        file, name, given, encoding and codec(encoding, "read_epanet: encoding")
-    ).plant_alone()
+    return read_network(file, name, given, encoding and codec(encoding, "read_epanet: encoding")).plant_alone()
 
 
 def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encoding: str | None) -> StreamTable:
@@ -68,9 +66,7 @@ def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encodin
         if flow is not None and flow < 0:
             source, target = target, source
         line = (network.links if kind == "L" else network.nodes)[item]
-        rows.append(
-            Row(f"line {line}", [f"{kind}_{item}", source, target, "" if flow is None else Number(abs(flow))])
-        )
+        rows.append(Row(f"line {line}", [f"{kind}_{item}", source, target, "" if flow is None else Number(abs(flow))]))
     columns = {title: Column(position, title) for position, title in enumerate(_TITLES)}
     layout = Layout(Table(name, path.name, Row("header", _TITLES), rows), columns, rows)
     return build(layout, defaults, by_hand=False, directed=bool(flows))
@@ -103,9 +99,7 @@ def _streams(model: Any) -> Iterator[tuple[str, str, str, str]]:
     for item, link in model.links():
         yield "L", item, f"N_{link.start_node_name}", f"N_{link.end_node_name}"
     for item, junction in model.junctions():
-        if junction.emitter_coefficient or any(
-            demand.base_value for demand in junction.demand_timeseries_list
-        ):
+        if junction.emitter_coefficient or any(demand.base_value for demand in junction.demand_timeseries_list):
             yield "D", item, f"N_{item}", ENVIRONMENT
     for kind, items in (("R", model.reservoir_name_list), ("T", model.tank_name_list)):
         for item in items:
@@ -125,7 +119,7 @@ def _simulate(wntr: Any, model: Any, folder: Path) -> tuple[dict[tuple[str, str]
     try:
         results = simulator.run_sim(file_prefix=str(folder / "run"), convergence_error=True)
         found = {"link": results.link["flowrate"].iloc[0], "node": results.node["demand"].iloc[0]}
-        flows = {(kind, item): float(flow) * _LITRES for kind in found for item, flow in found[kind].items()}
+        flows = {(kind, item): float(f"{flow * _LITRES:.7g}") for kind in found for item, flow in found[kind].items()}
         if not all(map(math.isfinite, flows.values())):
             raise ValueError("a flow is not finite")
     except Exception as error:  # From EPANET's library, or from WNTR's reading of its output.

@@ -28,7 +28,7 @@ def cell_of(value: object) -> str:
 
 
 def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
-    """A frame's cells, with its index as the first column. pandas marks an empty cell with NaN, so that is empty.
+    """A frame's cells, with its index as the first column. NaN is how pandas marks an empty cell.
 
     In a table `of_streams`, the index is left out if a column names the streams or it only counts the rows.
     """
@@ -36,9 +36,7 @@ def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
         raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
     limits.check(len(frame), limits.STREAMS, "streams", name)
     limits.check(frame.size, limits.CELLS, "cells in a table", name)
-    titles = [
-        " ".join(map(str, title)) if isinstance(title, tuple) else cell_of(title) for title in frame.columns
-    ]
+    titles = [" ".join(map(str, title)) if isinstance(title, tuple) else cell_of(title) for title in frame.columns]
     columns = [_cells(frame.iloc[:, position]) for position in range(len(titles))]
     counts = frame.index.name is None and frame.index.dtype.kind == "i" and 0 in frame.index
     if of_streams:
@@ -51,19 +49,14 @@ def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
     if not titles:
         raise InputError(f"{name}: the frame has no columns")
     lines = zip(frame.index, zip(*columns, strict=True), strict=True)
-    rows = [
-        Row(label if isinstance(label, int) else f"row {label}", cells)
-        for label, cells in lines
-        if any(cells)
-    ]
+    rows = [Row(label if isinstance(label, int) else f"row {label}", cells) for label, cells in lines if any(cells)]
     return Table(name, name, Row("header", titles), rows)
 
 
 def _cells(series: Any) -> list[str]:
     pairs: Iterable[tuple[Any, bool]] = zip(series.tolist(), series.isna().tolist(), strict=True)
     return [
-        "" if missing else _ZERO if type(value) is float and value == 0 else cell_of(value)
-        for value, missing in pairs
+        "" if missing else _ZERO if type(value) is float and value == 0 else cell_of(value) for value, missing in pairs
     ]
 
 

@@ -49,7 +49,7 @@ def plant_from_graph(
     defaults: Defaults = None,
     name: str = "graph",
 ) -> Plant:
-    """The plant of a NetworkX graph: nodes are units, edges are streams, and edge attributes are their columns.
+    """The plant of a NetworkX graph: nodes are units, edges are streams, and edge attributes are columns.
 
     `environment` is the node, or a list of the nodes, outside the plant. A stream is named by its `stream` or
     `name` attribute, else by its key in a multigraph if that is text, else as "mixer->reactor".
@@ -93,11 +93,11 @@ def plant_from_matrix(
     name: str = "matrix",
     **columns: Any,
 ) -> Plant:
-    """The plant whose balances are `matrix` @ z = 0: nested lists, an array, a SciPy sparse matrix or a frame.
+    """The plant whose balances are `matrix` @ z = 0: lists, an array, a SciPy sparse matrix or a frame.
 
-    `names` are the variables (a frame's columns, or S1, S2, ...) and `labels` the balances. Any other keyword is
-    a column of a stream table: one value for all, one per variable, or a dict by name, as in `cost=[5, 3, 4],
-    sigma="2%"`. An incidence matrix (+1 in, -1 out, each at most once a column) gives a flowsheet.
+    `names` are the variables (a frame's columns, or S1, S2, ...) and `labels` the balances. Any other keyword
+    is a column of a stream table: one value for all, one per variable, or a dict by name, as in `cost=[5, 3,
+    4], sigma="2%"`. An incidence matrix (+1 in, -1 out, each at most once a column) gives a flowsheet.
     """
     if is_frame(matrix) and not is_positional(matrix):
         table = frame_table(matrix, name, of_streams=False)
@@ -107,9 +107,7 @@ def plant_from_matrix(
     entries = entries_of(matrix, name)
     height, width = entries.shape
     names = _texts((f"S{i + 1}" for i in range(width)) if names is None else names, "names", name, width)
-    labels = _texts(
-        (f"balance {i + 1}" for i in range(height)) if labels is None else labels, "labels", name, height
-    )
+    labels = _texts((f"balance {i + 1}" for i in range(height)) if labels is None else labels, "labels", name, height)
     data = {"stream": names}
     if ends := entries.ends(labels):
         data["from"], data["to"] = map(list, zip(*ends, strict=True))
@@ -119,9 +117,7 @@ def plant_from_matrix(
     positions = {key: Column(position, key) for position, key in enumerate(data)}
     layout = Layout(Table(name, name, Row("arguments", list(data)), rows), positions, rows)
     balances = None if ends else entries.balances(labels, name)
-    return build(
-        layout, _defaults(defaults, "plant_from_matrix"), balances=balances, by_hand=False
-    ).plant_alone()
+    return build(layout, _defaults(defaults, "plant_from_matrix"), balances=balances, by_hand=False).plant_alone()
 
 
 def _defaults(defaults: Mapping[str, Any] | None, function: str) -> dict[str, Setting]:
@@ -139,9 +135,7 @@ def _units(graph: Any, environment: Any, name: str) -> dict[Hashable, str]:
         if node not in outside:
             unit = units[node] = str(cell_of(node))
             if unit in owners:
-                raise InputError(
-                    f"{name}: the node {quoted(node)} has the same name as {owners[unit]}; rename it"
-                )
+                raise InputError(f"{name}: the node {quoted(node)} has the same name as {owners[unit]}; rename it")
             owners[unit] = f"the node {quoted(node)}"
     return units
 
@@ -164,9 +158,7 @@ def _texts(items: Iterable[Any], what: str, name: str, count: int | None = None)
 
 def _spread(value: Any, names: Sequence[str], what: str) -> list[str]:
     """One cell per variable. A pandas Series goes by its index, unless that only counts from 0."""
-    if hasattr(value, "items") and (
-        isinstance(value, Mapping) or list(value.keys()) != list(range(len(value)))
-    ):
+    if hasattr(value, "items") and (isinstance(value, Mapping) or list(value.keys()) != list(range(len(value)))):
         cells = {str(cell_of(key)): cell_of(item) for key, item in value.items()}
         if unknown := cells.keys() - set(names):
             raise InputError(f"{what} names {listed(map(repr, sorted(unknown)))}, which is no variable")

@@ -1,4 +1,4 @@
-"""A first pass over an EPANET file, for what WNTR would overwrite in silence, refuse needlessly or find slowly."""
+"""A first pass over an EPANET file, for what WNTR would overwrite in silence or refuse needlessly."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _NOT_HYDRAULIC = (
 
 @dataclass(frozen=True)
 class Network:
-    """The text to give WNTR, with every line at its own number, and the line that defines each node and link."""
+    """The text to give WNTR, each line at its own number, and the line that defines each node and link."""
 
     text: str
     nodes: dict[str, int]
@@ -57,9 +57,7 @@ def prepare(text: str, name: str) -> Network:
         raise InputError(f"{name}: there are no [PIPES], [PUMPS] or [VALVES]; is it an EPANET network?")
     for number, node in ends:
         if node not in nodes:
-            raise InputError(
-                f"{name}, line {number}: there is no node {quoted(node)}{suggestion(node, nodes)}"
-            )
+            raise InputError(f"{name}, line {number}: there is no node {quoted(node)}{suggestion(node, nodes)}")
     if not has_units:  # EPANET's default, which WNTR does not apply.
         lines += ["[OPTIONS]", "UNITS GPM"]
     return Network("\n".join([*lines, "[END]", ""]), nodes, links)

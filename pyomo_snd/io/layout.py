@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.amounts import NumberReader, is_blank, is_numeric
-from pyomo_snd.io.columns import DATA, REQUIREMENTS, Column, find_columns
+from pyomo_snd.io.columns import DATA, REQUIREMENTS, Column
+from pyomo_snd.io.header import find_columns
 from pyomo_snd.io.table import Row, Table, Unreadable
 from pyomo_snd.io.text import quoted
 from pyomo_snd.plant.checks import SHOWN, warn
 
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean)( costs?)? ?:?", re.IGNORECASE
 )
+SUM_ROUNDING = 1e-4
+"""How far a saved total may be from the sum of the rounded figures above it."""
 _BRACKETED = re.compile(r"[(\[].*[)\]]|units?:?", re.IGNORECASE)
 
 
@@ -63,17 +66,15 @@ def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
     for row in layout.rows:
         name = layout.cell(row, "stream")
         ends = [end for key in ("from", "to") if not is_blank(end := layout.cell(row, key))]
-        if name and (
-            any(not _TOTAL.fullmatch(end) for end in ends) if variables is None else name in variables
-        ):
+        if name and (any(not TOTAL.fullmatch(end) for end in ends) if variables is None else name in variables):
             kept.append(row)
             continue
         filled = [cell for cell in row.cells if not is_blank(cell)]
         if not any(not is_blank(layout.cell(row, key)) for key in layout.columns):
             continue
         asks = any(not is_blank(layout.cell(row, key)) for key in REQUIREMENTS)
-        labelled = _TOTAL.fullmatch(name) if name else any(_TOTAL.fullmatch(cell) for cell in filled)
-        if labelled and all(_TOTAL.fullmatch(end) for end in ends):
+        labelled = TOTAL.fullmatch(name) if name else any(TOTAL.fullmatch(cell) for cell in filled)
+        if labelled and all(TOTAL.fullmatch(end) for end in ends):
             if asks:
                 notes.append(f"row {row.number} ({quoted(filled[0])})")
         elif name and len(filled) == 1:
@@ -107,10 +108,6 @@ def _is_sum(layout: Layout, last: Row, above: list[Row]) -> bool:
                 total, *parts = (reader.read(cell, key, key).value for cell in cells)
             except InputError:
                 continue
-            if math.isclose(total, sum(parts), rel_tol=_SUM_ROUNDING):
+            if math.isclose(total, sum(parts), rel_tol=SUM_ROUNDING):
                 return True
     return False
-
-
-_SUM_ROUNDING = 1e-4
-"""How far a saved total may be from the sum of the rounded figures above it."""

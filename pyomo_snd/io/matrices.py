@@ -54,7 +54,7 @@ def entries_of(matrix: Any, where: str) -> Entries:
     """Check that `matrix` is one, of finite real numbers."""
     sparse = hasattr(matrix, "tocoo")
     try:
-        array = matrix if sparse else np.asarray(matrix)
+        array: Any = matrix if sparse else np.asarray(matrix)
         if array.ndim != 2 or 0 in array.shape:
             raise ValueError(f"their shape is {array.shape}")
         if array.dtype.kind == "c":
@@ -83,7 +83,7 @@ def entries_of(matrix: Any, where: str) -> Entries:
 
 
 def balances_of(matrix: Any, names: Sequence[str], where: str) -> Balances:
-    """General balances for the variables `names`. A frame's columns go by name, and any other's by position."""
+    """General balances for the variables `names`. A frame's columns go by name, any other's by position."""
     if is_frame(matrix) and not is_positional(matrix):
         return read_balances(frame_table(matrix, f"{where}, balances", of_streams=False), names)
     if isinstance(matrix, Balances):

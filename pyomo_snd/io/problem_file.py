@@ -10,7 +10,7 @@ from pyomo_snd.io.columns import REQUIREMENTS
 from pyomo_snd.io.requirements import combine
 from pyomo_snd.io.settings import COMMAND_LINE, Settings, from_mapping, section
 from pyomo_snd.io.sources import load, open_source
-from pyomo_snd.io.text import quoted
+from pyomo_snd.io.text import keyword, quoted
 from pyomo_snd.plant.checks import warn
 from pyomo_snd.plant.plant import Column
 from pyomo_snd.plant.problem import OBJECTIVES, Objective, Problem
@@ -37,8 +37,8 @@ def read_problem(
     """Read a problem file, a bare stream table (or frame), an EPANET network or a built-in case.
 
     `overrides` holds the command line's flags, in the shape of a problem file: `{"budget": 10, "require":
-    {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold together.
-    `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
+    {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold
+    together. `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
     """
     given = from_mapping(overrides, COMMAND_LINE)
     given |= from_mapping({"sheet": sheet, "encoding": encoding, "decimal": decimal}, "the options")
@@ -80,19 +80,19 @@ def _objective(settings: Settings) -> Objective:
     if not (setting := settings.get("objective")):
         return "cost"
     choices = f"one of {', '.join(OBJECTIVES)}"
-    word = setting.text(choices).casefold().replace("-", "_").replace(" ", "_")
-    if word not in OBJECTIVES:
-        raise InputError(
-            f"{setting.what} is {quoted(setting.value)}{suggestion(word, OBJECTIVES) or f'; write {choices}'}"
-        )
-    return word
+    word = setting.text(choices)
+    for objective in OBJECTIVES:
+        if keyword(word) == keyword(objective):
+            return objective
+    hint = suggestion(word, OBJECTIVES) or f"; write {choices}"
+    raise InputError(f"{setting.what} is {quoted(word)}{hint}")
 
 
 def _in_use(settings: Settings, objective: Objective) -> Settings:
     """Refuse a part that is missing, or that nothing would use.
 
-    A flag cannot remove a key, so a part of the file that another objective on the command line leaves unused is
-    dropped with a warning.
+    A flag cannot remove a key, so a part of the file that another objective on the command line leaves unused
+    is dropped with a warning.
     """
     chosen, worst = settings.get("objective"), settings.get("require.max_worst_failure_rate")
     for needs, part, by in (
@@ -101,9 +101,7 @@ def _in_use(settings: Settings, objective: Objective) -> Settings:
         (True, "uncertainty", worst),
     ):
         if needs and by and not section(settings, part):
-            raise InputError(
-                f"{by.what} is {quoted(by.value)}, which needs a problem file's [{part}] section"
-            )
+            raise InputError(f"{by.what} is {quoted(by.value)}, which needs a problem file's [{part}] section")
     kept = dict(settings)
     for part, used, user in (
         ("key_streams", objective == "reliability", 'objective = "reliability"'),

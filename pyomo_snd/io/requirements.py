@@ -92,10 +92,7 @@ def _limits(key: str, plant: Plant, setting: Setting | None) -> tuple[dict[str, 
         what = f"{setting.what} of {name}"
         amounts[name] = values.checked(key, typed(value, what), what)
     for value in for_all:
-        amounts = (
-            dict.fromkeys(plant.names, values.checked(key, typed(value, setting.what), setting.what))
-            | amounts
-        )
+        amounts = dict.fromkeys(plant.names, values.checked(key, typed(value, setting.what), setting.what)) | amounts
     named: dict[str, float] = {}
     others: dict[str, float] = {}
     for name, amount in amounts.items():

@@ -1,4 +1,4 @@
-"""The values of a problem file that are not requirements by stream: numbers, names, [uncertainty] and [loss]."""
+"""A problem file's single numbers and lists of streams, and its [uncertainty] and [loss] sections."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -28,9 +28,7 @@ def names(setting: Setting | None, plant: Plant) -> tuple[str, ...]:
     if isinstance(given, str):
         given = [given] if given in plant else given.split(",")
     if not isinstance(given, list | tuple):
-        raise InputError(
-            f'{setting.what} is {quoted(given)}; write a list of streams such as ["{plant.names[0]}"]'
-        )
+        raise InputError(f'{setting.what} is {quoted(given)}; write a list of streams such as ["{plant.names[0]}"]')
     found = tuple(stream_name(name, plant, setting.what) for name in given)
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise InputError(f"{setting.what} names {listed(twice)} twice")
@@ -46,9 +44,7 @@ def uncertainty(keys: Settings, plant: Plant) -> Uncertainty:
         if key in keys and not unknown:
             raise InputError(f"{keys[key].what} has no use without unknown sensors; list them, or remove it")
     if not known and not unknown:
-        raise InputError(
-            f"{next(iter(keys.values())).place}: [uncertainty] names no sensor in known or unknown"
-        )
+        raise InputError(f"{next(iter(keys.values())).place}: [uncertainty] names no sensor in known or unknown")
     most, step = number(keys.get("max_increase")), number(keys.get("step"))
     if step == 0:
         raise InputError(f"{keys['step'].what} is 0; write a positive number, or remove it for any increase")
@@ -70,9 +66,7 @@ def _known(setting: Setting | None, plant: Plant) -> dict[str, float]:
         what = f"{setting.what} of {name}"
         rates[name] = rate = values.checked("failure_rate", typed(value, what), what).value
         if rate < (nominal := plant[name].failure_rate or 0):
-            raise InputError(
-                f"{what} is {rate:g}, below its nominal rate of {nominal:g}; write the worst-case rate"
-            )
+            raise InputError(f"{what} is {rate:g}, below its nominal rate of {nominal:g}; write the worst-case rate")
     return rates
 
 
@@ -83,9 +77,7 @@ def loss(keys: Settings, plant: Plant) -> LossData:
     weighted = bool(keys.keys() & {"variables", "weights"})
     if weighted and keys.keys() - {"variables", "weights"}:
         raise InputError(f"{place}: [loss] mixes its two forms; {forms}")
-    variables, inputs, disturbances = (
-        names(keys.get(key), plant) for key in ("variables", "inputs", "disturbances")
-    )
+    variables, inputs, disturbances = (names(keys.get(key), plant) for key in ("variables", "inputs", "disturbances"))
     needed = ["variables", "weights"] if weighted else ["inputs", "Juu"]
     if disturbances or "Jud" in keys:
         needed += ["disturbances", "Jud"]
@@ -95,25 +87,19 @@ def loss(keys: Settings, plant: Plant) -> LossData:
         raise InputError(f"{keys[needed[0]].what} is empty; name at least one stream")
     if weighted:
         size = len(variables)
-        return LossData(
-            variables=variables, weights=_matrix(keys["weights"], size, size, "variable", "variable")
-        )
+        return LossData(variables=variables, weights=_matrix(keys["weights"], size, size, "variable", "variable"))
     if both := [name for name in disturbances if name in inputs]:
         raise InputError(f"{keys['disturbances'].what} has {listed(both)}, which is an input too; keep one")
     size = len(inputs)
     Juu = _matrix(keys["Juu"], size, size, "input", "input")
     if "Jud" not in keys:
         return LossData(inputs, (), Juu, ((),) * size)
-    return LossData(
-        inputs, disturbances, Juu, _matrix(keys["Jud"], size, len(disturbances), "input", "disturbance")
-    )
+    return LossData(inputs, disturbances, Juu, _matrix(keys["Jud"], size, len(disturbances), "input", "disturbance"))
 
 
 def _matrix(setting: Setting, height: int, width: int, per_row: str, per_column: str) -> Matrix:
     rows = setting.value.tolist() if hasattr(setting.value, "tolist") else setting.value
-    wanted = (
-        f"write a list of {height} rows (one per {per_row}), each a list of {width} (one per {per_column})"
-    )
+    wanted = f"write a list of {height} rows (one per {per_row}), each a list of {width} (one per {per_column})"
     if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
         raise InputError(f"{setting.what} is {quoted(rows)}; {wanted}")
     if len(rows) != height:
@@ -123,7 +109,5 @@ def _matrix(setting: Setting, height: int, width: int, per_row: str, per_column:
         what = f"{setting.what}, row {position}"
         if len(row) != width:
             raise InputError(f"{what} has {len(row)} entries; {wanted}")
-        matrix.append(
-            tuple(typed(value, f"{what}, entry {entry}").plain for entry, value in enumerate(row, 1))
-        )
+        matrix.append(tuple(typed(value, f"{what}, entry {entry}").plain for entry, value in enumerate(row, 1)))
     return tuple(matrix)

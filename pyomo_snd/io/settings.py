@@ -28,7 +28,7 @@ SECTIONS: dict[str, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Setting:
-    """A value as it was given. `file` is the problem file that holds it, and `file_name` what messages call that."""
+    """A value as it was given. If it stands in a problem file, that is `file`, called `file_name`."""
 
     key: str
     value: Any
@@ -80,8 +80,7 @@ def from_file(path: Path, name: str, encoding: str | None = None) -> Settings:
         raise _syntax_error(error, text, name) from error
     lines = _lines(text)
     return {
-        key: Setting(key, value, _place(name, key, lines), path, name)
-        for key, value in _flattened(keys, name, lines)
+        key: Setting(key, value, _place(name, key, lines), path, name) for key, value in _flattened(keys, name, lines)
     }
 
 

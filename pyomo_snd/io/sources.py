@@ -35,9 +35,7 @@ def open_source(source: Any, given: Settings) -> tuple[Settings, str]:
         return {"streams": Setting("streams", found, name)}, name
     settings = keys.from_file(path, name, _encoding(given))
     if "streams" not in settings and "streams" not in given:
-        raise InputError(
-            f'{name}: the key streams is missing; add a first line such as streams = "streams.csv"'
-        )
+        raise InputError(f'{name}: the key streams is missing; add a first line such as streams = "streams.csv"')
     return settings, name
 
 
@@ -96,18 +94,10 @@ def _find(setting: Setting) -> Found:
 def _table(file: Found, heading: Heading, settings: Settings, sheet_key: str) -> Table:
     content = read_bytes(file.path, file.name)
     if content.startswith(_OLD_OFFICE):
-        raise InputError(
-            f"{file.name}: this is an old .xls workbook, or one with a password; save it as XLSX or CSV without one"
-        )
+        raise InputError(f"{file.name}: this is an old .xls workbook or has a password; save it as plain XLSX or CSV")
     if content.startswith(_ZIP):
         sheet = settings.get(sheet_key)
-        title = (
-            None
-            if not sheet
-            else str(sheet.value)
-            if type(sheet.value) is int
-            else sheet.text("a sheet's name")
-        )
+        title = None if not sheet else str(sheet.value) if type(sheet.value) is int else sheet.text("a sheet's name")
         return read_workbook(content, file.name, heading, title, f"the {sheet_key} option")
     _refuse(settings, [sheet_key], f"{file.name} is not a workbook")
     return read_delimited(decode(content, file.name, _encoding(settings)), file.name, heading)

@@ -18,11 +18,11 @@ def read_plant(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Plant:
-    """Read the plant of a stream table (CSV, TSV, XLSX), an EPANET network, a problem file or a built-in case.
+    """Read the plant of a stream table (CSV, TSV, XLSX), EPANET network, problem file or built-in case.
 
-    `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells, as
-    in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file leaves
-    them in doubt. Requirements are not part of a plant: `read_problem` reads those too.
+    `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells,
+    as in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file
+    leaves them in doubt. Requirements are not part of a plant: `read_problem` reads those too.
     """
     given = from_mapping(
         {

@@ -65,8 +65,8 @@ def build(
     data["status"] = _statuses(layout, defaults.get("status"), places)
     given = [key for key in (*DATA, "status") if key in data]
     streams = [
-        Stream(name, *ends[row], **{key: data[key][row] for key in given}, origin=origins[row])
-        for row, name in enumerate(names)
+        Stream(name, source, target, **{key: data[key][row] for key in given}, origin=origins[row])
+        for row, (name, (source, target)) in enumerate(zip(names, ends, strict=True))
     ]
     plant = Plant(streams, balances, table.name)
     check_plant(plant, directed=directed)
@@ -93,8 +93,7 @@ def _ends(layout: Layout, by_hand: bool) -> list[tuple[str, str]]:
     standard = {unit: ENVIRONMENT if unit in _NO_UNIT or unit in outside else unit for unit in first_row}
     for first, second, *_ in look_alikes(standard.values(), folded)[:1]:
         where = [
-            f"{quoted(unit)}" + (f" (row {first_row[unit]})" if unit in first_row else "")
-            for unit in (first, second)
+            f"{quoted(unit)}" + (f" (row {first_row[unit]})" if unit in first_row else "") for unit in (first, second)
         ]
         raise InputError(
             f"{table.place}: the units {where[0]} and {where[1]} differ only in letter case or spacing; "
@@ -140,9 +139,7 @@ def _numbers(
     return numbers
 
 
-def _column(
-    layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]
-) -> list[Amount | None]:
+def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]) -> list[Amount | None]:
     column = layout.columns.get(key)
     in_percent = column is not None and column.percent and key in (*SIGMAS, *PROBABILITIES)
     amounts: list[Amount | None] = []
@@ -202,6 +199,6 @@ def _statuses(layout: Layout, default: Setting | None, places: list[str]) -> lis
 
 
 def _check_used(default: Setting, used: bool, layout: Layout) -> None:
-    """A default kept in a file for later rows is harmless. One given for this run was meant to change something."""
+    """A spare default in a file is harmless. One given for this run was meant to change something."""
     if not used and not default.in_file:
         warn(f"{default.what} changes nothing: it fills empty cells, and {layout.table.name} has none there")

@@ -11,7 +11,7 @@ HEADER_SEARCH = 100
 
 
 class Number(str):
-    """A cell that was stored as a number. It is the text that a name would have, and keeps its exact value."""
+    """A cell stored as a number. Its text serves as a name, and it keeps its exact value."""
 
     __slots__ = ("percent", "value")
     value: float
@@ -24,7 +24,7 @@ class Number(str):
 
 
 class Unreadable(str):
-    """A cell with no usable value, such as #REF!. Its text says why. It is an error only in a column in use."""
+    """A cell with no usable value, such as #REF!. Its text says why. Only a column in use minds."""
 
     __slots__ = ()
 
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`name` tells the file, and `place` starts a row's origin. `separator` is empty unless the file is text."""
+    """`name` tells the file, and `place` starts a row's origin. Only a text file has a `separator`."""
 
     name: str
     place: str
@@ -69,8 +69,8 @@ class Heading:
     wanted: str
 
     def find(self, rows: Sequence[Row]) -> tuple[float, int]:
-        """The score and position of the likeliest header: the first of the best, and a comment only at need."""
-        scores = [self.score(row.cells) - row.is_comment / 2 for row in rows[:HEADER_SEARCH]]
+        """The score and position of the likeliest header: the first of the best, a comment only at need."""
+        scores = [self.score(row.cells[: limits.COLUMNS]) - row.is_comment / 2 for row in rows[:HEADER_SEARCH]]
         best = max(scores, default=0)
         return (best, scores.index(best)) if best > 0 else (0, 0)
 

@@ -42,26 +42,19 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     codec = marked or encoding or _unmarked_utf16(content) or ("utf-8" if is_utf8(content) else None)
     try:
+        if codec is None and _mostly_utf8(content):
+            codec = "utf-8"  # As a code page, one name would be read in two ways. This fails at the stray byte.
         text = content.decode(codec or "cp1252")
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"{name}, line {line}: this is not {codec or 'UTF-8'} text; {_OTHER_PAGES}"
-        ) from error
-    text = (
-        text.lstrip("\ufeff")
-        .rstrip("\x1a\0")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+        cause = f"this line is not {codec or 'UTF-8'} text; type it again, or {_OTHER_PAGES}"
+        raise InputError(f"{name}, line {line}: {cause}") from error
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file; give a CSV, TSV, XLSX, TOML or EPANET file")
     if codec is None and (odd := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
         line = text.count("\n", 0, odd.start()) + 1
-        warn(
-            f"{name}, line {line}: not UTF-8, so read as Windows-1252; if {odd[0]!r} is wrong, {_OTHER_PAGES}"
-        )
+        warn(f"{name}, line {line}: not UTF-8, so read as Windows-1252; if {odd[0]!r} is wrong, {_OTHER_PAGES}")
     return text
 
 
@@ -70,9 +63,7 @@ def codec(encoding: str, what: str) -> str:
     try:
         "a".encode(encoding)
     except (LookupError, ValueError) as error:
-        raise InputError(
-            f"{what} is {quoted(encoding)}; write a name such as 'cp1252' or 'utf-16'"
-        ) from error
+        raise InputError(f"{what} is {quoted(encoding)}; write a name such as 'cp1252' or 'utf-16'") from error
     return encoding
 
 
@@ -92,10 +83,21 @@ def tidy(text: str) -> str:
     return text.strip()
 
 
+def keyword(text: str) -> str:
+    """A word such as a status or an objective, without its case, spacing, hyphens or full stop."""
+    return re.sub(r"[\s_.-]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
 def quoted(value: object) -> str:
     """A value as a message shows it, cut short if it is long."""
     shown = repr(str(value) if isinstance(value, str) else value)
     return shown if len(shown) <= 60 else f"{shown[:56]} ..."
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    """Whether the characters that are valid UTF-8 are as many as the bytes that are not."""
+    text = content.decode("utf-8", errors="replace")
+    return len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * text.count("\ufffd")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

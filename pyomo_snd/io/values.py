@@ -6,18 +6,18 @@ from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.io.amounts import Amount
 from pyomo_snd.io.columns import PROBABILITIES, SIGMAS
 from pyomo_snd.io.table import Unreadable
-from pyomo_snd.io.text import quoted
+from pyomo_snd.io.text import keyword, quoted
 from pyomo_snd.plant.stream import STATUSES, Status, non_negative, probability, whole
 
-_STATUSES = {
+_STATUSES: dict[str, str] = {
     **{status: status for status in STATUSES},
-    **dict.fromkeys(("existing", "already installed"), "installed"),
-    **dict.fromkeys(("not allowed", "excluded", "unmeasurable"), "forbidden"),
+    **dict.fromkeys(("existing", "alreadyinstalled"), "installed"),
+    **dict.fromkeys(("notallowed", "excluded", "unmeasurable"), "forbidden"),
 }
 
 
 def checked(key: str, amount: Amount, what: str) -> Amount:
-    """`amount` if `key` can hold it. Only a sigma stays a percentage, since it is one of the stream's flow."""
+    """`amount` if `key` can hold it. Only a sigma stays a percentage, of the stream's flow."""
     if amount.currency and key not in ("cost", "budget"):
         raise InputError(f"{what} is an amount of money ({amount.currency}); write a plain number")
     if key in SIGMAS:
@@ -49,7 +49,7 @@ def status(value: object, what: str) -> Status:
     """A sensor's status, in any letter case."""
     if isinstance(value, Unreadable):
         raise InputError(f"{what} is {value}")
-    if known := _STATUSES.get(" ".join(str(value).casefold().split())):
+    if known := _STATUSES.get(keyword(str(value))):
         return cast(Status, known)
     hint = suggestion(str(value), STATUSES) or f"; write one of {', '.join(STATUSES)}"
     raise InputError(f"{what} is {quoted(value)}{hint}")

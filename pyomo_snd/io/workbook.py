@@ -28,13 +28,9 @@ from pyomo_snd.io.table import (
 from pyomo_snd.io.text import tidy
 from pyomo_snd.plant import limits
 
-_LAST_ROW = 1_048_576
-"""The last row that a sheet can have."""
 _TOP_ROWS = 10 * HEADER_SEARCH
 """How far down a sheet is read to see whether it holds the table."""
-_UNCOMPUTED = Unreadable(
-    "a formula with no saved result; open the workbook in a spreadsheet program and save it"
-)
+_UNCOMPUTED = Unreadable("a formula with no saved result; open the workbook in a spreadsheet program and save it")
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
@@ -43,7 +39,7 @@ _PADDED = re.compile(r'((?:"[^"]*"|\\.)*)(0+)(?:\.(0+))?((?:"[^"]*"|\\.)*)')
 
 
 def read_workbook(content: bytes, name: str, heading: Heading, sheet: str | None, option: str) -> Table:
-    """The table on `sheet`, or on the only visible sheet that has one. `option` is the key that picks a sheet."""
+    """The table on `sheet`, or on the only visible sheet that has one. `option` is how to pick a sheet."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions that it skips.
@@ -100,15 +96,11 @@ def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, op
     visible = [page for page in pages if page.sheet_state == "visible"]
     if len(visible) == 1:
         return visible[0]
-    scores = {
-        page: heading.find(collect(islice(_rows(page, set(), False), _TOP_ROWS), name))[0] for page in visible
-    }
+    scores = {page: heading.find(collect(islice(_rows(page, set(), False), _TOP_ROWS), name))[0] for page in visible}
     # One known title, such as "Name" on a cover sheet, counts only if no sheet has more.
     likely = [page for page in visible if scores[page] >= 2] or [page for page in visible if scores[page]]
     if not likely:
-        raise InputError(
-            f"{name}: no sheet of {listed(map(repr, titles))} has a header row with {heading.wanted}"
-        )
+        raise InputError(f"{name}: no sheet of {listed(map(repr, titles))} has a header row with {heading.wanted}")
     if len(likely) > 1:
         choices = listed(repr(page.title) for page in likely)
         raise InputError(f"{name}: several sheets could hold the table ({choices}); choose one with {option}")
@@ -118,8 +110,8 @@ def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, op
 def _numbered(page: Any) -> Iterator[tuple[int, Any]]:
     page.reset_dimensions()  # Some programs declare a wrong size, which would cut the table short.
     for number, cells in enumerate(page.iter_rows(), 1):
-        if number > _LAST_ROW:
-            raise ValueError(f"it has more than {_LAST_ROW:,} rows")
+        if number > limits.ROWS:
+            raise ValueError(f"it has more than {limits.ROWS:,} rows")
         yield number, cells
 
 
@@ -166,7 +158,7 @@ def _shown(cell: Any) -> str:
 
 @lru_cache(maxsize=256)
 def _format(code: str) -> tuple[int, tuple[str, int, int, str] | None]:
-    """The factor from a cell's value to the percentage shown (0 if none is), and how a format like 000 pads it."""
+    """The factor from a value to the percentage shown (0 if none is), and how a format like 000 pads it."""
     code = code.partition(";")[0]
     if "%" in re.sub(r"[_*].", "", _LITERAL.sub("", code)):
         return 100, None
@@ -179,7 +171,7 @@ def _format(code: str) -> tuple[int, tuple[str, int, int, str] | None]:
 
 
 def _fill_merged(rows: list[Row], xml: bytes, name: str) -> None:
-    """A unit merged down over three rows is in all three. Left empty, two of them would be the environment."""
+    """A unit merged down over three rows is in all three. Left empty, two would be the environment."""
     from openpyxl.utils import column_index_from_string
 
     numbers = [int(row.number) for row in rows]

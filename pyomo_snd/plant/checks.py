@@ -71,7 +71,7 @@ def folded(name: str) -> str:
 
 
 def _loosely(name: str) -> str:
-    """Also without the hyphen or underscore after a letter, and the zeros that a spreadsheet drops from 007."""
+    """Also without a hyphen or underscore after a letter, or the zeros that spreadsheets drop from 007."""
     name = _JOINER.sub("", folded(name))
     return name.lstrip("0") if name.isdigit() else name
 
@@ -104,7 +104,5 @@ def _check_units(plant: Plant, sheet: Flowsheet) -> None:
             f"directions, and write {ENVIRONMENT} for the outside end of a feed or product"
         )
     if unbalanced:
-        worst_first = (text for _, text in sorted(unbalanced, key=lambda case: -case[0]))
-        warn(
-            f"{plant.name}: nominal flows do not balance within {IMBALANCE:.0%} at {listed(worst_first, SHOWN)}"
-        )
+        worst_first = listed((text for _, text in sorted(unbalanced, key=lambda case: -case[0])), SHOWN)
+        warn(f"{plant.name}: nominal flows do not balance within {IMBALANCE:.0%} at {worst_first}")

@@ -14,6 +14,10 @@ STREAMS = 200_000
 VARIABLES = 10_000
 """The variables, and the rows, of general balances, whose factorisations are dense squares of that size."""
 
+ROWS = 1_048_576
+COLUMNS = 16_384
+"""A table, empty rows and columns included: the size of a spreadsheet."""
+
 CELLS = 40_000_000
 """A table or a balance matrix, empty cells included."""
 
