@@ -19,9 +19,7 @@ def _sensor(rng, statuses):
         "sigma": float(rng.choice([0.3, 0.5, 1, 1, 1.7, 4])),
         "reliability": float(rng.choice([0.6, 0.8, 0.9, 0.9, 0.97])),
         "failure_rate": float(rng.choice([1, 2, 2.5, 3, 4.25, 7])),
-        "status": str(rng.choice(["candidate"] * 10 + ["installed", "forbidden"]))
-        if statuses
-        else "candidate",
+        "status": str(rng.choice(["candidate"] * 10 + ["installed", "forbidden"])) if statuses else "candidate",
     }
 
 

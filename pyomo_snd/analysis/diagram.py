@@ -9,7 +9,6 @@ from pyomo_snd.analysis.contraction import Contraction
 from pyomo_snd.analysis.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
 from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
@@ -29,30 +28,6 @@ class Diagram:
 
     def __len__(self) -> int:
         return len(self.sensor)
-
-    def minimal_sets(self, answer: int, most: int) -> list[list[int]]:
-        """The minimal sets of sensors whose readings alone make the stream OBSERVABLE, or whose loss makes it LOST.
-
-        Raises TooLargeError when the nodes have more than `most` such sets between them.
-        """
-        sensor = self.sensor.tolist()
-        chosen, other = (self.high, self.low) if answer == OBSERVABLE else (self.low, self.high)
-        if_chosen, if_not = chosen.tolist(), other.tolist()
-
-        def suffices(node: int, sensors: int) -> bool:
-            while node > OBSERVABLE:
-                node = if_chosen[node] if sensors >> sensor[node] & 1 else if_not[node]
-            return node == answer
-
-        minimal: list[list[int]] = [[0] if node == answer else [] for node in (LOST, OBSERVABLE)]
-        for node in range(2, len(self)):
-            needing = (
-                rest | 1 << sensor[node] for rest in minimal[if_chosen[node]] if not suffices(if_not[node], rest)
-            )
-            minimal.append([*minimal[if_not[node]], *needing])
-            if (most := most - len(minimal[node])) < 0:
-                raise TooLargeError("there are too many minimal sets of sensors to list")
-        return [list(bits(sensors)) for sensors in minimal[self.root]]
 
 
 def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int) -> Diagram:

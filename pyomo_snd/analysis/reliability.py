@@ -114,7 +114,7 @@ class Reliability:
 def _reduced(
     tails: list[int], heads: list[int], unread: list[float], source: int, target: int
 ) -> tuple[list[Edge], list[float]]:
-    """Merge parallel and series edges and drop dead ends. Return numbered edges, and each one's chance of no reading."""
+    """Merge parallel and series edges and drop dead ends. Return numbered edges and their chances of no reading."""
     around: dict[int, dict[int, float]] = defaultdict(dict)
 
     def add(one: int, other: int, chance: float) -> None:

@@ -63,6 +63,10 @@ class Oracle(ABC):
         """Cuts worth having before the first relaxation is solved."""
         return []
 
+    def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterable[Floats]:
+        """Points worth trying, near `x` and within the bounds. `remaining()` is the seconds left."""
+        return ()
+
     def complete(self, x: Floats) -> None:
         """Give the component's own variables in `x` their true values, given the sensors. Most have none."""
         return

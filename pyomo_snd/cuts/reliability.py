@@ -14,6 +14,7 @@ class ReliabilityOracle(MonotoneOracle):
 
     def __init__(self, plant: Plant, streams: Ints, floors: Floats) -> None:
         super().__init__(plant)
+        self.streams = streams[floors > 0]
         self.limits = [(k, allowed_unreliability(f)) for k, f in zip(streams.tolist(), floors, strict=True) if f > 0]
         self.gain = -np.log(np.maximum(1 - plant.data("reliability", "a reliability requirement"), 1e-300))
 

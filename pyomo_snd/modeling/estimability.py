@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo.core import Block, Constraint, Var, quicksum
+from pyomo.core import Block, Constraint, Var
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.analysis.diagram import decision_diagram
+from pyomo_snd.analysis.diagram import Diagram
 from pyomo_snd.analysis.estimability import estimability
 from pyomo_snd.analysis.sweep import LOST
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.estimability import EstimabilityOracle
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.modeling.lazy import MAX_EXPLICIT_SIZE
+from pyomo_snd.modeling.diagrams import diagrams
 from pyomo_snd.modeling.stream_requirement import StreamRequirement
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.stream import whole
@@ -38,20 +38,18 @@ class MinEstimability(StreamRequirement):
         return zip(degrees.tolist(), degrees >= limits, strict=True)
 
     def explicit(self, block: BlockData) -> None:
-        """Node potentials for a flowsheet; for general balances, one inequality per rank-deficient set."""
+        """Potentials: on the units of a flowsheet, and for general balances on a diagram of ranks."""
         plant, (streams, limits) = self.plant, self._limits()
-        keys = {
-            k: e for k, e in zip(streams.tolist(), limits.tolist(), strict=True) if e and not plant.space.forced_zero[k]
-        }
-        if plant.is_flowsheet:
-            self._limit_size(2 * len(keys) * len(plant))
-        block.stream = Block([plant.names[key] for key in keys])
-        room = MAX_EXPLICIT_SIZE
-        for key, degree in keys.items():
-            if isinstance(plant.space, Flowsheet):
+        needed = (limits > 0) & ~plant.space.forced_zero[streams]
+        degrees = dict(zip(streams[needed].tolist(), limits[needed].tolist(), strict=True))
+        block.stream = Block([plant.names[key] for key in degrees])
+        if isinstance(plant.space, Flowsheet):
+            self._limit_size(2 * len(degrees) * len(plant))
+            for key, degree in degrees.items():
                 self._potentials(block.stream[plant.names[key]], plant.space, key, degree)
-            else:
-                room -= self._ranks(block.stream[plant.names[key]], key, degree, room)
+        else:
+            for key, diagram in diagrams(self, degrees).items():
+                self._ranks(block.stream[plant.names[key]], diagram, degrees[key])
 
     def _potentials(self, block: BlockData, graph: Flowsheet, key: int, degree: float) -> None:
         """With q_i as the length of stream i, every path between the ends of k is at least E* − q_k long.
@@ -70,19 +68,22 @@ class MinEstimability(StreamRequirement):
         rise = potential[graph.head[key]] - potential[graph.tail[key]]
         block.enough_sensors = Constraint(expr=measured[key] + rise >= degree)
 
-    def _ranks(self, block: BlockData, key: int, degree: float, room: int) -> int:
-        """For each maximal set H of sensors with rank(H + k) > rank(H), at least E* sensors lie outside H."""
-        measured = self._variables()
-        try:
-            diagram = decision_diagram(self.plant, self.plant.allowed, key, room // 5)
-            outside = diagram.minimal_sets(LOST, 4 * room)
-        except TooLargeError:
-            raise self._too_large() from None
-        self._limit_size(MAX_EXPLICIT_SIZE - room + len(outside))
+    def _ranks(self, block: BlockData, diagram: Diagram, degree: float) -> None:
+        """The diagram decides, sensor by sensor, whether adding k to the working sensors would raise their rank.
 
-        @block.Constraint(range(len(outside)))
-        def enough_sensors(block: BlockData, number: int) -> Any:
-            # With no allowed sensor outside H, the stream's own forbidden one states the impossibility.
-            return quicksum(measured[sensor] for sensor in outside[number] or [key]) >= degree
+        Losing sensor i costs q_i, and keeping it is free. Every way down to "lost" must cost E* or more, so each
+        node gets a potential that is at most the cost of its cheapest way down.
+        """
+        measured, nodes = self._variables(), range(2, len(diagram))
+        block.losses = losses = Var(range(len(diagram)), bounds=(0, degree))
+        losses[LOST].setub(0)
 
-        return len(outside)
+        @block.Constraint(nodes)
+        def sensor_kept(block: BlockData, node: int) -> Any:
+            return losses[node] <= losses[diagram.high[node]]
+
+        @block.Constraint(nodes)
+        def sensor_lost(block: BlockData, node: int) -> Any:
+            return losses[node] <= losses[diagram.low[node]] + measured[diagram.sensor[node]]
+
+        block.enough_sensors = Constraint(expr=losses[diagram.root] >= degree)

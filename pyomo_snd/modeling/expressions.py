@@ -26,7 +26,7 @@ def rebuild(expr: Any, variable: Callable[[VarData], Any], functions: Mapping[st
     call = functions or {function: getattr(math, function) for function in FUNCTIONS}
 
     def before(parent: Any, node: Any, position: int) -> tuple[bool, Any]:
-        if type(node) in native_types or node.is_fixed():
+        if type(node) in native_types or not node.is_potentially_variable() or (node.is_variable_type() and node.fixed):
             return False, float(value(node))
         return (False, variable(node)) if node.is_variable_type() else (True, None)
 
@@ -44,6 +44,8 @@ def rebuild(expr: Any, variable: Callable[[VarData], Any], functions: Mapping[st
             return call["log"](parts[0]) / math.log(10)
         if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in call:
             return call[node.getname()](parts[0])
+        if all(isinstance(part, float) for part in parts):  # any function will do when its arguments are known
+            return float(node._apply_operation(parts))
         raise UnsupportedError(f"{name} uses {node.getname()}, which the solvers of pyomo_snd cannot honour")
 
     descend, result = before(None, expr, 0)

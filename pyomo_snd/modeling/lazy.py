@@ -1,6 +1,6 @@
 """Components that solvers enforce by callback, and the guard that keeps other solvers from ignoring them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -50,6 +50,10 @@ class Context:
     """Whether a variable is in the objective, or in a constraint with other variables."""
     memory: dict[Any, Any]
     """The component's own store, kept between the solves of one study and then dropped."""
+    components: Sequence["LazyComponent"]
+    """All the lazy components of the solve."""
+    remaining: Callable[[], float]
+    """The seconds left, which are 0 after Ctrl-C."""
 
 
 class LazyComponent(ScalarBlock):

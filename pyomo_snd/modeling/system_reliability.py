@@ -14,9 +14,9 @@ from pyomo_snd.cuts.oracle import Oracle
 from pyomo_snd.cuts.reliability import ReliabilityOracle
 from pyomo_snd.cuts.system_reliability import SystemReliabilityOracle, system_reliability
 from pyomo_snd.errors import InputError
+from pyomo_snd.modeling.diagrams import write_reliability
 from pyomo_snd.modeling.lazy import Context
 from pyomo_snd.modeling.metric import Levels, Metric
-from pyomo_snd.modeling.reliability import write_reliability
 
 
 class SystemReliability(Metric):

@@ -22,6 +22,7 @@ MAX_ROWS = 100
 _FIGURES = ("estimability", "sigma", "residual_sigma", "reliability", "failure_rate", "worst_failure_rate")
 _WHY = {
     "time_limit": "the time limit was reached",
+    "node_limit": "the node limit was reached",
     "interrupted": "the search was interrupted",
     "gap": "the gap asked for was reached",
     "other": "the solver stopped without a proof",

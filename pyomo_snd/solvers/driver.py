@@ -57,7 +57,7 @@ def solve_program(program: Program, options: Options, clock: Clock, start: Float
 
 def new_run(program: Program, options: Options, clock: Clock) -> Run:
     """A run whose options name the solver that will do the work."""
-    task = Task(program)
+    task = Task(program, clock)
     return Run(task, replace(options, solver=_chosen(task, options)), clock)
 
 

@@ -22,6 +22,14 @@ class Heuristics:
         """Offer a design near the fractional point `x`."""
         task = self.task
         x = x[: len(task)]
+        for lazy in task.lazies:
+            own = lazy.columns
+            for point in lazy.oracle.propose(
+                x[own], task.lower[own], task.upper[own], lambda: self.run.clock.remaining
+            ):
+                proposal = x.copy()
+                proposal[own] = point
+                self.run.offer(proposal)
         full = task.rounded(x)
         full[task.sensors] = task.upper[task.sensors]
 

@@ -47,7 +47,7 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
         else:
             program.lower[column] = max(program.lower[column], level)
         limit = aim_at_the_budget(program, task)
-        step = Run(Task(program), run.options, run.clock, parent=run)
+        step = Run(Task(program, run.clock), run.options, run.clock, parent=run)
         step.first_only, step.limit = True, limit
         if not step.task.is_empty:
             solve(step)

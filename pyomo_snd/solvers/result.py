@@ -9,7 +9,7 @@ from pyomo_snd.analysis.design import Design
 from pyomo_snd.errors import InputError
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
-Stop = Literal["finished", "gap", "time_limit", "interrupted", "other"]
+Stop = Literal["finished", "gap", "time_limit", "node_limit", "interrupted", "other"]
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -114,6 +114,8 @@ class Run:
             return "finished"
         if self.within(self.options.gap):
             return "gap"
+        if self.details.get("node_limit"):
+            return "node_limit"
         return "interrupted" if self.clock.interrupted else "other" if self.clock.remaining else "time_limit"
 
     def progress(self, nodes: int = 0, cuts: int = 0) -> Progress:

@@ -1,6 +1,7 @@
 """A program made ready for one solve: arrays, and an oracle for each lazy component."""
 
 import copy
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyomo_snd.modeling.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.program import Linear, Nonlinear, Program, SpecialOrderedSet
 from pyomo_snd.modeling.reading import add_block
+from pyomo_snd.solvers.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Task:
     Constraints on one variable are folded into the bounds, which may then cross: see `is_empty`.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._read(program)
         coupled = np.zeros(len(program), dtype=bool)
         for index in [np.flatnonzero(self.cost), *(row.index for row in [*self.linear, *self.special])]:
@@ -49,6 +51,8 @@ class Task:
                 ),
                 coupled=lambda variable: bool(coupled[program.column(variable)]),
                 memory=program.memory.setdefault(id(component), {}),
+                components=program.components,
+                remaining=lambda: math.inf if clock is None else clock.remaining,
             )
             for component in program.components
         }
@@ -155,10 +159,15 @@ class Task:
             lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies if isinstance(lazy.oracle, MonotoneOracle)
         ):
             return None
-        x = self.completed(x)
+        if self._is_solution(completed := self.completed(x)):
+            return completed
+        # In a model that was made explicit, a metric's true value may be more than the algebra's other variables show.
+        return x if any(lazy.written for lazy in self.lazies) and self._is_solution(x) else None
+
+    def _is_solution(self, x: Floats) -> bool:
         slack = tolerances.REQUIREMENT * np.abs(x)
         within = np.isfinite(x).all() and (self.lower - slack <= x).all() and (x <= self.upper + slack).all()
-        return x if within and self.rows_hold(x) and self.lazies_hold(x) else None
+        return bool(within) and self.rows_hold(x) and self.lazies_hold(x)
 
     def lazies_hold(self, x: Floats) -> bool:
         """Whether every oracle accepts the rounded point `x` as it is."""

@@ -62,6 +62,8 @@ def _write(model: BlockData, path: Path, suffix: str, labels: "_Labels") -> Any:
         _, key = model.write(str(path), format=_WRITERS[suffix], io_options=options, int_marker=suffix == ".mps")
     except (PyomoException, RuntimeError, ValueError) as error:
         raise UnsupportedError(f"the model cannot be written as {suffix[1:].upper()}: {error}") from error
+    if suffix == ".lp":  # SCIP's reader rejects "x ^ 2", and every reader takes "x * x"
+        path.write_text(re.sub(r"(\S+) \^ 2$", r"\1 * \1", path.read_text(), flags=re.MULTILINE))
     return model.solutions.symbol_map[key]
 
 

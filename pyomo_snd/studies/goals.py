@@ -41,18 +41,18 @@ class Goal:
     def beat(self, program: Program, value: float) -> None:
         """Admit only solutions that are better than `value`, and not tied with it."""
         if (metric := self._metric(program)) is not None:
-            step = metric._resolution(value)
+            step = self._resolution(program, metric, value)
         elif (coef := self._whole(program)) is not None:
             step = max(_grain(coef) / 2, 10 * tolerances.REQUIREMENT * abs(value))
         else:
-            step = 10 * self.tie(program, value)
+            step = 100 * self.tie(program, value)
         self._demand(program, value - self.sign * step)
 
     def tie(self, program: Program, value: float) -> float:
         """How much worse than `value` a solution may be and still count as equal."""
         if (metric := self._metric(program)) is not None:
-            return metric._resolution(value) / 8
-        return 0.0 if self._whole(program) is not None else 10 * tolerances.TIE * max(abs(value), 1.0)
+            return self._resolution(program, metric, value) / 8
+        return 0.0 if self._whole(program) is not None else tolerances.TIE * max(abs(value), 1.0)
 
     def is_exact(self, program: Program) -> bool:
         """Whether a bound on it is checked exactly, rather than to a solver's tolerance."""
@@ -62,10 +62,14 @@ class Goal:
         program.constrain(self.name, limit if self.sign < 0 else None, self.expr, limit if self.sign > 0 else None)
 
     def _metric(self, program: Program) -> Metric | None:
-        """The metric whose level this is, if it is nothing else."""
-        index, coef, constant = program.linearised(self.expr, self.name) or ((), (), 0.0)
-        owner = program.variables[index[0]].parent_block() if list(coef) == [1] and not constant else None
+        """The metric whose level this is a multiple of, if it is nothing else."""
+        index, _, constant = program.linearised(self.expr, self.name) or ((), (), 0.0)
+        owner = program.variables[index[0]].parent_block() if len(index) == 1 and not constant else None
         return owner if isinstance(owner, Metric) and owner.level is program.variables[index[0]] else None
+
+    def _resolution(self, program: Program, metric: Metric, value: float) -> float:
+        unit = float(program.linearised(self.expr, self.name)[1][0])  # type: ignore[index]
+        return abs(unit) * metric._resolution(value / unit)
 
     def _whole(self, program: Program) -> np.ndarray | None:
         """The coefficients, if this is a linear sum of integer variables."""

@@ -28,7 +28,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Front:
-    """The proved `points`, best first in the first of the two `objectives`. None at all means infeasible, if `complete`."""
+    """The proved `points`, best first in the first of the two `objectives`.
+
+    A `complete` front without points means that the model is infeasible.
+    """
 
     objectives: tuple[str, str]
     points: tuple[Point, ...]
@@ -68,7 +71,8 @@ def pareto(
                 ending = "limit"
                 break
             found, listing = study.collect(held, best, limit)
-            points.append(Point(study.values(best), study.solutions(found), listing == "finished"))
+            values = study.values(best) | study.optima(order, runs)
+            points.append(Point(values, study.solutions(found), listing == "finished"))
             program = study.program.copy()
             order[1].beat(program, points[-1].objectives[order[1].name])
         points.sort(key=lambda point: first.sign * point.objectives[first.name])

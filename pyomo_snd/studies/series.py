@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
@@ -82,7 +83,7 @@ class Series:
     def result(self, runs: list[Run]) -> Result:
         """One result for `optimise`: the last design found, with the first goal's value and bound."""
         first, found = runs[0], next((run for run in reversed(runs) if run.best is not None), runs[0])
-        values = {} if found.best is None else self.values(found.best)
+        values = {} if found.best is None else self.values(found.best) | self.optima(self.goals, runs)
         bound = first.progress().bound
         return replace(
             result_of(found),
@@ -117,7 +118,7 @@ class Series:
                 run.first_only = True
                 for x in list(collection.found.values())[excluded:]:
                     program = self.without(program, identity, x)
-                excluded, run.task = len(collection.found), Task(program)
+                excluded, run.task = len(collection.found), Task(program, self.clock)
             run.finish() if run.task.is_empty else backend.solve(run)
             if self._counted(run).best is not None:
                 collection.add(run.best)
@@ -155,6 +156,12 @@ class Series:
         with self.program.loaded(x):
             settled = np.array([variable.value for variable in self.program.variables], dtype=float)
         return {goal.name: self.program.evaluate(goal.expr, settled) + 0.0 for goal in self.goals}
+
+    @staticmethod
+    def optima(goals: Sequence[Goal], runs: list[Run]) -> dict[str, float]:
+        """The proved optimum of each goal, free of the slack with which it was held while later ones were sought."""
+        proved = zip(goals, takewhile(lambda run: run.status == "optimal", runs), strict=False)
+        return {goal.name: goal.sign * run.value + 0.0 for goal, run in proved}
 
     def solutions(self, points: Iterable[Floats]) -> tuple[Solution, ...]:
         """The points as checked solutions, in the plant's order of their sensors."""

@@ -24,13 +24,9 @@ def test_every_figure_agrees_with_its_definition(seed):
             degree = brute_force.estimability(plant, sensors, name)
             assert estimate.estimability == degree
             assert estimate.observability == {0: "unobservable", 1: "observable"}.get(degree, "redundant")
-            assert estimate.reliability == pytest.approx(
-                brute_force.reliability(plant, sensors, name), abs=1e-12
-            )
+            assert estimate.reliability == pytest.approx(brute_force.reliability(plant, sensors, name), abs=1e-12)
             assert estimate.sigma == pytest.approx(brute_force.sigma(plant, sensors, name), abs=1e-7)
-            assert estimate.residual_sigma == pytest.approx(
-                brute_force.residual_sigma(plant, sensors, name), abs=1e-7
-            )
+            assert estimate.residual_sigma == pytest.approx(brute_force.residual_sigma(plant, sensors, name), abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -38,9 +34,7 @@ def test_estimating_cutsets_are_the_minimal_sets_that_determine_the_stream(seed)
     plant = random_plant(seed)
     for sensors in some_designs(plant, seed, 2):
         for name in plant.names:
-            enough = [
-                s for s in brute_force.subsets(sensors - {name}) if name in brute_force.observable(plant, s)
-            ]
+            enough = [s for s in brute_force.subsets(sensors - {name}) if name in brute_force.observable(plant, s)]
             minimal = sorted(sorted(s) for s in enough if not any(other < s for other in enough))
             assert sorted(map(sorted, Design(plant, tuple(sensors)).cutsets(name))) == minimal
 
