@@ -1,0 +1,67 @@
+"""Writing a report to a file."""
+
+import os
+from pathlib import Path
+
+from pyomo_snd.drawing import svg
+from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.errors import InputError
+from pyomo_snd.files import replacing, write_text
+from pyomo_snd.report import page
+from pyomo_snd.report.contents import Contents, Figure, Reportable, contents
+from pyomo_snd.report.spreadsheets import write_csv, write_xlsx
+from pyomo_snd.studies.diagnosis import Diagnosis
+from pyomo_snd.studies.explanation import Explanation
+
+SUFFIXES = (".html", ".csv", ".xlsx", ".svg")
+
+
+def write_report(
+    thing: Reportable,
+    path: str | os.PathLike[str],
+    *,
+    explanation: Explanation | None = None,
+    diagnosis: Diagnosis | None = None,
+    title: str | None = None,
+) -> None:
+    """Write a Result, a Design, a Ranking or a Front to `path`, whole or not at all.
+
+    The suffix chooses the form: .html is one self-contained page, .xlsx has the same tables, .csv the main
+    table, and .svg the main picture. Give `explain(model, design)` as the `explanation` to have the budget and
+    the model's other constraints in the report, and `diagnose(model)` as the `diagnosis` of an infeasible result.
+    """
+    suffix = check_report_path(path)
+    report = contents(thing, explanation, diagnosis, page.MAX_NAMES if suffix == ".html" else None)
+    report.title = title or report.title or "Report"
+    if suffix == ".html":
+        write_text(path, page.page(report))
+    elif suffix == ".svg":
+        _main_picture(report, diagnosis).save(path)
+    else:
+        with replacing(path) as scratch:
+            (write_csv if suffix == ".csv" else write_xlsx)(report, scratch)
+
+
+def check_report_path(path: str | os.PathLike[str]) -> str:
+    """Refuse a path that no report could be written to, before a solve is spent on it. Return its suffix."""
+    target = Path(path)
+    if (suffix := target.suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: a report's name must end with {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
+    folder = os.path.dirname(os.path.realpath(target))
+    if not os.path.isdir(folder):
+        raise InputError(f"{path}: cannot write here: there is no folder {target.parent}")
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"{path}: cannot write here: it is not a regular file")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: cannot write here: the folder is read-only")
+    return suffix
+
+
+def _main_picture(report: Contents, diagnosis: Diagnosis | None) -> Picture:
+    """The first picture; where there is no design to draw, the verdict in words."""
+    for section in report.sections:
+        if isinstance(section, Figure):
+            return section.draw()
+    lines = [report.verdict, *(str(diagnosis).splitlines() if diagnosis else ())]
+    parts = [svg.text(0, 10 + 20 * row, line) for row, line in enumerate(lines)]
+    return svg.picture(max(map(svg.text_width, lines)), 20 * len(lines) - 6, parts, report.verdict)

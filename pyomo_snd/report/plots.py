@@ -1,0 +1,62 @@
+"""One function that draws whatever the package returns."""
+
+from functools import singledispatch
+from importlib import import_module
+from typing import Any
+
+from pyomo_snd.analysis.design import Design
+from pyomo_snd.drawing.charts import Series, chart
+from pyomo_snd.drawing.flowsheet import draw_flowsheet
+from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.errors import InputError
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.solvers.result import Result
+from pyomo_snd.studies.pareto import Front
+
+_FURTHER_PLOTS = ("search_tree", "profile")  # modules that register their own types when imported
+
+
+@singledispatch
+def plot(thing: object, **options: Any) -> Picture:
+    """A picture of `thing`, which shows inline in a notebook and can be saved as SVG.
+
+    A Plant or a Design gives its flowsheet, or with `around="name"` the part near one unit or stream. A Result
+    gives the best objective and the bound against time, a Front its points, a search's trace its tree, and a
+    comparison of solvers its performance profile.
+    """
+    for module in _FURTHER_PLOTS:
+        import_module(f"{__package__}.{module}")
+    if (registered := plot.dispatch(type(thing))) is plot.dispatch(object):
+        kinds = ", ".join(kind.__name__ for kind in plot.registry if kind is not object)
+        raise InputError(f"there is no picture of a {type(thing).__name__}; plot takes one of {kinds}")
+    return registered(thing, **options)
+
+
+@plot.register
+def _plant(plant: Plant, *, around: str | None = None) -> Picture:
+    return draw_flowsheet(plant, around=around)
+
+
+@plot.register
+def _design(design: Design, *, around: str | None = None) -> Picture:
+    classes = {name: estimate.observability for name, estimate in design.streams.items()}
+    return draw_flowsheet(design.plant, design.sensors, classes, around=around)
+
+
+@plot.register
+def _result(result: Result) -> Picture:
+    states = [*result.history, result]
+    best = [(state.seconds, state.objective) for state in states if state.objective is not None]
+    bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
+    series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]
+    return chart(series, x_label="seconds", y_label="objective", title="Bound against time")
+
+
+@plot.register
+def _front(front: Front) -> Picture:
+    first, second = front.objectives
+    points = [(point.objectives[first], point.objectives[second]) for point in front.points]
+    notes = [f"point {number}: {first} {x:.8g}, {second} {y:.8g}" for number, (x, y) in enumerate(points, 1)]
+    title = "Pareto front" if front.complete else "Part of the Pareto front"
+    x_label, y_label = (name.replace("_", " ") for name in front.objectives)
+    return chart([Series(title, points, "step", True, notes)], x_label=x_label, y_label=y_label, title=title)

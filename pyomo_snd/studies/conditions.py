@@ -1,0 +1,100 @@
+"""A model's constraints in an engineer's words, read from a private copy in which no sensor is fixed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.arrays import Floats
+from pyomo_snd.modeling.lazy import Guard, LazyComponent
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.network import SensorNetwork
+from pyomo_snd.modeling.program import Linear, Program
+
+
+def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str, int]]]:
+    """A copy of `model` with no explicit algebra and no fixed sensor, and (network, stream, 0 or 1) for each that was.
+
+    Pyomo folds a fixed variable into the constants of its constraints, where it could not be told apart.
+    """
+    whole = model.model()
+    copy = whole.clone()
+    fixed = []
+    for block in list(copy.block_data_objects(active=None)):
+        if isinstance(block, LazyComponent) and block._is_explicit:
+            block.del_component("algebra")
+            block.guard = Guard()
+        elif isinstance(block, SensorNetwork):
+            for stream, variable in zip(block.plant.streams, block.measured.values(), strict=True):
+                status = int(stream.status == "installed"), int(stream.status != "forbidden")
+                held = {round(variable.value)} if variable.fixed and variable.value is not None else set()
+                held |= {1} if variable.lb > status[0] else set()
+                held |= {0} if variable.ub < status[1] else set()
+                fixed += [(block, stream.name, flag) for flag in sorted(held)]
+                variable.unfix()
+                variable.bounds = status
+    return copy if model is whole else copy.find_component(model), fixed
+
+
+def owner(program: Program, name: str) -> LazyComponent | None:
+    """The component that the constraint of this name is a part of."""
+    return next((part for part in program.components if name.startswith(f"{part.name}.")), None)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A linear `row` as a limit on the `quantity` scale · (the row's sum) + shift, if it is a known one."""
+
+    row: Linear
+    quantity: str = ""
+    scale: float = 1.0
+    shift: float = 0.0
+
+    @property
+    def bounds(self) -> list[float]:
+        """The least and the most that the quantity may be."""
+        return sorted(self.scale * end + self.shift for end in (self.row.lower, self.row.upper))
+
+    def value(self, x: Floats) -> float:
+        """The quantity at `x`."""
+        return self.scale * float(self.row.coef @ x[self.row.index]) + self.shift
+
+    def margin(self, x: Floats) -> Margin:
+        """How `x` stands against the nearer bound."""
+        value, (lower, upper) = self.value(x), self.bounds
+        floor = upper == math.inf or (lower > -math.inf and value - lower < upper - value)
+        met = math.isfinite(value) and self.row.holds(x, exact=True)
+        shown = None if math.isnan(value) else value
+        sense, limit = (">=", lower) if floor else ("<=", upper)
+        return Margin(self.row.name, met, self.quantity or self.row.name, None, shown, sense, limit)  # type: ignore[arg-type]
+
+
+def limits(program: Program) -> Iterator[Limit]:
+    """Each linear row of the program, recognised if it bounds a cost, a number of sensors or a metric."""
+    named = [(part.quantity.replace("_", " "), part.expr) for part in program.components if isinstance(part, Metric)]
+    for network, _ in program.networks:
+        named.append(("number of sensors", network.count))
+        named += [("cost", network.cost)] if network.plant.has("cost") else []
+    forms = [(name, form) for name, expr in named if program.linear and (form := program.linearised(expr, name))]
+    for row in program.linear:
+        found = [
+            Limit(row, name, float(coef[0] / row.coef[0]), constant)
+            for name, (index, coef, constant) in forms
+            if len(index) and np.array_equal(index, row.index) and np.allclose(coef / row.coef, coef[0] / row.coef[0])
+        ]
+        # When all sensors cost the same, a cost and a count are proportional.
+        yield min(found[::-1] if "budget" in row.name else found, key=lambda one: one.scale != 1, default=Limit(row))
+
+
+def json_safe(record: Any) -> dict[str, Any]:
+    """A flat dataclass as a dictionary, with None for what JSON has no number for."""
+    return {key: finite_or_none(value) for key, value in vars(record).items()}
+
+
+def finite_or_none(value: Any) -> Any:
+    """`value`, unless it is infinite or NaN."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

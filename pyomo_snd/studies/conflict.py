@@ -1,0 +1,191 @@
+"""A model taken apart into conditions, and the search for a minimal set of them that no design meets."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from pyomo.core import Objective
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.cuts.oracle import flip_while
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.modeling.builders import REQUIREMENTS
+from pyomo_snd.modeling.lazy import LazyComponent
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.program import Linear, Nonlinear, Program, SpecialOrderedSet
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.modeling.stream_requirement import StreamRequirement
+from pyomo_snd.solvers import registry
+from pyomo_snd.solvers.clock import Clock
+from pyomo_snd.solvers.driver import new_run
+from pyomo_snd.solvers.levels import aim_at_the_budget
+from pyomo_snd.solvers.options import Options
+from pyomo_snd.solvers.task import Task
+from pyomo_snd.studies.conditions import Limit, limits, owner, released
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One thing that a model asks for: its `name` in the model, the `stream` it is about, and the `demand` in words."""
+
+    name: str
+    stream: str | None
+    demand: str
+
+    def __str__(self) -> str:
+        return f"{self.stream + ': ' if self.stream else ''}{self.demand} ({self.name})" if self.demand else self.name
+
+
+@dataclass(eq=False)
+class Part:
+    """A condition, and what it puts into a program. `needs` are the components that define its variables."""
+
+    condition: Condition
+    rows: list[Linear | Nonlinear | SpecialOrderedSet] = field(default_factory=list)
+    component: LazyComponent | None = None
+    limit: Limit | None = None
+    objective: Objective | None = None
+    needs: list["Part"] = field(default_factory=list)
+
+
+class Parts:
+    """A private copy of a model, from which a program with any of its conditions can be made."""
+
+    def __init__(self, model: BlockData) -> None:
+        self._copy, fixed = released(model)
+        self.program = program = read_model(self._copy, objective=False)
+        self._given: dict[int, dict[str, float]] = {}
+        components = {id(part): list(self._of_component(part)) for part in program.components}
+        self._defines = {
+            program.column(variable): components[id(part)][0]
+            for part in program.components
+            for variable in part._variables()
+            if variable.parent_block() is part
+        }
+        for part in program.components:
+            for piece in components[id(part)] if id(part) not in self._given else ():
+                piece.needs = self._needs(program.columns(part._variables()))
+        own = []
+        for piece in self._of_constraints():
+            if (part := owner(program, piece.condition.name)) is None or id(part) in self._given:
+                own.append(piece)
+            else:
+                components[id(part)][0].rows += piece.rows
+                components[id(part)][0].needs += piece.needs
+        for network, stream, flag in fixed:
+            if program.has(variable := network.measured[stream]):
+                row = Linear(variable.name, program.columns([variable]), np.ones(1), flag, flag)
+                demand = f"fixed as {'measured' if flag else 'not measured'}"
+                own.append(Part(Condition(network.measured.name, stream, demand), [row]))
+        pieces = [piece for group in components.values() for piece in group]
+        # The search drops parts in this order. A metric comes after what uses it, so it is blamed only by itself.
+        self.all = sorted(pieces + own, key=lambda piece: isinstance(piece.component, Metric))
+
+    def objective(self) -> Part | None:
+        """If the objective has a metric, the condition that it has a value: a loss can be infinite."""
+        for objective in self._copy.component_data_objects(Objective, active=True):
+            needs = self._needs(self.program.copy().columns_in(objective.expr))
+            if names := [piece.component.quantity for piece in needs if isinstance(piece.component, Metric)]:
+                demand = f"a finite {' and '.join(names).replace('_', ' ')}"
+                return Part(Condition(objective.name, None, demand), objective=objective, needs=needs)
+        return None
+
+    def program_of(self, parts: Collection[Part]) -> Program:
+        """The program with these conditions alone. It is valid until the next is made."""
+        closed = list(parts)
+        for part in closed:
+            closed += [needed for needed in part.needs if needed not in closed]
+        program = self.program.copy()
+        rows = [row for part in closed for row in part.rows]
+        program.linear = [row for row in rows if isinstance(row, Linear)]
+        program.nonlinear = [row for row in rows if isinstance(row, Nonlinear)]
+        program.special = [row for row in rows if isinstance(row, SpecialOrderedSet)]
+        program.memory = {}
+        chosen: dict[int, list[str | None]] = {}
+        for part in closed:
+            chosen.setdefault(id(part.component), []).append(part.condition.stream)
+            if part.objective is not None:
+                program.aim(part.objective.expr, part.objective.sense)
+        program.components = [component for component in program.components if id(component) in chosen]
+        for component in program.components:
+            if isinstance(component, StreamRequirement) and id(component) in self._given:
+                component.del_component("limit")
+                component.del_component("streams")
+                component._given = {
+                    name: self._given[id(component)][name] for name in filter(None, chosen[id(component)])
+                }
+                component._declare()
+        return program
+
+    def _of_component(self, component: LazyComponent) -> Iterator[Part]:
+        if isinstance(component, StreamRequirement) and type(component) in REQUIREMENTS.values():
+            streams, values = component._limits()
+            given = {component.plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
+            self._given[id(component)] = given
+            words = f"{component.quantity} {'at least' if component._sense == '>=' else 'at most'}"
+            for stream, limit in given.items():
+                yield Part(Condition(component.name, stream, f"{words} {limit:.10g}"), component=component)
+        else:
+            yield Part(Condition(component.name, None, f"the {type(component).__name__} holds"), component=component)
+
+    def _of_constraints(self) -> Iterator[Part]:
+        for limit in limits(self.program):
+            condition = Condition(limit.row.name, None, _demand(limit))
+            yield Part(condition, [limit.row], limit=limit, needs=self._needs(limit.row.index))
+        for row in [*self.program.nonlinear, *self.program.special]:
+            yield Part(Condition(row.name, None, ""), [row])
+
+    def _needs(self, columns: Ints) -> list[Part]:
+        return [self._defines[column] for column in columns.tolist() if column in self._defines]
+
+
+def _demand(limit: Limit) -> str:
+    lower, upper = limit.bounds
+    ends = [f"at least {lower:.10g}"] * (lower > -math.inf) + [f"at most {upper:.10g}"] * (upper < math.inf)
+    words = f"exactly {lower:.10g}" if lower == upper else " and ".join(ends)
+    return f"{limit.quantity} {words}" if limit.quantity else ""
+
+
+class Search:
+    """Deletion filtering, by halves. Conditions go only when the rest are proved to conflict still."""
+
+    def __init__(self, parts: Parts, options: Options, clock: Clock) -> None:
+        self._parts, self._options, self._clock = parts, options, clock
+        self._verdicts: dict[frozenset[Part], bool | None] = {}
+
+    def can_meet(self, parts: Sequence[Part]) -> bool | None:
+        """Whether some design meets `parts`; None if that was not settled."""
+        if (key := frozenset(parts)) not in self._verdicts:
+            self._verdicts[key] = self._solve(parts) if self._clock.remaining else None
+        return self._verdicts[key]
+
+    def _solve(self, parts: Sequence[Part]) -> bool | None:
+        program = self._parts.program_of(parts)
+        try:
+            limit = math.inf if program.objective else aim_at_the_budget(program, Task(program))
+            run = new_run(program, self._options, self._clock)
+            run.first_only, run.limit = True, limit
+            if not run.task.is_empty:
+                registry.backend(run.options.solver).solve(run)
+        except TooLargeError:
+            return None
+        return True if run.best is not None else False if run.status == "infeasible" else None
+
+    def shrink(self, groups: Sequence[Sequence[Part]]) -> list[Part]:
+        """Drop as many of the conflicting `groups` as can go."""
+
+        def kept(flags: Mask) -> list[Part]:
+            return [part for position in np.flatnonzero(flags) for part in groups[position]]
+
+        def conflicts(flags: Mask) -> bool:
+            return bool(self._clock.remaining) and self.can_meet(kept(flags)) is False
+
+        return kept(flip_while(np.ones(len(groups), dtype=bool), np.arange(len(groups)), conflicts))
+
+    def is_minimal(self, conflict: Collection[Part]) -> bool:
+        """Whether for each condition some design was found that meets all the others."""
+        whole = frozenset(conflict)
+        missing = [whole - met for met, verdict in self._verdicts.items() if verdict]
+        return {part for gap in missing if len(gap) == 1 for part in gap} == whole

@@ -1,0 +1,194 @@
+"""Why a problem has no design."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.errors import TooLargeError, listed
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.program import Program
+from pyomo_snd.modeling.requirement import Requirement
+from pyomo_snd.solvers.clock import Clock
+from pyomo_snd.solvers.driver import solve_program, start_clock
+from pyomo_snd.solvers.options import Options
+from pyomo_snd.studies.conditions import json_safe
+from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
+from pyomo_snd.studies.source import Source, model_of, opened
+
+SECONDS = 60.0
+"""The time limit of a diagnosis that is given none."""
+
+_MOST_LINES = 10
+_MOST_REMEDIES = 3
+_REMEDY_SHARE = 0.3  # of the time that is left, for each
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """The whole problem has a design once the limit `name` allows this `value`, the best possible if `proved`."""
+
+    name: str
+    quantity: str
+    value: float
+    proved: bool
+
+    def __str__(self) -> str:
+        best = "the best possible" if self.proved else "the best found"
+        return f"If {self.name} alone gives way, {best} {self.quantity} is {self.value:.10g}."
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What stands in the way of a design. `status` is one of:
+
+    - `unreachable`: the limits `unreachable` are missed even with every allowed sensor. The value of each
+      margin is the best that any design reaches.
+    - `conflict`: it is proved that no design meets the conditions `conflict`. If `minimal`, it is also proved
+      that without any one of them, some design meets the rest.
+    - `feasible`: the problem has a design.
+    - `unknown`: time ran out before anything was proved.
+    """
+
+    status: Literal["unreachable", "conflict", "feasible", "unknown"]
+    unreachable: tuple[Margin, ...] = ()
+    conflict: tuple[Condition, ...] = ()
+    minimal: bool = False
+    remedies: tuple[Remedy, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        """The finding, in a sentence that introduces the limits or the conditions."""
+        if self.status == "feasible":
+            return "Nothing conflicts: the problem has a design."
+        if self.status == "unknown":
+            return "No cause was found in the time allowed."
+        if self.status == "unreachable":
+            return "Out of reach, even with every allowed sensor:"
+        if not self.conflict:
+            return "The bounds of the model's own variables leave no solution."
+        if len(self.conflict) == 1:
+            return "No design meets this condition:"
+        rest = (
+            "Without any one, the rest can be met" if self.minimal else "Fewer may conflict; the search was cut short"
+        )
+        return f"No design meets these {len(self.conflict)} conditions together. {rest}:"
+
+    def as_dict(self) -> dict[str, Any]:
+        """Everything as plain data for JSON, in which an infinite figure is None."""
+        parts = {"unreachable": self.unreachable, "conflict": self.conflict, "remedies": self.remedies}
+        lists = {key: [json_safe(record) for record in records] for key, records in parts.items()}
+        return {"status": self.status, "message": str(self), **lists, "minimal": self.minimal, "notes": [*self.notes]}
+
+    def __str__(self) -> str:
+        alike: dict[tuple[str, str], list[str]] = {}
+        for condition in self.conflict:
+            alike.setdefault((condition.name, condition.demand), []).append(condition.stream or "")
+        items = [_shortfall(margin) for margin in self.unreachable]
+        items += [str(Condition(name, listed(streams), demand)) for (name, demand), streams in alike.items()]
+        lines = [f"  - {item}" for item in items[:_MOST_LINES]]
+        lines += [f"  and {len(items) - _MOST_LINES} more"] if len(items) > _MOST_LINES else []
+        return "\n".join([self.headline, *lines, *map(str, self.remedies), *self.notes])
+
+
+def diagnose(source: Source, **settings: Any) -> Diagnosis:
+    """Say why a problem or a model is infeasible. The model is not changed.
+
+    The settings are those of `solve`. `time_limit` covers all the solves, and is 60 s unless given.
+    """
+    options = Options.of(settings)
+    options = replace(options, progress=None, warmstart=False)
+    options = replace(options, time_limit=SECONDS) if options.time_limit is None else options
+    source = opened(source)
+    clock = start_clock(options)
+    with clock.solving():
+        parts = Parts(model_of(source))
+        if unreachable := tuple(_out_of_reach(parts)):
+            return Diagnosis("unreachable", unreachable, notes=_given(parts.program, ("forbidden",)))
+        search, everything = Search(parts, options, clock), parts.all
+        verdict = search.can_meet(everything)
+        if verdict and (objective := parts.objective()):
+            everything = [objective, *everything]
+            verdict = search.can_meet(everything)
+        if verdict is not False:
+            return Diagnosis("feasible" if verdict else "unknown")
+        by_name: dict[str, list[Part]] = {}
+        for part in everything:
+            by_name.setdefault(part.condition.name, []).append(part)
+        conflict = search.shrink(list(by_name.values()))
+        caps = [part for part in conflict if part.limit and part.limit.quantity][:_MOST_REMEDIES]
+        remedies = [_remedy(parts, cap, options, clock) for cap in caps if everything is parts.all]
+        conflict = search.shrink([[part] for part in conflict])
+    return Diagnosis(
+        "conflict",
+        conflict=tuple(part.condition for part in conflict),
+        minimal=search.is_minimal(conflict),
+        remedies=tuple(filter(None, remedies)),
+        notes=_given(parts.program, ("installed", "forbidden")),
+    )
+
+
+def _out_of_reach(parts: Parts) -> Iterator[Margin]:
+    """What a further sensor never hurts is at its best with all of them. Nothing else can be judged this way."""
+    program = parts.program
+    for part in program.components:
+        if isinstance(part, Requirement) and part.monotone:
+            everything = frozenset(part.plant.named(part.plant.allowed))
+            with suppress(TooLargeError):
+                yield from (margin for margin in part.margins(everything) if not margin.met)
+                if isinstance(part, Metric):
+                    x, column = np.zeros(len(program)), program.column(part.level)
+                    for limit in (piece.limit for piece in parts.all if piece.limit):
+                        if limit.row.index.tolist() == [column]:
+                            x[column] = part._true_level(everything)
+                            yield from [] if (margin := limit.margin(x)).met else [margin]
+
+
+class _Share(Clock):
+    """A part of another clock's time."""
+
+    def __init__(self, whole: Clock, share: float) -> None:
+        super().__init__(share * whole.remaining)
+        self._whole = whole
+
+    @property
+    def remaining(self) -> float:
+        return min(super().remaining, self._whole.remaining)
+
+
+def _remedy(parts: Parts, cap: Part, options: Options, clock: Clock) -> Remedy | None:
+    """Optimise the quantity that a one-sided limit caps, under everything else."""
+    limit = cap.limit
+    if limit is None or not clock.remaining or all(map(math.isfinite, limit.bounds)):
+        return None
+    program = parts.program_of([part for part in parts.all if part is not cap])
+    sign = 1 if limit.row.upper < math.inf else -1
+    program.objective = dict(zip(limit.row.index.tolist(), (sign * limit.row.coef).tolist(), strict=True))
+    try:
+        run = solve_program(program, options, _Share(clock, _REMEDY_SHARE))
+    except TooLargeError:
+        return None
+    if run.best is None:
+        return None
+    return Remedy(limit.row.name, limit.quantity, limit.value(run.best), run.status == "optimal")
+
+
+def _given(program: Program, statuses: Sequence[str]) -> tuple[str, ...]:
+    """The statuses of sensors are the plant's data, so a diagnosis does not question them. It does name them."""
+    streams = [stream for network, _ in program.networks for stream in network.plant.streams]
+    found = {status: [stream.name for stream in streams if stream.status == status] for status in statuses}
+    return tuple(f"Sensors taken as {status}: {listed(names)}." for status, names in found.items() if names)
+
+
+def _shortfall(margin: Margin) -> str:
+    if margin.value is None or margin.limit is None:
+        return str(margin)
+    subject = f"{margin.quantity} of {margin.stream}" if margin.stream else margin.quantity
+    digits = next((n for n in range(6, 17) if f"{margin.value:.{n}g}" != f"{margin.limit:.{n}g}"), 6)
+    best = "it stays infinite" if math.isinf(margin.value) else f"the best is {margin.value:.{digits}g}"
+    return f"{subject} must be {'at least' if margin.sense == '>=' else 'at most'} {margin.limit:.12g}; {best}"

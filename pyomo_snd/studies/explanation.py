@@ -1,0 +1,251 @@
+"""A design explained: how each stream is known, and what each sensor is there for."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.analysis.design import Design, Estimate
+from pyomo_snd.analysis.explanation import Balance, Dependencies
+from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.drawing.symbols import class_name
+from pyomo_snd.errors import InputError, TooLargeError, listed
+from pyomo_snd.modeling.builders import base_model
+from pyomo_snd.modeling.from_problem import model_without_objective
+from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.network import SensorNetwork, networks
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.problem import Problem
+from pyomo_snd.plant.stream import non_negative
+from pyomo_snd.solvers.clock import Clock
+from pyomo_snd.solvers.result import Result
+from pyomo_snd.studies.conditions import finite_or_none, json_safe, released
+from pyomo_snd.studies.evaluate import evaluate
+from pyomo_snd.studies.outages import Check, Constraints, checks_of_margins, checks_of_model
+from pyomo_snd.studies.source import Source, model_of, opened
+
+SECONDS = 10.0
+"""How long `explain` rechecks requirements for, unless told otherwise."""
+
+_MOST_LINES = 100  # of streams, and of sensors, in the text
+_MOST_NAMES = 8  # in one line of it
+
+
+@dataclass(frozen=True)
+class StreamAccount:
+    """How one stream is known.
+
+    `kind` is `measured` or `inferred`, either of them with `, redundant`, or `unobservable`. `balance` gives the
+    stream from other sensors, so for a measured stream it is a cross-check; it is None if there is no such balance.
+    """
+
+    kind: str
+    estimate: Estimate
+    margins: tuple[Margin, ...]
+    balance: Balance | None
+
+
+@dataclass(frozen=True)
+class Outage:
+    """What the loss of one sensor does: the streams left `unobservable`, and the limits `broken` that were met.
+
+    `figures` has the system reliability or the loss without the sensor, if the model has them. Unless `complete`,
+    some requirements were not rechecked for lack of time, and `broken` may be missing some.
+    """
+
+    unobservable: tuple[str, ...]
+    broken: tuple[Margin, ...]
+    figures: Mapping[str, float]
+    complete: bool
+
+    def limits(self, most: int | None = None) -> list[str]:
+        """The broken limits in a few words: one entry for each requirement, with at `most` this many streams."""
+        groups: dict[tuple[str, str], list[str]] = {}
+        for margin in self.broken:
+            groups.setdefault((margin.requirement, margin.quantity), []).extend(filter(None, [margin.stream]))
+        return [
+            f"{quantity or name} of {listed(streams, most or len(streams))}" if streams else quantity or name
+            for (name, quantity), streams in groups.items()
+        ]
+
+    def __str__(self) -> str:
+        effects = [f"leaves {listed(self.unobservable, _MOST_NAMES)} unobservable"] if self.unobservable else []
+        effects += [f"breaks {limit}" for limit in self.limits(_MOST_NAMES)]
+        effects += [f"{name} becomes {value:.6g}" for name, value in self.figures.items()]
+        effects += [] if self.complete else ["not every requirement was rechecked"]
+        return "; ".join(effects) or "nothing fails"
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """An account of each of the `streams`, and the outage of each of the `sensors`. `notes` say what is left out.
+
+    The margins of `design` include the model's budget and other constraints on sensors.
+    """
+
+    design: Design
+    streams: Mapping[str, StreamAccount] = field(repr=False)
+    sensors: Mapping[str, Outage] = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Everything as plain data for JSON, in which an infinite figure is None."""
+        streams = {
+            name: {
+                "class": account.kind,
+                **json_safe(account.estimate),
+                "margins": [json_safe(margin) for margin in account.margins],
+                "balance": account.balance and {"terms": dict(account.balance.terms), "basis": account.balance.basis},
+            }
+            for name, account in self.streams.items()
+        }
+        shared: dict[int, dict[str, Any]] = {}  # one margin can be broken by thousands of sensors
+        sensors = {
+            name: {
+                "unobservable": list(outage.unobservable),
+                "broken": [shared.get(id(m)) or shared.setdefault(id(m), json_safe(m)) for m in outage.broken],
+                "figures": {key: finite_or_none(value) for key, value in outage.figures.items()},
+                "complete": outage.complete,
+            }
+            for name, outage in self.sensors.items()
+        }
+        margins = [json_safe(margin) for margin in self.design.margins if margin.stream is None]
+        return {"streams": streams, "sensors": sensors, "margins": margins, "notes": list(self.notes)}
+
+    def __str__(self) -> str:
+        streams = [f"{name}: {_in_words(account)}" for name, account in self.streams.items()]
+        sensors = [f"{name}: {outage}" for name, outage in self.sensors.items()]
+        lines = [*_section("How each stream is known", streams), *_section("If one sensor is lost", sensors)]
+        return "\n".join(lines + [f"note: {note}" for note in self.notes])
+
+
+def explain(
+    source: Source | Plant | Design | Result,
+    sensors: Design | Iterable[str] | None = None,
+    *,
+    time_limit: float | None = SECONDS,
+) -> Explanation:
+    """Explain a design: `explain(model, design)`, `explain(source, sensors)`, or a design or a solved model alone.
+
+    With a model, the user's own requirements and constraints are rechecked after the loss of each sensor too.
+    Rechecking stops after `time_limit` seconds, and the explanation then says so. The model is not changed.
+    """
+    limit = None if time_limit in (None, math.inf) else non_negative(time_limit, "the time limit")
+    if isinstance(source, Design | Result):
+        design = source.design if isinstance(source, Result) else source
+        if design is None:
+            raise InputError("the result has no design to explain; diagnose says why a problem is infeasible")
+        if sensors is not None:
+            raise InputError("give a design alone, or a problem and the sensors to explain")
+        checks, unknown = checks_of_margins(design)
+        notes = [f"not rechecked after a loss, since that needs the model: {listed(unknown)}"] if unknown else []
+        return _explained(design, checks, [], notes, limit)
+    model = _model(source)
+    network = _network(model, sensors)
+    if sensors is None:
+        design = network.design()
+    elif isinstance(sensors, Design) and sensors.plant is network.plant and _judged_by(sensors, network):
+        design = sensors
+    else:
+        design = evaluate(model, sensors.sensors if isinstance(sensors, Design) else sensors)
+    requirements = network._requirements()
+    if any(variable.fixed for variable in network.measured.values()):
+        model = released(model)[0]
+        network = next(copy for copy in networks(model) if copy.name == network.name)
+    constraints = Constraints(read_model(model, objective=False), network)
+    further = {margin.requirement: margin for margin in constraints.margins(frozenset(design.sensors))}
+    design = replace(design, margins=(*(m for m in design.margins if m.requirement not in further), *further.values()))
+    checks = [*checks_of_model(design, requirements), constraints.check(design)]
+    metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]
+    others = listed(constraints.others)
+    notes = [f"not rechecked after a loss, since they involve other variables: {others}"] if others else []
+    return _explained(design, checks, metrics, notes, limit)
+
+
+def _model(source: Source | Plant) -> BlockData:
+    source = base_model(source) if isinstance(source, Plant) else opened(source)
+    costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
+    return model_without_objective(source) if costless else model_of(source)  # type: ignore[arg-type]
+
+
+def _network(model: BlockData, sensors: object) -> SensorNetwork:
+    found = networks(model)
+    if len(found) > 1 and isinstance(sensors, Design):
+        found = [network for network in found if network.plant is sensors.plant]
+        found = [network for network in found if len(found) == 1 or _judged_by(sensors, network)]
+    if len(found) != 1:
+        raise InputError(
+            f"explaining needs a model with one SensorNetwork, or a design that belongs to one of those in {model.name}"
+        )
+    return found[0]
+
+
+def _judged_by(design: Design, network: SensorNetwork) -> bool:
+    """Whether the design has the margins that the network's requirements give it now."""
+    sensors = frozenset(design.sensors)
+    return {margin for part in network._requirements() for margin in part.margins(sensors)} <= set(design.margins)
+
+
+def _explained(
+    design: Design, checks: Sequence[Check], metrics: Sequence[Metric], notes: list[str], time_limit: float | None
+) -> Explanation:
+    plant, dependencies = design.plant, Dependencies(design.plant, design.mask)
+    margins: dict[str | None, list[Margin]] = {}
+    for margin in design.margins:
+        margins.setdefault(margin.stream, []).append(margin)
+    streams = {
+        name: StreamAccount(
+            class_name(estimate.measured, estimate.observability),
+            estimate,
+            tuple(margins.get(name, ())),
+            dependencies.balance(position),
+        )
+        for position, (name, estimate) in enumerate(design.streams.items())
+    }
+    clock, sensors = Clock(time_limit), {}
+    for sensor in np.flatnonzero(design.mask).tolist():
+        hidden, name = dependencies.lost_with(sensor), plant.names[sensor]
+        broken: list[Margin] = []
+        figures: dict[str, float] = {}
+        complete = bool(clock.remaining) or not (checks or metrics)
+        try:
+            for check in checks if complete else ():
+                broken += check(sensor, hidden)
+            for metric in metrics if complete else ():
+                figures[metric.quantity] = metric.evaluate(frozenset(design.sensors) - {name})
+        except TooLargeError:
+            complete = False
+        sensors[name] = Outage(tuple(plant.names[stream] for stream in hidden), tuple(broken), figures, complete)
+    if skipped := sum(not outage.complete for outage in sensors.values()):
+        notes.append(f"for {skipped} of {len(sensors)} sensors, rechecking the requirements took too long")
+    return Explanation(design, streams, sensors, (*design.notes, *notes))
+
+
+def _in_words(account: StreamAccount) -> str:
+    parts = [account.kind]
+    if account.balance is not None:
+        parts.append(f"{'checked by ' if account.estimate.measured else ''}{account.balance} ({account.balance.basis})")
+    limited = {margin.quantity for margin in account.margins}
+    for figure in ("sigma", "reliability"):
+        value = getattr(account.estimate, figure)
+        if value is not None and figure not in limited and account.kind != "unobservable":
+            parts.append(f"{figure} {value:.6g}")
+    for margin in account.margins:
+        if margin.met and margin.value is not None and margin.limit is not None:
+            wanted = "at least" if margin.sense == ">=" else "at most"
+            parts.append(f"{margin.quantity} {margin.value:.6g} ({wanted} {margin.limit:.6g})")
+        else:
+            parts.append(str(margin))
+    return "; ".join(parts)
+
+
+def _section(heading: str, lines: Sequence[str]) -> Iterator[str]:
+    if lines:
+        yield f"{heading}:"
+    yield from (f"  {line}" for line in lines[:_MOST_LINES])
+    if len(lines) > _MOST_LINES:
+        yield f"  and {len(lines) - _MOST_LINES} more, which a report lists"
