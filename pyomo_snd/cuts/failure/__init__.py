@@ -1,0 +1,1 @@
+"""Oracles, searches and reductions for non-redundant networks and their failure rates."""

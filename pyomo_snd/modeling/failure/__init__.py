@@ -1,0 +1,1 @@
+"""Non-redundant networks, their failure rate and their robustness, as Pyomo components."""
