@@ -104,6 +104,6 @@ def _check_widths(table: Table) -> None:
                     f'{table.at(row)}: a quotation mark (") runs over the rows below, making them part of '
                     f"the cell {quoted(cell)}; remove it or close it"
                 )
-    if 0 < len(longer) < len(table.rows):
+    if longer:
         numbers = listed((row.number for row in longer), SHOWN)
         warn(f"{table.place}, row {numbers}: more cells than the header has; if they have shifted, {advice}")

@@ -2,15 +2,14 @@
 
 import logging
 import math
-import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pyomo_snd.errors import InputError, UnsupportedError
+from pyomo_snd.errors import InputError, UnsupportedError, listed
 from pyomo_snd.io.cases import Source, locate
 from pyomo_snd.io.columns import Column
 from pyomo_snd.io.inp_text import Network, prepare
@@ -53,7 +52,7 @@ def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encodin
         raise UnsupportedError(
             f'{name}: reading an EPANET network needs WNTR; install it with pip install "pyomo_snd[epanet]"'
         ) from error
-    with tempfile.TemporaryDirectory(prefix="snd-") as folder, _quiet():
+    with tempfile.TemporaryDirectory(prefix="snd-", ignore_cleanup_errors=True) as folder, _quiet():
         model = _parse(wntr, network, Path(folder), name)
         streams = list(_streams(model))
         limits.check(len(streams), limits.STREAMS, "streams", name)
@@ -116,6 +115,7 @@ def _simulate(wntr: Any, model: Any, folder: Path) -> tuple[dict[tuple[str, str]
     options.hydraulic.hydraulics = options.hydraulic.hydraulics_filename = None
     options.graphics.map_filename = None
     simulator = wntr.sim.EpanetSimulator(model)
+    simulator.enData = None
     try:
         results = simulator.run_sim(file_prefix=str(folder / "run"), convergence_error=True)
         found = {"link": results.link["flowrate"].iloc[0], "node": results.node["demand"].iloc[0]}
@@ -123,24 +123,27 @@ def _simulate(wntr: Any, model: Any, folder: Path) -> tuple[dict[tuple[str, str]
         if not all(map(math.isfinite, flows.values())):
             raise ValueError("a flow is not finite")
     except Exception as error:  # From EPANET's library, or from WNTR's reading of its output.
+        # Closing a network that is not open crashes the library, and with it the process.
+        if getattr(simulator.enData, "fileLoaded", False):
+            with suppress(Exception):
+                simulator.enData.ENclose()
         return (
             {},
-            f"EPANET cannot simulate the network ({_reason(simulator, folder, error)}), so it has no flows",
+            f"EPANET cannot simulate the network ({_reason(model, error)}), so it has no flows",
         )
     if notes := getattr(simulator.enData, "errcodelist", None):
         return flows, f"the flows may be wrong, since EPANET warns: {' '.join(str(notes[0]).split())}"
     return flows, ""
 
 
-def _reason(simulator: Any, folder: Path, error: Exception) -> str:
-    """EPANET's exception says only that there were errors. Its report, once closed, says which."""
-    try:
-        simulator.enData.ENclose()
-        report = (folder / "run.rpt").read_text(encoding="utf-8", errors="replace")
-    except Exception:
-        report = ""
-    first = re.search(r"Error \d+:.*", report)
-    return " ".join((first[0] if first else str(error)).split())
+def _reason(model: Any, error: Exception) -> str:
+    """EPANET's exception says only that there were errors, so name the usual ones."""
+    if not model.num_reservoirs + model.num_tanks:
+        return "there is no reservoir or tank"
+    linked = {node for _, link in model.links() for node in (link.start_node_name, link.end_node_name)}
+    if alone := [node for node in model.node_name_list if node not in linked]:
+        return f"no link reaches the node {listed(alone)}"
+    return " ".join(str(error).replace("%s", "").split())
 
 
 @contextmanager

@@ -144,9 +144,10 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
     in_percent = column is not None and column.percent and key in (*SIGMAS, *PROBABILITIES)
     amounts: list[Amount | None] = []
     currencies: dict[str, str] = {}
+    seen: dict[str, Amount] = {}  # Most columns repeat a few values.
     for cell, place in zip(cells, places, strict=True):
-        if is_blank(cell):
-            amounts.append(None)
+        if is_blank(cell) or (type(cell) is str and cell in seen):
+            amounts.append(seen.get(cell))
             continue
         what = f"{place}: {key}"
         amount = reader.read(cell, key, what, small=in_percent or key in PROBABILITIES)
@@ -157,7 +158,9 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
                     f"or {amount.value:g}% if you mean that"
                 )
             amount = amount._replace(percent=True)
-        amounts.append(values.checked(key, amount, what))
+        amounts.append(valid := values.checked(key, amount, what))
+        if type(cell) is str:
+            seen[cell] = valid
         if amount.currency:
             currencies.setdefault(_SYMBOLS.get(amount.currency, amount.currency), place)
             if len(currencies) > 1:

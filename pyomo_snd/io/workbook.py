@@ -58,6 +58,9 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
         limits.check(size, limits.UNPACKED_BYTES, "bytes in an unzipped workbook", name)
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{name}: this is not an XLSX workbook; save the table as XLSX or CSV")
+        parts = [part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part)]
+        if len(parts) == 1:  # No choice to make, so refuse before the slow opening.
+            _check_length(archive.read(parts[0]), name)
         never_computed = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
 
     def opened(results: bool) -> Any:
@@ -69,7 +72,7 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
         # A read-only sheet keeps no merged ranges, and has no public way to its XML.
         with page._get_source() as source:
             xml = source.read()
-        check_rows(xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>"), name)
+        _check_length(xml, name)
         formulas: set[tuple[int, int]] = set()
         if _FORMULA.search(xml):
             with opened(results=False) as written:
@@ -81,6 +84,11 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
     _fill_merged(rows, xml, name)
     header = heading.find(rows)[1]
     return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header))
+
+
+def _check_length(xml: bytes, name: str) -> None:
+    """Count the rows that end in a value. The count may be low, and then reading stops at the limit."""
+    check_rows(xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>"), name)
 
 
 def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, option: str) -> Any:

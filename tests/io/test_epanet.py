@@ -77,9 +77,17 @@ def test_reading_writes_no_file_even_if_the_network_names_one(save, tmp_path, mo
 
 
 @needs_wntr
-def test_a_network_that_cannot_be_simulated_keeps_its_balances(save):
-    with pytest.warns(InputWarning, match=r"cannot simulate the network \(Error 2"):
-        plant = read_epanet(save(TREE.replace("[RESERVOIRS]\n", "")))
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("[RESERVOIRS]\n", "", "no reservoir or tank"),
+        ("[RESERVOIRS]", " Z 1 0\n[RESERVOIRS]", "no link reaches the node Z"),
+        ("500 150", "500 1e999", "a flow is not finite"),
+    ],
+)
+def test_a_network_that_cannot_be_simulated_keeps_its_balances(save, old, new, cause):
+    with pytest.warns(InputWarning, match=f"cannot simulate the network .*{cause}"):
+        plant = read_epanet(save(TREE.replace(old, new)))
     assert plant["L_1"].flow is None
 
 
