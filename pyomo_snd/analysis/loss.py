@@ -21,11 +21,13 @@ _RESIDUAL = 1e-12  # of conjugate gradients; the error of the loss is of the ord
 class Sensitivity:
     """The loss at a point q, and the tangent there: loss(q') ≥ 2·value − gain @ q' for every q'.
 
-    If the loss is infinite, `gain` means nothing, and each of the `blind` sets of streams needs a sensor.
+    `shift` is Σ R, the covariance of each stream with the estimates of Rᵀz, and gain_i = ‖shift_i‖² / σ_i².
+    If the loss is infinite these mean nothing, and each of the `blind` sets of streams needs a sensor.
     """
 
     value: float
     gain: Floats
+    shift: Floats
     blind: tuple[Ints, ...] = ()
 
 
@@ -51,7 +53,7 @@ class Loss:
             if len(self._values) > 10_000:
                 self._values.clear()
             value = self.at(measured.astype(float)).value
-            self._values[key] = 0.0 if value <= self._noise else value
+            self._values[key] = 0.0 if value <= self.noise else value
         return self._values[key]
 
     @cached_property
@@ -67,17 +69,18 @@ class Loss:
         return value if 0 < value < math.inf else 1.0
 
     @cached_property
-    def _noise(self) -> float:
+    def noise(self) -> float:
+        """The loss below which `value` gives 0. It is itself 0 unless some sensor is exact."""
         return _EXACT * self.typical if resolution(self.plant) else 0.0
 
     def at(self, point: Floats) -> Sensitivity:
         """The loss when sensor i has the precision point[i] / σ_i²."""
         weight = point * self.weight
         tableau = self.plant.space.tableau(weight)
-        effect, seen = self.effect(tableau.matrix), weight[tableau.free] > 0
+        effect, seen = self._effect(tableau.matrix), weight[tableau.free] > 0
         if len(hidden := np.flatnonzero(~seen & effect.any(axis=1))):
             cycles = (np.flatnonzero(tableau.matrix[:, column]) for column in hidden)
-            return Sensitivity(math.inf, np.zeros(len(weight)), tuple(cycles))
+            return Sensitivity(math.inf, np.zeros(len(weight)), np.zeros_like(self.factor), tuple(cycles))
         # In units of the free sensors' errors the information matrix is I + BᵀB, with B's entries at most 1.
         deviation = np.where(seen, weight[tableau.free], math.inf) ** -0.5
         spare = weight > 0
@@ -86,9 +89,9 @@ class Loss:
         target = effect * deviation[:, None]
         shift = (_sparse_shift if large else _dense_shift)(tableau.matrix, deviation, spare, weight, target)
         gain = self.weight * (shift**2).sum(axis=1)
-        return Sensitivity(float(gain @ point), gain)
+        return Sensitivity(float(gain @ point), gain, shift)
 
-    def effect(self, circulations: Any) -> Floats:
+    def _effect(self, circulations: Any) -> Floats:
         """Vᵀ R: how each circulation moves Rᵀz, with exact zeros where it only seems to by rounding."""
         rows, factor = circulations[self._streams].T, self.factor[self._streams]
         effect = rows @ factor
@@ -98,7 +101,7 @@ class Loss:
 
 
 def _dense_shift(matrix: Any, deviation: Floats, spare: Mask, weight: Floats, target: Floats) -> Floats:
-    """Σ R, the covariance of each stream with the estimates of Rᵀz."""
+    """Σ R, by a direct solve."""
     whitened = matrix * deviation
     b = whitened[spare] * np.sqrt(weight[spare])[:, None]
     return whitened @ np.linalg.solve(np.eye(len(target)) + b.T @ b, target)

@@ -6,6 +6,7 @@ so a coefficient that satisfies the cut by itself is capped.
 """
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -54,6 +55,18 @@ class LossOracle(Oracle):
     def feasible(self, x: Floats) -> bool:
         value = self.loss.value(x[:-1] > 0.5)
         return value < math.inf and value <= x[-1] * self.unit * (1 + tolerances.REQUIREMENT)
+
+    def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterator[Floats]:
+        """As many sensors as `x` has in all, the largest first: as they come, and after making all observable."""
+        plant = self.loss.plant
+        cost = plant.data("cost", "cost") if plant.has("cost") else np.zeros(len(plant))
+        order = np.lexsort((cost, -x[:-1], -(lower + upper)[:-1]))
+        for first in (plant.space.independent(order.tolist()), lower[:-1] > 0):
+            design = (first | (lower[:-1] > 0)) & (upper[:-1] > 0)
+            spare = max(math.floor(x[:-1].sum() + tolerances.VIOLATION) - design.sum(), 0)
+            design[order[~design[order]][:spare]] = True
+            if remaining():
+                yield np.append(design, x[-1])
 
     def initial(self) -> list[Row]:
         if self.loss.least == math.inf:
