@@ -35,8 +35,7 @@ def solve_exact(run: Run) -> None:
         run.raise_bound(min(node.bound, waiting[0][0] if waiting else math.inf))
         if run.should_stop:
             return
-        if node.x is not None and step % _LOPSIDED = 0.05  # the least share that the smaller side of a branching counts for
-_ROUND_EVERY == 0:
+        if node.x is not None and step % _ROUND_EVERY == 0:
             heuristics.round(node.x)
         children = _split(tree, node, column := costs.choose(node))
         costs.record(node, column, children)
