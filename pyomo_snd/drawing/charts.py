@@ -63,16 +63,21 @@ def chart(
     x_label: str,
     y_label: str,
     title: str = "",
+    x_from: float | None = None,
     log_x: bool = False,
     log_y: bool = False,
 ) -> Picture:
-    """The series on one pair of axes. Each has its own dashes and marker as well as its own colour."""
+    """The series on one pair of axes. Each has its own dashes and marker as well as its own colour.
+
+    The axes cover the points, and the horizontal one also `x_from`.
+    """
 
     def can_show(point: tuple[float, float]) -> bool:
         return all(math.isfinite(v) and (v > 0 or not log) for v, log in zip(point, (log_x, log_y), strict=True))
 
     points = [point for one in series for point in one.points if can_show(point)]
-    across, up = _Axis([x for x, _ in points], log_x), _Axis([y for _, y in points], log_y)
+    across = _Axis([x for x, _ in points] + ([] if x_from is None else [x_from]), log_x)
+    up = _Axis([y for _, y in points], log_y)
     left = 30 + max(svg.text_width(label, 12) for _, label in up.ticks)
     top = 28 if title else 6
     parts = _frame(across, up, x_label, y_label, left) if points else [svg.text(0, 20, "Nothing to plot")]

@@ -8,7 +8,7 @@ from typing import Literal
 
 @dataclass(eq=False)
 class Node:
-    """A unit, or a point on a stream: its `label`, a `stub` (a label at a loose end), a `bend`, or a recycle's `turn`."""
+    """A unit, or a stream's `label`, `stub` (a label at a loose end), `bend` or `turn` (the end of a recycle)."""
 
     kind: Literal["unit", "label", "stub", "bend", "turn"]
     column: int

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import PurePath
 from typing import Literal
 
 from pyomo_snd.analysis.design import Design
@@ -22,10 +23,15 @@ Reportable = Result | Design | Ranking | Front
 
 _WHY = {
     "time_limit": "the time limit was reached",
+    "node_limit": "the limit on nodes was reached",
     "interrupted": "the search was interrupted",
     "gap": "the gap asked for was reached",
     "limit": "there are more than the limit on the list",
 }
+_CLASSES = (
+    "An inferred stream has no sensor, but follows from the others by the balances. A redundant stream is still "
+    "known after the loss of any one sensor. An unobservable one cannot be known with these sensors."
+)
 _NO_DESIGN = "Infeasible: it is proved that no design meets the requirements."
 
 
@@ -35,6 +41,7 @@ class Figure:
 
     title: str
     draw: Callable[[], Picture]
+    about: str = ""
 
 
 @dataclass
@@ -156,9 +163,11 @@ def _add_designs(
     several = len(designs) > 1
     for network, explanation in explained.items():
         design, suffix = explanation.design, f" of {network}" if several else ""
-        found.title = found.title or design.plant.name
+        found.title = found.title or PurePath(design.plant.name).name
         found.facts |= {name + suffix: fact for name, fact in _facts(design).items() if fact is not None}
-        found.sections.append(Figure(("Flowsheet" if design.plant.is_flowsheet else "Balances") + suffix, design.draw))
+        found.sections.append(
+            Figure(("Flowsheet" if design.plant.is_flowsheet else "Balances") + suffix, design.draw, _CLASSES)
+        )
         parts = tables.sensors(explanation, most), tables.requirements(explanation), tables.streams(explanation, most)
         found.sections += [replace(table, title=table.title + suffix) for table in parts]
         found.notes += explanation.notes

@@ -15,8 +15,8 @@ MAX_ROWS = 500
 MAX_NAMES = 30
 """And this many names in one cell."""
 
-_HEADINGS = {"sigma_percent": "sigma, % of nominal", "must_be": ""}
-_QUIET = ("basis", "requirement", "must_be", "from", "to")
+_HEADINGS = {"sigma_percent": "sigma, % of nominal", "requirement": "name in the model"}
+_QUIET = ("basis", "requirement", "from", "to")
 _STYLE = f"""
 body {{ margin: 0; background: #f4f6f8; color: {svg.INK}; font: 15px/1.45 system-ui, Helvetica, Arial, sans-serif }}
 main {{ max-width: 1180px; margin: auto; padding: 28px 24px; overflow-wrap: break-word }}
@@ -27,7 +27,9 @@ p {{ margin: 0 0 10px }}
 section, dl div, .verdict {{ background: #fff; border: 1px solid {svg.FAINT}; border-radius: 8px; padding: 12px 18px }}
 section {{ margin: 16px 0; padding: 18px; overflow-x: auto }}
 .verdict {{ border-left: 6px solid; font-size: 17px }}
-.good {{ border-left-color: {svg.GREEN} }} .open {{ border-left-color: {svg.AMBER} }} .bad {{ border-left-color: {svg.RED} }}
+.good {{ border-left-color: {svg.GREEN} }}
+.open {{ border-left-color: {svg.AMBER} }}
+.bad {{ border-left-color: {svg.RED} }}
 dl {{ display: flex; flex-wrap: wrap; gap: 12px; margin: 16px 0 }}
 dl div {{ flex: 1 1 130px }}
 dd {{ margin: 0; font-size: 24px; font-weight: 600 }}
@@ -66,6 +68,7 @@ def _lines(report: Contents) -> Iterator[str]:
     yield from (f"<p>{escaped(note[:1].upper() + note[1:])}</p>" for note in report.notes)
     for section in report.sections:
         yield f"<section>\n<h2>{escaped(section.title)}</h2>"
+        yield from [f'<p class="quiet">{escaped(section.about)}</p>'] if section.about else []
         yield from [section.draw().svg] if isinstance(section, Figure) else _table(section)
         yield "</section>"
     solve = "".join(f" · {name} {_text(fact)}" for name, fact in report.solve.items() if fact is not None)
@@ -73,11 +76,10 @@ def _lines(report: Contents) -> Iterator[str]:
 
 
 def _table(table: Table) -> Iterator[str]:
-    kinds = {column: "quiet" if column in _QUIET else "" for column in table.columns}
+    kinds = {column: "quiet" if column in _QUIET else "" for column in table.columns if column != "must_be"}
     for column in kinds:
         if any(isinstance(cell := row.get(column), int | float) and not isinstance(cell, bool) for row in table.rows):
             kinds[column] = "number"
-    yield f'<p class="quiet">{escaped(table.about)}</p>'
     heads = (_cell("th", escaped(_HEADINGS.get(name, name.replace("_", " "))), kind) for name, kind in kinds.items())
     yield f"<table>\n<thead><tr>{''.join(heads)}</tr></thead>\n<tbody>"
     for row in table.rows[:MAX_ROWS]:
@@ -93,6 +95,10 @@ def _data(row: Row, column: str, kind: str) -> str:
     if column == "class" and cell in OF_DESIGN:
         symbol = f'<svg width="20" height="20" aria-hidden="true">{OF_DESIGN[str(cell)].symbol(10, 10)}</svg>'
         return _cell("td", f"{symbol}{cell}", "whole")
+    if column == "limit" and row.get("must_be"):
+        return _cell("td", f'<span class="quiet">{row["must_be"]}</span> {_text(cell, 12)}', kind)
+    if column == "cost" and isinstance(cell, float) and cell >= 1 and not cell.is_integer():
+        return _cell("td", f"{cell:,.2f}", kind)
     return _cell("td", _text(cell, 4 if "sigma" in column or column == "margin" else 6), kind)
 
 
@@ -108,8 +114,8 @@ def _text(cell: Cell, digits: int = 6) -> str:
         return escaped(cell or "")
     if not math.isfinite(cell):
         return "undefined" if math.isnan(cell) else "∞" if cell > 0 else "-∞"
-    if 10 ** (digits - 2) <= abs(cell) < 1e15:
-        return (
-            f"{cell:,.2f}".removesuffix(".00") if digits > 4 else f"{cell:,.0f}" if abs(cell) >= 1000 else f"{cell:.4g}"
-        )
-    return f"{cell:.12g}" if 0.9999 < cell < 1 and digits > 4 else f"{cell:,.{digits}g}"
+    if 10 ** (digits - 2) <= abs(cell) < 1e15 and digits > 4:
+        return f"{cell:,.2f}".removesuffix(".00")
+    if 10**digits <= abs(cell) < 1e15:
+        return f"{cell:,.0f}"
+    return f"{cell:,.{12 if 0.9999 < cell < 1 and digits > 4 else digits}g}"

@@ -49,7 +49,7 @@ def _result(result: Result) -> Picture:
     best = [(state.seconds, state.objective) for state in states if state.objective is not None]
     bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
     series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]
-    return chart(series, x_label="seconds", y_label="objective", title="Bound against time")
+    return chart(series, x_label="seconds", y_label="objective", x_from=0, title="Bound against time")
 
 
 @plot.register

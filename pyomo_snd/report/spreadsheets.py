@@ -40,11 +40,10 @@ def _plain(cell: Cell) -> Cell:
         return "yes" if cell else "no"
     if cell is None or math.isnan(cell):
         return None
-    return float(f"{cell:.15g}") if math.isfinite(cell) and cell != int(cell) else _whole(cell)
-
-
-def _whole(number: float) -> Cell:
-    return int(number) if math.isfinite(number) else "inf" if number > 0 else "minus inf"
+    if math.isinf(cell):
+        return "inf" if cell > 0 else "minus inf"
+    rounded = float(f"{cell:.15g}")  # all the digits that a spreadsheet keeps
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e15 else rounded
 
 
 def write_xlsx(report: Contents, path: Path) -> None:

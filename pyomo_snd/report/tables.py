@@ -74,9 +74,11 @@ def requirements(explanation: Explanation) -> Table:
         {"quantity": margin.quantity or margin.requirement, "stream": margin.stream, "value": margin.value}
         | _limit(margin)
         | {"margin": _room(margin), "met": margin.met, "requirement": margin.requirement}
-        for margin in sorted(explanation.design.margins, key=lambda margin: margin.met)
+        for margin in sorted(
+            explanation.design.margins, key=lambda m: (m.met, bool(m.stream), m.quantity == "estimability")
+        )
     ]
-    return Table("Requirements", "The margin is how far the value is on the right side of its limit.", rows)
+    return Table("Requirements", "Each limit, the design's value, and the room to spare.", rows)
 
 
 def by_stream(explanation: Explanation) -> list[Row]:

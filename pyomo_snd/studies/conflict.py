@@ -12,6 +12,7 @@ from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.cuts.oracle import flip_while
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.modeling.builders import REQUIREMENTS
+from pyomo_snd.modeling.failure.non_redundant import NonRedundant
 from pyomo_snd.modeling.lazy import LazyComponent
 from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.program import Linear, Nonlinear, Program, SpecialOrderedSet
@@ -67,6 +68,8 @@ class Parts:
         for part in program.components:
             for piece in components[id(part)] if id(part) not in self._given else ():
                 piece.needs = self._needs(program.columns(part._variables()))
+                if (outer := owner(program, part.name)) is not None and isinstance(part, Metric):
+                    piece.needs += components[id(outer)]  # a metric inside another component is enforced by that
         own = []
         for piece in self._of_constraints():
             if (part := owner(program, piece.condition.name)) is None or id(part) in self._given:
@@ -94,10 +97,7 @@ class Parts:
 
     def program_of(self, parts: Collection[Part]) -> Program:
         """The program with these conditions alone. It is valid until the next is made."""
-        closed = list(parts)
-        for part in closed:
-            closed += [needed for needed in part.needs if needed not in closed]
-        program = self.program.copy()
+        program, closed = self.program.copy(), _closed(parts)
         rows = [row for part in closed for row in part.rows]
         program.linear = [row for row in rows if isinstance(row, Linear)]
         program.nonlinear = [row for row in rows if isinstance(row, Nonlinear)]
@@ -128,17 +128,28 @@ class Parts:
             for stream, limit in given.items():
                 yield Part(Condition(component.name, stream, f"{words} {limit:.10g}"), component=component)
         else:
-            yield Part(Condition(component.name, None, f"the {type(component).__name__} holds"), component=component)
+            demand = "a non-redundant network" if isinstance(component, NonRedundant) else type(component).__name__
+            yield Part(Condition(component.name, None, demand), component=component)
 
     def _of_constraints(self) -> Iterator[Part]:
         for limit in limits(self.program):
-            condition = Condition(limit.row.name, None, _demand(limit))
-            yield Part(condition, [limit.row], limit=limit, needs=self._needs(limit.row.index))
+            needs, demand = self._needs(limit.row.index), _demand(limit)
+            if demand and any(isinstance(part.component, NonRedundant) for part in _closed(needs)):
+                demand += " in a non-redundant network"
+            yield Part(Condition(limit.row.name, None, demand), [limit.row], limit=limit, needs=needs)
         for row in [*self.program.nonlinear, *self.program.special]:
             yield Part(Condition(row.name, None, ""), [row])
 
     def _needs(self, columns: Ints) -> list[Part]:
         return [self._defines[column] for column in columns.tolist() if column in self._defines]
+
+
+def _closed(parts: Collection[Part]) -> list[Part]:
+    """`parts` and all that they need."""
+    closed = list(parts)
+    for part in closed:
+        closed += [needed for needed in dict.fromkeys(part.needs) if needed not in closed]
+    return closed
 
 
 def _demand(limit: Limit) -> str:

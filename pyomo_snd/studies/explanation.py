@@ -157,7 +157,7 @@ def explain(
         model = released(model)[0]
         network = next(copy for copy in networks(model) if copy.name == network.name)
     constraints = Constraints(read_model(model, objective=False), network)
-    further = {margin.requirement: margin for margin in constraints.margins(frozenset(design.sensors))}
+    further = {m.requirement: m for m in constraints.margins(frozenset(design.sensors), design.figures)}
     design = replace(design, margins=(*(m for m in design.margins if m.requirement not in further), *further.values()))
     checks = [*checks_of_model(design, requirements), constraints.check(design)]
     metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]

@@ -1,6 +1,6 @@
 """Which limits break when one sensor is lost."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -67,11 +67,11 @@ def _built_in(design: Design, margins: Sequence[Margin]) -> Iterator[Check]:
 
 def _anew(design: Design, margins_of: Callable[[frozenset[str]], Iterable[Margin]], now: Iterable[Margin]) -> Check:
     sensors = frozenset(design.sensors)
-    met = {(margin.requirement, margin.quantity, margin.stream) for margin in now if margin.met}
+    missed = {(margin.requirement, margin.quantity, margin.stream) for margin in now if not margin.met}
 
     def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
         after = margins_of(sensors - {design.plant.names[sensor]})
-        return [m for m in after if not m.met and (m.requirement, m.quantity, m.stream) in met]
+        return [m for m in after if not m.met and (m.requirement, m.quantity, m.stream) not in missed]
 
     return check
 
@@ -127,6 +127,7 @@ class Constraints:
         metrics = [part for part in network._requirements() if isinstance(part, Metric)]
         ours = np.zeros(len(program), dtype=bool)
         ours[self._sensors] = ours[program.columns([metric.level for metric in metrics])] = True
+        self._quantities = [metric.quantity for metric in metrics]
         self.others: list[str] = []
         used = np.zeros(len(program), dtype=bool)
 
@@ -142,15 +143,22 @@ class Constraints:
         self._curves = [curve for curve in program.nonlinear if decided(curve.name, program.columns_in(curve.body))]
         self._metrics = [metric for metric in metrics if used[program.column(metric.level)]]
 
-    def margins(self, sensors: frozenset[str]) -> list[Margin]:
-        """How a design stands against each constraint."""
+    def margins(self, sensors: frozenset[str], figures: Mapping[str, float] | None = None) -> list[Margin]:
+        """How a design stands against each constraint.
+
+        A metric is read from the design's `figures` if it is there, since it can depend on more than the sensors.
+        """
         if not self._limits and not self._curves:
             return []
         program = self._program
         x: Floats = np.zeros(len(program))
         x[self._sensors] = self._network.plant.mask(sensors)
         for metric in self._metrics:
-            x[program.column(metric.level)] = metric._true_level(sensors)
+            form = program.linearised(metric.expr, metric.name)
+            if form and figures and metric.quantity in figures and self._quantities.count(metric.quantity) == 1:
+                x[program.column(metric.level)] = (figures[metric.quantity] - form[2]) / form[1][0]
+            else:
+                x[program.column(metric.level)] = metric._true_level(sensors)
         curves = [Margin(curve.name, program.satisfies(curve, x)) for curve in self._curves]
         return [limit.margin(x) for limit in self._limits] + curves
 

@@ -1,0 +1,67 @@
+"""Giving sensors to variables that come from a model rather than from a table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, TypedDict
+
+from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.plant.plant import percentage
+from pyomo_snd.plant.stream import Stream, non_negative
+
+Amounts = float | str | Mapping[Any, float | str]
+
+
+class SensorData(TypedDict, total=False):
+    """The first four are each one value for all, or a mapping by name. A sigma may be text such as "2%".
+
+    `candidates` are the variables that may be measured (default: all), and `installed` those that already are.
+    """
+
+    cost: Amounts
+    sigma: Amounts
+    reliability: Amounts
+    failure_rate: Amounts
+    candidates: Iterable[Any]
+    installed: Iterable[Any]
+
+
+def equipped(streams: Iterable[Stream], data: SensorData, members: Callable[[Any, str], list[str]]) -> list[Stream]:
+    """`streams` with the sensor `data`. `members(key, where)` gives the names of the streams that a key stands for."""
+    for key in data.keys() - SensorData.__annotations__.keys():
+        raise TypeError(f"unexpected argument {key!r}{suggestion(key, SensorData.__annotations__)}")
+    by_name = {stream.name: stream for stream in streams}
+    fields: dict[str, dict[str, Any]] = {name: {} for name in by_name}
+    given: Mapping[str, Any] = data
+    for keyword, status in (("candidates", "candidate"), ("installed", "installed")):
+        if given.get(keyword) is not None:
+            chosen = {name for key in several(given[keyword]) for name in members(key, keyword)}
+            for name in by_name:
+                if name in chosen or keyword == "candidates":
+                    fields[name]["status"] = status if name in chosen else "forbidden"
+    for column in ("cost", "sigma", "reliability", "failure_rate"):
+        amounts = given.get(column)
+        if isinstance(amounts, Mapping):
+            groups = [(members(key, column), amount) for key, amount in amounts.items()]
+        else:
+            allowed = [name for name in by_name if fields[name].get("status") != "forbidden"]
+            groups = [] if amounts is None else [(allowed, amounts)]
+        # A value for one member wins over one for its whole group.
+        for names, amount in sorted(groups, key=lambda group: -len(group[0])):
+            for name in names:
+                fields[name][column] = _number(by_name[name], column, amount)
+    return [replace(stream, **fields[name]) for name, stream in by_name.items()]
+
+
+def several(keys: Any) -> list[Any]:
+    """A list of names or Pyomo components, also from a single one."""
+    return [keys] if isinstance(keys, str) or hasattr(keys, "is_indexed") else list(keys)
+
+
+def _number(stream: Stream, column: str, amount: Any) -> Any:
+    if not isinstance(amount, str) or column not in ("sigma", "reliability"):
+        return amount
+    what = f"{column} of {stream.name}"
+    share = non_negative(percentage(amount, what), what) / 100
+    if column == "sigma" and not stream.flow:
+        raise InputError(f"{what} is {amount} of a value of 0, which would make it exact; give an absolute sigma")
+    return share * abs(stream.flow or 0) if column == "sigma" else share
