@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.stream import Stream, whole
+from pyomo_snd.plant.stream import ENVIRONMENT, Stream, whole
 
 FEWEST_STREAMS = 2
 _TRAIN_STREAMS = (8, 18)
@@ -127,8 +127,8 @@ def _metered(name: str, pipe: _Pipe, random: Random) -> Stream:
     failure_rate = round(meter.failure_rate * random.uniform(0.7, 1.4))
     return Stream(
         name,
-        pipe.source,
-        pipe.target,
+        pipe.source or ENVIRONMENT,
+        pipe.target or ENVIRONMENT,
         flow=flow,
         cost=max(1, round(meter.price * (flow / 100) ** 0.3 * random.uniform(0.8, 1.25))),
         sigma=round(meter.error * flow, 6),

@@ -2,12 +2,14 @@ from collections import Counter
 
 import networkx as nx
 import pytest
+from typer.testing import CliRunner
 
-from pyomo_snd import InputError, generate_plant
+from pyomo_snd import InputError, generate_plant, read_plant
+from pyomo_snd.cli.app import app
 
 
 def unit_graph(plant):
-    return nx.MultiDiGraph((s.source, s.target) for s in plant.streams if s.source and s.target)
+    return nx.MultiDiGraph((s.source, s.target) for s in plant.streams if "ENV" not in (s.source, s.target))
 
 
 @pytest.mark.parametrize("size", [*range(2, 40), 100, 1000, 10_000])
@@ -45,3 +47,11 @@ def test_a_site_is_one_piece_with_recycles_and_several_routes_between_units():
 def test_a_bad_size_or_seed_is_refused(size, seed):
     with pytest.raises(InputError, match=r"number of streams|seed"):
         generate_plant(size, seed)
+
+
+def test_the_command_writes_a_table_that_reads_back_and_replaces_no_file_unasked(tmp_path):
+    path = tmp_path / "site.csv"
+    assert CliRunner().invoke(app, ["generate", "60", str(path), "--seed", "3"]).exit_code == 0
+    assert CliRunner().invoke(app, ["generate", "10", str(path)]).exit_code == 2
+    assert read_plant(path).streams == generate_plant(60, 3).streams
+    assert CliRunner().invoke(app, ["generate", "60", "--seed", "3"]).stdout == path.read_text()

@@ -12,22 +12,16 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
 
-def estimators(plant: Plant, keys: Mask, usable: Mask) -> Iterator[list[list[int]]]:
-    """Each minimal set of `usable` streams that determines one of the other streams `keys`.
+def estimators(plant: Plant, keys: Mask, usable: Mask) -> Iterator[list[int] | None]:
+    """The rest of each cutset that holds one of the streams `keys`, if that rest is `usable`.
 
-    A list of such sets, often empty, is yielded for each step of work, so that the caller can keep to its limits.
+    A cutset with several usable keys is given once, for the first. None is yielded for a step of work that found
+    nothing, so that the caller can keep to its limits.
     """
-    space, usable, is_key = plant.space, usable.copy(), keys.tolist()
-    # A cutset serves every key in it, so once a usable key is done, the later ones need no cutset that holds it.
+    space, usable = plant.space, usable.copy()
     for key in [*np.flatnonzero(keys & ~usable).tolist(), *np.flatnonzero(keys & usable).tolist()]:
-        shared = bool(usable[key])
         usable[key] = False
-        for others in _cutsets(space, key, usable) if isinstance(space, Flowsheet) else _circuits(space, key, usable):
-            if others is None:
-                yield []
-            else:
-                served = [other for other in others if shared and is_key[other]]
-                yield [others, *([key if stream == other else stream for stream in others] for other in served)]
+        yield from _cutsets(space, key, usable) if isinstance(space, Flowsheet) else _circuits(space, key, usable)
 
 
 def _cutsets(graph: Flowsheet, stream: int, usable: Mask) -> Iterator[list[int] | None]:

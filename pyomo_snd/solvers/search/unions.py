@@ -3,7 +3,8 @@
 A sensor bears on the estimate of a key stream only if it is that stream's own, or lies in a cutset with it whose
 other streams are all measured. So some best design is a union of such blocks, provided that nothing else wants a
 sensor. Each sensor that something else may want, be it a constraint, a negative cost or a requirement of unknown
-kind, is a block by itself, which keeps the search complete.
+kind, is a block by itself, which keeps the search complete. A sensor that is a block is left out of the others, so
+that cutsets which differ only in such sensors are one block.
 """
 
 import math
@@ -105,7 +106,7 @@ class _Blocks:
         """
         flags = self._choices.flags
         barred = sum({lack for lack in finished if lack.bit_count() == 1})
-        weights = [np.maximum(self.prices, 0) * ~flags(design), flags(wanted), flags(barred | wanted & self._singles)]
+        weights = [np.maximum(self.prices, 0) * ~flags(design), flags(wanted), flags(barred)]
         extra, helps, repeats = np.array(weights) @ self._members.T
         useful = np.flatnonzero((extra < room) & (helps > 0) & (repeats == 0))
         found = {
@@ -142,5 +143,5 @@ def _listed(search: Search) -> tuple[int, list[int]]:
             if (steps_left := steps_left - 1) < 0 or len(blocks) * choices.size > _MOST_ENTRIES:
                 singles |= sensors
                 break
-            blocks.update(sum(bit_of[stream] for stream in streams) for streams in found)
-    return singles, sorted(block for block in blocks if block & ~singles)
+            blocks.add(sum(bit_of[stream] for stream in found or ()) & ~singles)
+    return singles, sorted({block & ~singles for block in blocks} - {0})

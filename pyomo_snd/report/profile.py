@@ -1,0 +1,47 @@
+"""The performance profile of a comparison, and the curve of a sweep."""
+
+import math
+from numbers import Real
+
+from pyomo_snd.drawing.charts import Series, chart
+from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.errors import InputError
+from pyomo_snd.report.plots import plot
+from pyomo_snd.studies.comparison import Comparison
+from pyomo_snd.studies.sweep import Sweep
+
+
+@plot.register
+def _comparison(comparison: Comparison) -> Picture:
+    """For each solver, the share of problems that it proved within a factor of the quickest solver's time."""
+    ratios = comparison.profile()
+    largest = max((ratio for some in ratios.values() for ratio in some if ratio < math.inf), default=1.0)
+    end = 10.0 ** (math.floor(math.log10(largest)) + 1)
+    series = []
+    for name, some in ratios.items():
+        factors = sorted({1.0, end, *(ratio for ratio in some if ratio < math.inf)})
+        shares = [(factor, 100 * sum(ratio <= factor for ratio in some) / len(some)) for factor in factors]
+        series.append(Series(name, shares, "step"))
+    series.sort(key=lambda one: (-one.points[-1][1], -one.points[0][1]))
+    x_label, y_label = "time, as a multiple of the quickest solver's", "problems proved, %"
+    return chart(series, x_label=x_label, y_label=y_label, title="Performance profile", log_x=True)
+
+
+@plot.register
+def _sweep(sweep: Sweep) -> Picture:
+    """The objective against the last swept key, with a line for each scenario and value of the other keys."""
+    if not sweep.points or not sweep.points[0].settings:
+        raise InputError("a picture of a sweep needs a swept key for its axis, and at least one point")
+    *others, key = sweep.points[0].settings
+    lines: dict[str, list[tuple[float, float]]] = {}
+    several = len({point.scenario for point in sweep.points}) > 1
+    unit = ""
+    for point in sweep.points:
+        name = ", ".join([point.scenario] * several + [f"{other} {point.settings[other]}" for other in others])
+        value = point.settings[key]
+        if isinstance(value, str) and value.strip().endswith("%"):
+            value, unit = float(value.strip().removesuffix("%")), ", %"
+        if isinstance(value, Real) and point.objective is not None:
+            lines.setdefault(name, []).append((float(value), point.objective))
+    series = [Series(name, sorted(points), markers=True) for name, points in lines.items()]
+    return chart(series, x_label=key.replace("_", " ") + unit, y_label="objective", title="Sweep")

@@ -1,0 +1,107 @@
+"""Comparisons and sweeps on the terminal and in files."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyomo_snd.errors import InputError
+from pyomo_snd.files import replacing, write_text
+from pyomo_snd.report import terminal
+from pyomo_snd.report.contents import Contents
+from pyomo_snd.report.output import check_report_path
+from pyomo_snd.report.plots import plot
+from pyomo_snd.report.spreadsheets import write_csv
+from pyomo_snd.studies.comparison import Comparison
+from pyomo_snd.studies.runs.outcome import Outcome
+from pyomo_snd.studies.sweep import Sweep
+
+_SUFFIXES = (".csv", ".json", ".svg")
+_MOST_SENSORS = 20  # named in a row on the terminal
+
+
+def check_path(path: str | os.PathLike[str]) -> str:
+    """Refuse a file that could not be written, before any run is spent on it. Return its suffix."""
+    target = Path(path)
+    if (suffix := target.suffix.lower()) not in _SUFFIXES:
+        raise InputError(f"{path}: the name must end with .csv, .json or .svg")
+    if suffix != ".json":
+        return check_report_path(path)
+    if not target.resolve().parent.is_dir():
+        raise InputError(f"{path}: cannot write here: there is no folder {target.parent}")
+    if (target.exists() and not target.is_file()) or not os.access(target.resolve().parent, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: cannot write here: it is not a regular file, or its folder is read-only")
+    return suffix
+
+
+def write_runs(study: Comparison | Sweep, path: str | os.PathLike[str]) -> None:
+    """Write a table (.csv), everything (.json) or the picture (.svg), whole or not at all."""
+    suffix = check_path(path)
+    if suffix == ".svg":
+        plot(study).save(path)
+    elif suffix == ".json":
+        write_text(path, json.dumps(_finite(study.as_dict()), indent=2, allow_nan=False, default=str) + "\n")
+    else:
+        if isinstance(study, Sweep):
+            rows = study.rows()
+        else:
+            versions = "; ".join(f"{name} {number}" for name, number in study.environment["versions"].items())
+            rows = [run.as_dict() | {"versions": versions} for run in study.runs]
+        flat = [row | {"sensors": ", ".join(row["sensors"])} for row in rows]
+        with replacing(path) as scratch:
+            write_csv(Contents("", "no run has finished", "open", flat=lambda: list(flat)), scratch)
+
+
+def show_comparison(comparison: Comparison) -> None:
+    """Print a row for each run, then what went wrong."""
+    header = ["problem", "solver", "status", "objective", "bound", "seconds", "nodes", "MB"]
+    rows = [
+        [
+            run.problem,
+            comparison.contender(run),
+            "DISAGREES" if run.disagrees else _status(run),
+            *map(_number, (run.objective, run.bound)),
+            _number(run.seconds, ".2f"),
+            _number(run.nodes, ","),
+            _number(run.peak_memory, ".0f"),
+        ]
+        for run in comparison.runs
+    ]
+    terminal.show_table(header, rows)
+    for run in comparison.runs:
+        if run.message:
+            terminal.show_text(f"{run.problem}, {comparison.contender(run)}: {run.message}")
+    if not comparison.disagreements and any(run.objective is not None for run in comparison.runs):
+        terminal.show_text("Every design passed the check, and no two solvers disagree.")
+
+
+def show_sweep(sweep: Sweep) -> None:
+    """Print a row for each point, then what went wrong."""
+    keys = list(sweep.points[0].settings) if sweep.points else []
+    rows, notes = [], []
+    for point in sweep.points:
+        labels = [point.scenario, *("none" if value is None else str(value) for value in point.settings.values())]
+        sensors = " ".join(point.sensors) if len(point.sensors) <= _MOST_SENSORS else f"{len(point.sensors)} sensors"
+        rows.append([*labels, _status(point), _number(point.objective), _number(point.cost), sensors])
+        notes += [f"{', '.join(labels)}: {point.message}"] if point.message else []
+    terminal.show_table(["scenario", *keys, "status", "objective", "cost", "sensors"], rows)
+    for note in notes:
+        terminal.show_text(note)
+
+
+def _status(outcome: Outcome) -> str:
+    return (outcome.stopped if outcome.message else outcome.status).replace("_", " ")
+
+
+def _number(value: float | None, form: str = ".8g") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _finite(part: Any) -> Any:
+    if isinstance(part, Mapping):
+        return {key: _finite(value) for key, value in part.items()}
+    if isinstance(part, list | tuple):
+        return [_finite(value) for value in part]
+    return None if isinstance(part, float) and not math.isfinite(part) else part
