@@ -15,7 +15,6 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
 _BLOCK = 256  # sensors handled at once, which bounds the memory
-_BARELY_REDUNDANT = 1e-5  # below this share of a sensor's variance, the rank-one update has lost too many digits
 _SHOWN_TERMS = 12
 _SHOWN_PLACES = 4
 
@@ -59,7 +58,7 @@ class Dependencies:
         tableau = space.tableau(weight)
         self._free, self._matrix = tableau.free, tableau.matrix
         self._column = {stream: column for column, stream in enumerate(self._free.tolist())}
-        self._observable = ~self._matrix[:, ~measured[self._free]].any(axis=1)
+        self._observable: Mask = np.logical_not(self._matrix[:, ~measured[self._free]].any(axis=1))
         self._backup: dict[int, int] = {}
         spares = [stream for stream in np.flatnonzero(measured).tolist() if stream not in self._column]
         for spare in sorted(spares, key=lambda spare: -np.count_nonzero(self._matrix[spare])):
@@ -116,7 +115,7 @@ class Dependencies:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.pinv(self._plant.balances.scaled, tolerances.RANK)
+        return np.linalg.pinv(self._plant.balances.scaled, tolerances.RANK).astype(float)
 
 
 def _envelopes(graph: Flowsheet, free: Ints) -> dict[int, str]:
@@ -133,22 +132,24 @@ def _envelopes(graph: Flowsheet, free: Ints) -> dict[int, str]:
     return found
 
 
-def variances_after_loss(plant: Plant, measured: Mask, streams: Ints) -> Iterator[Floats | None]:
-    """For each sensor in the plant's order, the variances of `streams` without it; None where digits would be lost.
+def variances_after_loss(plant: Plant, measured: Mask, streams: Ints) -> Iterator[Floats]:
+    """For each sensor in the plant's order, the variances of `streams` without it.
 
-    Losing a redundant sensor j adds Σ_kj² / (σ_j² − Σ_jj) to the variance of stream k. Losing any other changes
-    no variance, except those of the streams that become unobservable, which is for the caller to apply.
+    Losing a redundant sensor j adds Σ_kj² / (σ_j² − Σ_jj) to the variance of stream k. That denominator
+    cancels when j is barely redundant, but with weights W, Σ = Σ W Σ turns it into σ_j²/Σ_jj · Σ_{i≠j} w_i Σ_ij².
+    Losing any other sensor changes only the streams that become unobservable, which is for the caller to apply.
     """
-    state, own = reconcile(plant, measured), plant.data("sigma", "precision") ** 2
+    state = reconcile(plant, measured)
     variance, sensors = state.variance(streams), np.flatnonzero(measured)
-    backed_up = redundant(plant.space, measured)
+    backed_up = redundant(plant.space, measured) & ~plant.space.forced_zero
     for start in range(0, len(sensors), _BLOCK):
         block = sensors[start : start + _BLOCK]
-        columns = iter(state.covariance(block[backed_up[block]]).T if backed_up[block].any() else ())
+        columns: Iterator[Floats] = iter(state.covariance(block[backed_up[block]]).T if backed_up[block].any() else ())
         for sensor in block:
             if not backed_up[sensor]:
                 yield variance.copy()
             else:
                 column = next(columns)
-                slack = own[sensor] - column[sensor]
-                yield variance + column[streams] ** 2 / slack if slack > _BARELY_REDUNDANT * own[sensor] else None
+                others = state.weight * column**2
+                others[sensor] = 0
+                yield variance + column[streams] ** 2 * state.weight[sensor] * column[sensor] / others.sum()

@@ -63,7 +63,7 @@ def sheets(layer: Mapping[int, int], ends: Ends, widths: Sequence[float], page: 
     crossing, edge = list(accumulate(change)), [0.0, *accumulate(widths)]
     best: list[tuple[float, list[range]]] = [(0.0, [])]
     for stop in range(1, len(widths) + 1):
-        choices = []
+        choices: list[tuple[float, int]] = []
         for start in reversed(range(stop)):
             fullness = (edge[stop] - edge[start]) / page
             if fullness > _SQUEEZE and choices:

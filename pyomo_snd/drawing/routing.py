@@ -25,6 +25,8 @@ class _Run:
     track: int = 0
     x: float = 0
     slanted: bool = False
+    lean: float = 0
+    """A slanted run starts and ends this far to either side of `x`."""
 
     def spans(self, y: float) -> bool:
         return min(self.start, self.end) - _TOUCHING < y < max(self.start, self.end) + _TOUCHING
@@ -56,6 +58,8 @@ def route(grid: Grid) -> tuple[dict[int, list[Point]], float]:
         before, after = (_CLEARANCE, _TRACK) if number % 2 else (_TRACK, _CLEARANCE)
         for run in channel_runs:
             run.x = x + before + _TRACK * run.track
+            if run.slanted and run.left and run.right:
+                run.x, run.lean = x + before + _TRACK * (tracks - 1) / 2, _TRACK * tracks / 2
         x += before + after + _TRACK * (tracks - 1) if tracks else _CLEARANCE
     return {stream: _corners(chain, runs[stream]) for stream, chain in grid.chains.items()}, x - _CLEARANCE
 
@@ -95,6 +99,6 @@ def _corners(chain: list[Node], runs: list[_Run]) -> list[Point]:
         return [(first.x, first.top), (first.x + first.width, first.top)]
     corners = [(first.x + (first.width if first.kind == "unit" else 0), first.height_towards(chain[1]))]
     for run in runs:
-        lean = _TRACK * (run.slanted and len(run.left) == 1) * (1 if run.x > corners[-1][0] else -1)
+        lean = run.lean if run.x > corners[-1][0] else -run.lean
         corners += [(run.x - lean, run.start), (run.x + lean, run.end)]
     return [*corners, (last.x + (0 if last.kind == "unit" else last.width), last.height_towards(chain[-2]))]

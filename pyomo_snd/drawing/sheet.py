@@ -48,15 +48,15 @@ def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
     for unit in units:
         label = max((_label_width(plant.names[stream]) for stream, _ in graph.incident[unit]), default=0)
         widths[layer[unit]] = max(widths[layer[unit]], boxes[unit] + label + 45)
-    laid = []
+    laid: list[Sheet] = []
     for run in sheets(layer, ends, widths, PAGE_WIDTH):
         grid = Grid({unit: at for unit, at in layer.items() if at in run}, boxes)
         notes = {}
         for stream, (source, target) in enumerate(pairs):
             if source in grid.units or target in grid.units or (source == target == 0 and not laid):
                 for word, end in (("from", source), ("to", target)):
-                    if end and end not in grid.units:
-                        notes[stream] = f"{word} {svg.clipped(graph.units[end])}"
+                    if end not in grid.units:
+                        notes[stream] = f"{word} {svg.clipped(graph.units[end])}" if end else ""
                 grid.add(stream, source, target, _label_width(plant.names[stream]) + _note_width(notes.get(stream)))
         laid.append(_finished(grid, notes))
     return laid
@@ -77,7 +77,8 @@ def _label_width(name: str) -> float:
 
 
 def _note_width(note: str | None) -> float:
-    return svg.text_width(note, _NOTE_SIZE) + 6 if note else 0
+    """The room at a loose end. Even with nothing to say there, it keeps the end from touching another stream."""
+    return 0 if note is None else svg.text_width(note, _NOTE_SIZE) + 10
 
 
 def draw_sheet(plant: Plant, sheet: Sheet, looks: Sequence[Look]) -> Iterator[str]:
@@ -100,12 +101,12 @@ def draw_sheet(plant: Plant, sheet: Sheet, looks: Sequence[Look]) -> Iterator[st
 
 def _stream(name: str, look: Look, label: Node, corners: list[Point], note: str | None) -> str:
     corners, middle, room, words = corners.copy(), label.x + label.width / 2, _note_width(note), ""
-    if note:
+    if note is not None:
         end, shift = (-1, -room) if label.left else (0, room)
         x = corners[end][0] + shift
         corners[end], middle = (x, label.top), middle + shift / 2
         at, anchor = (x + 4, None) if label.left else (x - 4, "end")
-        words = svg.text(at, label.top + 4, note, anchor, font_size=_NOTE_SIZE, fill=svg.MUTED)
+        words = svg.text(at, label.top + 4, note, anchor, font_size=_NOTE_SIZE, fill=svg.MUTED) if note else ""
     x, y = corners[-1]
     corners[-1] = x - _ARROW + 1, y
     arrow = svg.path("M", x, y, "l", -_ARROW, "-4.5v9z", fill=look.colour)

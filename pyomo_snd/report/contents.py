@@ -126,8 +126,9 @@ def _of_ranking(ranking: Ranking, explanation: Explanation | None, most: int | N
             else f"The list is cut short: {_why(ranking.stopped)}."
         )
     if solutions:
-        listing = tables.designs(solutions, most)
-        found.sections[1:1] = [listing, *([tables.usage(solutions)] if len(solutions) > 1 else [])]
+        listing, usage = tables.designs(solutions, most), tables.usage(solutions)
+        differ = any(row["designs"] != len(solutions) for row in usage.rows)
+        found.sections[1:1] = [listing, usage] if differ else [listing]
         found.flat = lambda: list(listing.rows)
     return found
 

@@ -16,6 +16,8 @@ MAX_NAMES = 30
 """And this many names in one cell."""
 
 _HEADINGS = {"sigma_percent": "sigma, % of nominal", "requirement": "name in the model"}
+_NAMES = ("stream", "sensor", "from", "to")
+_LONGEST_WHOLE_NAME = 20  # a longer name may be broken across lines
 _QUIET = ("basis", "requirement", "from", "to")
 _STYLE = f"""
 body {{ margin: 0; background: #f4f6f8; color: {svg.INK}; font: 15px/1.45 system-ui, Helvetica, Arial, sans-serif }}
@@ -31,7 +33,7 @@ section {{ margin: 16px 0; padding: 18px; overflow-x: auto }}
 .open {{ border-left-color: {svg.AMBER} }}
 .bad {{ border-left-color: {svg.RED} }}
 dl {{ display: flex; flex-wrap: wrap; gap: 12px; margin: 16px 0 }}
-dl div {{ flex: 1 1 130px }}
+dl div {{ flex: 1 1 auto; min-width: 110px }}
 dd {{ margin: 0; font-size: 24px; font-weight: 600 }}
 dt::first-letter, th::first-letter {{ text-transform: uppercase }}
 section > svg {{ display: block; margin: auto; max-width: 100%; height: auto }}
@@ -77,6 +79,8 @@ def _lines(report: Contents) -> Iterator[str]:
 
 def _table(table: Table) -> Iterator[str]:
     kinds = {column: "quiet" if column in _QUIET else "" for column in table.columns if column != "must_be"}
+    if all(row.get("residual_sigma") == math.inf for row in table.rows):  # no stream is redundant
+        del kinds["residual_sigma"]
     for column in kinds:
         if any(isinstance(cell := row.get(column), int | float) and not isinstance(cell, bool) for row in table.rows):
             kinds[column] = "number"
@@ -95,6 +99,8 @@ def _data(row: Row, column: str, kind: str) -> str:
     if column == "class" and cell in OF_DESIGN:
         symbol = f'<svg width="20" height="20" aria-hidden="true">{OF_DESIGN[str(cell)].symbol(10, 10)}</svg>'
         return _cell("td", f"{symbol}{cell}", "whole")
+    if column in _NAMES and len(str(cell)) <= _LONGEST_WHOLE_NAME:
+        return _cell("td", _text(cell), f"{kind} whole".strip())
     if column == "limit" and row.get("must_be"):
         return _cell("td", f'<span class="quiet">{row["must_be"]}</span> {_text(cell, 12)}', kind)
     if column == "cost" and isinstance(cell, float) and cell >= 1 and not cell.is_integer():

@@ -10,7 +10,7 @@ from pyomo_snd.drawing.flowsheet import draw_flowsheet
 from pyomo_snd.drawing.picture import Picture
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.result import Progress, Result
 from pyomo_snd.studies.pareto import Front
 
 _FURTHER_PLOTS = ("search_tree", "profile")  # modules that register their own types when imported
@@ -45,7 +45,7 @@ def _design(design: Design, *, around: str | None = None) -> Picture:
 
 @plot.register
 def _result(result: Result) -> Picture:
-    states = [*result.history, result]
+    states: list[Progress | Result] = [*result.history, result]
     best = [(state.seconds, state.objective) for state in states if state.objective is not None]
     bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
     series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]

@@ -44,13 +44,17 @@ def streams(explanation: Explanation, most: int | None) -> Table:
             row[figure] = value = getattr(account.estimate, figure)
             if figure == "sigma":
                 row["sigma_percent"] = 100 * value / abs(stream.flow) if value is not None and stream.flow else None
-        row["balance"] = account.balance and account.balance.formula(most)
-        row["basis"] = account.balance and account.balance.basis
+        row["balance"] = account.balance.formula(most) if account.balance else None
+        row["basis"] = account.balance.basis if account.balance else None
         rows.append(row)
     about = (
         "How well each stream is known. A balance gives the stream from other sensors, so for a measured stream "
         "it is a cross-check. Estimability is the fewest sensors whose loss leaves the stream unobservable."
     )
+    if plant.has("sigma"):
+        about += " Sigma is the standard deviation of the estimate from all the sensors together."
+    if not plant.is_flowsheet:
+        about += " In a linearised plant, the balances are between deviations from the nominal values."
     return Table("Streams", about, rows)
 
 
@@ -94,8 +98,8 @@ def by_stream(explanation: Explanation) -> list[Row]:
             margins = [margin for margin in explanation.streams[stream.name].margins if margin.quantity == quantity]
             tightest = min(margins, key=lambda margin: (margin.met, _room(margin) or 0), default=None)
             column = quantity.replace(" ", "_")
-            more[f"{column}_limit"] = tightest and tightest.limit
-            more[f"{column}_met"] = tightest and tightest.met
+            more[f"{column}_limit"] = tightest.limit if tightest else None
+            more[f"{column}_met"] = tightest.met if tightest else None
         lost = _outage(outage, None) if outage else {}
         rows.append({"stream": stream.name, "measured": outage is not None, "cost": price, **row, **more, **lost})
     return rows

@@ -72,19 +72,25 @@ class Parts:
                     piece.needs += components[id(outer)]  # a metric inside another component is enforced by that
         own = []
         for piece in self._of_constraints():
-            if (part := owner(program, piece.condition.name)) is None or id(part) in self._given:
+            if (outer := owner(program, piece.condition.name)) is None or id(outer) in self._given:
                 own.append(piece)
             else:
-                components[id(part)][0].rows += piece.rows
-                components[id(part)][0].needs += piece.needs
+                components[id(outer)][0].rows += piece.rows
+                components[id(outer)][0].needs += piece.needs
         for network, stream, flag in fixed:
             if program.has(variable := network.measured[stream]):
                 row = Linear(variable.name, program.columns([variable]), np.ones(1), flag, flag)
                 demand = f"fixed as {'measured' if flag else 'not measured'}"
                 own.append(Part(Condition(network.measured.name, stream, demand), [row]))
         pieces = [piece for group in components.values() for piece in group]
-        # The search drops parts in this order. A metric comes after what uses it, so it is blamed only by itself.
-        self.all = sorted(pieces + own, key=lambda piece: isinstance(piece.component, Metric))
+        # The search drops parts in this order. A metric comes after what uses it, and after any metric inside it,
+        # so that it is blamed only where it conflicts by itself.
+        outermost = {
+            id(part) for part in program.components if isinstance(part, Metric) and owner(program, part.name) is None
+        }
+        self.all = sorted(
+            pieces + own, key=lambda one: (isinstance(one.component, Metric), id(one.component) in outermost)
+        )
 
     def objective(self) -> Part | None:
         """If the objective has a metric, the condition that it has a value: a loss can be infinite."""
@@ -137,7 +143,8 @@ class Parts:
             if demand and any(isinstance(part.component, NonRedundant) for part in _closed(needs)):
                 demand += " in a non-redundant network"
             yield Part(Condition(limit.row.name, None, demand), [limit.row], limit=limit, needs=needs)
-        for row in [*self.program.nonlinear, *self.program.special]:
+        others: list[Nonlinear | SpecialOrderedSet] = [*self.program.nonlinear, *self.program.special]
+        for row in others:
             yield Part(Condition(row.name, None, ""), [row])
 
     def _needs(self, columns: Ints) -> list[Part]:
@@ -188,7 +195,7 @@ class Search:
         """Drop as many of the conflicting `groups` as can go."""
 
         def kept(flags: Mask) -> list[Part]:
-            return [part for position in np.flatnonzero(flags) for part in groups[position]]
+            return [part for position in np.flatnonzero(flags).tolist() for part in groups[position]]
 
         def conflicts(flags: Mask) -> bool:
             return bool(self._clock.remaining) and self.can_meet(kept(flags)) is False

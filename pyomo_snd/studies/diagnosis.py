@@ -39,7 +39,7 @@ class Remedy:
 
     def __str__(self) -> str:
         best = "the best possible" if self.proved else "the best found"
-        return f"If {self.name} alone gives way, {best} {self.quantity} is {self.value:.10g}."
+        return f"With everything but {self.name} kept, {best} {self.quantity} is {self.value:.10g}."
 
 
 @dataclass(frozen=True)

@@ -67,10 +67,12 @@ class Outage:
         groups: dict[tuple[str, str], list[str]] = {}
         for margin in self.broken:
             groups.setdefault((margin.requirement, margin.quantity), []).extend(filter(None, [margin.stream]))
-        return [
-            f"{quantity or name} of {listed(streams, most or len(streams))}" if streams else quantity or name
-            for (name, quantity), streams in groups.items()
-        ]
+        entries = []
+        for (name, quantity), streams in groups.items():
+            repeated = len(streams) > _MOST_NAMES and set(streams) == set(self.unobservable)
+            names = "those streams" if repeated else listed(streams, most or len(streams))
+            entries.append(f"{quantity or name} of {names}" if streams else quantity or name)
+        return entries
 
     def __str__(self) -> str:
         effects = [f"leaves {listed(self.unobservable, _MOST_NAMES)} unobservable"] if self.unobservable else []
@@ -169,7 +171,7 @@ def explain(
 def _model(source: Source | Plant) -> BlockData:
     source = base_model(source) if isinstance(source, Plant) else opened(source)
     costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
-    return model_without_objective(source) if costless else model_of(source)  # type: ignore[arg-type]
+    return model_without_objective(source) if costless else model_of(source)
 
 
 def _network(model: BlockData, sensors: object) -> SensorNetwork:

@@ -10,7 +10,7 @@ from pyomo_snd.analysis.design import Design
 from pyomo_snd.analysis.estimability import estimability
 from pyomo_snd.analysis.explanation import variances_after_loss
 from pyomo_snd.analysis.margin import Margin
-from pyomo_snd.analysis.precision import deviation, reconcile
+from pyomo_snd.analysis.precision import deviation
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.cuts.precision import allowed_variance
 from pyomo_snd.modeling.builders import REQUIREMENTS
@@ -32,7 +32,7 @@ _BUILT_IN: dict[str, Any] = {kind.quantity: kind for kind in REQUIREMENTS.values
 def checks_of_margins(design: Design) -> tuple[list[Check], list[str]]:
     """Checks for a design that has no model, and the requirements that its margins say too little about."""
     groups: dict[tuple[str, str], list[Margin]] = {}
-    unknown = {}
+    unknown: dict[str, None] = {}
     for margin in design.margins:
         if margin.stream and margin.limit is not None and margin.quantity in _BUILT_IN:
             groups.setdefault((margin.requirement, margin.quantity), []).append(margin)
@@ -105,12 +105,12 @@ def _precision(design: Design, margins: Sequence[Margin]) -> Check:
 
     def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
         variance = next(update for lost, update in updates if lost == sensor)
-        if variance is None:
-            variance = reconcile(plant, design.mask & (np.arange(len(plant)) != sensor)).variance(streams)
         variance[np.isin(streams, hidden)] = np.inf
         failing = np.flatnonzero(variance > allowed)
         sigmas = deviation(plant, variance[failing]).tolist() if len(failing) else []
-        return [replace(margins[at], met=False, value=sigma) for at, sigma in zip(failing, sigmas, strict=True)]
+        return [
+            replace(margins[at], met=False, value=sigma) for at, sigma in zip(failing.tolist(), sigmas, strict=True)
+        ]
 
     return check
 

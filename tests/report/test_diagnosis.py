@@ -136,6 +136,13 @@ def test_a_cap_on_failure_rates_that_is_too_low_comes_with_the_least_rate(cap):
     assert found.remedies[0].value == pytest.approx(7 if "worst" in cap else 5)
 
 
+def test_a_budget_below_every_robust_network_blames_the_index_and_not_its_insides():
+    found = snd.diagnose(
+        snd.Problem(line("candidate", "candidate"), "robustness", 5, uncertainty=snd.Uncertainty({"S1": 7}))
+    )
+    assert blamed(found) == {("net.robustness", None), ("net.budget", None)}
+
+
 def test_too_few_sensors_for_a_finite_loss_blames_the_objective():
     problem = replace(snd.read_problem("ammonia/loss"), min_estimability={}, budget=None, max_sensors=1)
     assert blamed(snd.diagnose(problem)) == {("objective", None), ("net.max_sensors", None)}

@@ -10,6 +10,7 @@ import pyomo_snd as snd
 from tests import brute_force, problems
 from tests.plants import random_plant
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 CASE4 = ["S1", "S5", "S7", "S8"]
 
 

@@ -9,6 +9,7 @@ from itertools import pairwise
 from xml.etree import ElementTree
 
 import openpyxl
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
@@ -129,6 +130,17 @@ def test_a_ranking_and_a_front_list_their_designs(tmp_path):
     front = snd.pareto(snd.max_reliability(series("AB"), min_estimability=1), ["cost", "reliability"])
     found = {(row["point"], row["reliability"], row["sensors"]) for row in rows(written(tmp_path, "csv", front))}
     assert found == {("1", "0.9", "A"), ("1", "0.9", "B"), ("2", "0.99", "A, B")}
+
+
+def test_each_network_of_a_model_gets_its_own_tables(tmp_path):
+    model = pyo.ConcreteModel()
+    model.east, model.west = snd.SensorNetwork(series("AB")), snd.SensorNetwork(series("CD"))
+    model.west.seen = snd.MinEstimability(2)
+    model.objective = pyo.Objective(expr=model.east.cost + model.west.cost)
+    result = snd.solve(model)
+    found = [(row["network"], row["stream"], row["measured"]) for row in rows(written(tmp_path, "csv", result))]
+    assert found == [("east", "A", "no"), ("east", "B", "no"), ("west", "C", "yes"), ("west", "D", "yes")]
+    assert {"Streams of east", "Sensors of west"} <= set(Page(written(tmp_path, "html", result)).texts)
 
 
 def test_an_infeasible_result_is_reported_with_its_causes(tmp_path):
