@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
-from pyomo_snd.cuts.failure.annealing import Annealing, design_near, shallow_design
+from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, design_near, shallow_design
 from pyomo_snd.cuts.failure.branches import Effort, assemble
 from pyomo_snd.cuts.failure.rate import RateOracle
 from pyomo_snd.errors import TooLargeError, UnsupportedError
@@ -23,7 +23,6 @@ from pyomo_snd.solvers.task import Task
 
 _STEPS = 25_000_000
 """The effort on the light cutsets of one threshold: about a minute and 500 MB at most."""
-_FIRST_MOVES = 2_000
 _FIRST_SHARE = 0.25
 """The most of the time limit that annealing takes before the work on the bound begins."""
 
@@ -31,7 +30,7 @@ _FIRST_SHARE = 0.25
 def suits(task: Task) -> bool:
     """Whether the objective is the failure rate of a flowsheet, in a formulation that may use light cutsets."""
     metric = level_metric(task)
-    return isinstance(metric, NetworkFailureRate) and metric.plant.is_flowsheet
+    return isinstance(metric, NetworkFailureRate) and metric._is_light()
 
 
 def solve(run: Run) -> None:
@@ -60,7 +59,7 @@ class _Search:
             if weight[start].sum() > most:
                 start = design_near(self.plant, -weight, self.lower, self.upper)
         self.annealing = Annealing(self.plant, rates, start, self.upper & ~self.lower, limits)
-        self.moves = _FIRST_MOVES
+        self.moves = MOVES_PER_STREAM * len(self.plant)
 
     def begin(self) -> None:
         """Anneal for ever longer, while that finds better designs."""

@@ -10,6 +10,8 @@ from pyomo_snd.analysis.failure import sources, totals
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.plant.plant import Plant
 
+MOVES_PER_STREAM = 30
+"""The length of a short search."""
 _POWER = 6
 """The search minimises Σ rate ** _POWER, which, unlike the highest rate, rewards progress on every heavy stream."""
 _HOT, _COLD = 0.3, 0.01

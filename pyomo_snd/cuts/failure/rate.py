@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.failure import Scenario, is_non_redundant, sources
 from pyomo_snd.arrays import Floats
-from pyomo_snd.cuts.failure.annealing import Annealing, shallow_design
+from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, shallow_design
 from pyomo_snd.cuts.failure.tree import TreeOracle, one_unmeasured
 from pyomo_snd.cuts.oracle import Row, violated
 from pyomo_snd.plant.plant import Plant
@@ -54,7 +54,9 @@ class RateOracle(TreeOracle):
             )
         elif self._search.rate <= threshold:
             return
-        self._search.cool(min(30 * self.size, 30_000), 0 if self.watched else threshold, lambda: not remaining())
+        self._search.cool(
+            MOVES_PER_STREAM * min(self.size, 1000), 0 if self.watched else threshold, lambda: not remaining()
+        )
         yield self._point(x, self._search.best)
 
     def _lines(self, x: Floats) -> tuple[Floats, Floats] | None:
@@ -69,17 +71,29 @@ class RateOracle(TreeOracle):
         """Sensors that are all present give their estimate: no other balance can, in a non-redundant network."""
         fixed, count = self.scenario.lines(groups)
         low, high = self.scenario.increases(fixed, count)
-        near = missing < 1
-        rows = [one_unmeasured(groups[stream]) for stream in np.flatnonzero(near & (low > high))]
-        if not rows and low.max() > high.min():
-            rows.append(one_unmeasured(groups[low.argmax()] | groups[high.argmin()]))
+        rows = [one_unmeasured(groups[i]) for i in np.flatnonzero((missing < 1) & (low > high)) if i in groups[i]]
+        if self.scenario.threshold < math.inf or (low > high).any():
+            sparse = np.flatnonzero(missing + 1 - x[: self.size] < 2).tolist()
+            rows += [cut for i in sparse if i not in groups[i] and (cut := self._heavy_cutset(groups[i] | {i}))]
         rows = violated(rows, x)
+        if not rows and low.max() > high.min():
+            rows = violated([one_unmeasured(groups[low.argmax()] | groups[high.argmin()])], x)
         if self.watched or self.scenario.most > self.scenario.least:
             largest = fixed + count * self.scenario.most
             short = fixed + count * self._increase(x) - largest * missing - x[self.size]
             for stream in np.flatnonzero(short > _NOISE * largest):
                 rows.append(self._rate_cut(sorted(groups[stream]), fixed[stream], count[stream], largest[stream]))
         return rows
+
+    def _heavy_cutset(self, cutset: set[int]) -> Row | None:
+        """A cutset has two unmeasured streams, or one that the rest of it estimates well enough."""
+        streams = np.array(sorted(cutset))
+        (fixed,), (count,) = self.scenario.lines([cutset])
+        own_count = self.scenario.unknown[streams] if count else np.zeros(len(streams))
+        rest = fixed - math.ulp(fixed) - self.scenario.rates[streams]  # never above the true sum, despite rounding
+        low, high = self.scenario.increases(rest, count - own_count)
+        weight = np.where(low > high, 1.0, 2.0)
+        return Row(streams, -weight, 2 - weight.sum()) if (low > high).any() else None
 
     def _increase(self, x: Floats) -> float:
         return 0.0
@@ -102,6 +116,8 @@ class RobustnessOracle(RateOracle):
     ) -> None:
         super().__init__(plant, scenario, watched, memory)
         self._decided, self._ranked, self._step = decided, ranked, scenario.step or 1.0
+        self.completes_all = not decided
+        """Whether `complete` gives every own variable, e too, its best value for the sensors."""
 
     def complete(self, x: Floats) -> None:
         if (lines := self._lines(x)) is None:

@@ -1,6 +1,7 @@
 """The network failure rate."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from pyomo.core import minimize
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.failure import SLACK, Scenario, failure_rates
-from pyomo_snd.arrays import Floats
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, shallow_design
 from pyomo_snd.cuts.failure.rate import RateOracle
 from pyomo_snd.cuts.oracle import Oracle
 from pyomo_snd.modeling.failure.base import FailureMetric, Formulation
@@ -46,15 +48,23 @@ class NetworkFailureRate(FailureMetric):
     def _oracle(self, context: Context) -> Oracle | None:
         return RateOracle(self.plant, self._scenario(context), self._is_watched(context), context.memory)
 
+    def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterator[Mask]:
+        plant, rates = self.plant, self._sensor_rates()
+        if plant.is_flowsheet:
+            start = shallow_design(plant, rates, plant.installed, plant.allowed)
+            search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
+            search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
+            yield search.best
+
     def _levels(self) -> Levels | None:
-        return _Thresholds(self._sensor_rates() / self.unit) if self.formulation in ("auto", "light") else None
+        return _Thresholds(self._sensor_rates() / self.unit) if self.formulation != "minlp" else None
 
 
 class _Thresholds:
     """Raise the threshold from below, where light cutsets are few, and finish just under the best design."""
 
-    _GROWTH = 1.2
-    _CLOSE = 1.1
+    _GROWTH = 1.3
+    _CLOSE = 1.3
     """Once the best design is within this factor of the bound, the question is whether anything beats it."""
     _APART = 4 * tolerances.REQUIREMENT
     """Two rates that are closer than this, relatively, are the same."""
