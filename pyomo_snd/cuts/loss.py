@@ -34,6 +34,10 @@ class LossLimitOracle(MonotoneOracle):
     def separate(self, x: Floats) -> list[Row]:
         return self.cuts(self.loss.at(x + _INSIDE), x)
 
+    def enforce(self, x: Floats) -> list[Row]:
+        tangent = self.loss.at(x)
+        return self.cuts(tangent, x) if tangent.blind else super().enforce(x)
+
     def cuts(self, tangent: Sensitivity, x: Floats) -> list[Row]:
         """With V scaled at best, loss ≤ limit needs Σ q_i gain_i · limit / value² ≥ 1."""
         rows = [Row.at_least(1, cycle[self.plant.allowed[cycle]]) for cycle in tangent.blind]
@@ -84,14 +88,12 @@ class LossOracle(Oracle):
     def enforce(self, x: Floats) -> list[Row]:
         """Besides the tangent: unless a sensor is added, the level is at least this design's."""
         sensors, plant = x[:-1], self.loss.plant
-        tangent = self.loss.at(sensors)
-        if tangent.blind:
-            return self.within_limit.cuts(tangent, x)
         if not self.within_limit.feasible(sensors):
             return self.within_limit.enforce(sensors)
+        tangent = self.loss.at(sensors)
         height = self._height(tangent, x[-1])
         absent = plant.allowed & (sensors < 0.5)
-        return [self._tangent_cut(tangent, x[-1]), self._lifting(absent * height, height)]
+        return [self._tangent_cut(tangent, x[-1]), self._lifting(np.where(absent, height, 0.0), height)]
 
     def _height(self, tangent: Sensitivity, level: float) -> float:
         return min(tangent.value / self.unit, _STEEPEST * max(level, self.loss.typical / self.unit))

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.oracle import Oracle, Row
 
@@ -13,7 +14,7 @@ CONE_FEASIBILITY = 1e-7
 """How far outside its cone a point may be, relative to the size of the terms that make it up."""
 
 _WORTH_A_CUT = 1e-4  # the same distance, at a fractional point
-_CUT_SCALE = 1e3  # on this scale, a point that is not feasible misses its cut by far more than an LP tolerates
+_NOTICED = 10 * tolerances.FEASIBILITY  # a cut is scaled up until it is missed by this much, or an LP would ignore it
 _MOST_CUTS = 5  # eigenvectors for one point
 _MOST_PAIRS = 30  # a larger matrix does not get the starting cuts of its 2 by 2 minors
 
@@ -67,17 +68,18 @@ class ConeOracle(Oracle):
         """A solver knows a continuous variable only to an absolute tolerance, so each counts as 1 at least."""
         return self.entries.size(np.where(self.integer, x, np.maximum(np.abs(x), 1)))
 
-    def _cuts(self, duals: list[Floats]) -> list[Row]:
-        return [self.entries.cut(_CUT_SCALE * dual) for dual in duals]
+    def _cuts(self, x: Floats, by: float) -> list[Row]:
+        point = self.entries(x)
+        return [self.entries.cut(max(_NOTICED / -(dual @ point), 1) * dual) for dual in self._violated_duals(x, by)]
 
     def feasible(self, x: Floats) -> bool:
         return not self._violated_duals(x, CONE_FEASIBILITY)
 
     def enforce(self, x: Floats) -> list[Row]:
-        return self._cuts(self._violated_duals(x, CONE_FEASIBILITY))
+        return self._cuts(x, CONE_FEASIBILITY)
 
     def separate(self, x: Floats) -> list[Row]:
-        return self._cuts(self._violated_duals(x, _WORTH_A_CUT))
+        return self._cuts(x, _WORTH_A_CUT)
 
 
 class MatrixOracle(ConeOracle):
@@ -95,9 +97,13 @@ class MatrixOracle(ConeOracle):
         return np.where(diagonal > 0, diagonal, np.where(usual > 0, usual, 1) * CONE_FEASIBILITY) ** -0.5
 
     def _violated_duals(self, x: Floats, by: float) -> list[Floats]:
-        scale = self._scale(x)
-        values, vectors = np.linalg.eigh(self.entries(x).reshape(self.order, -1) * scale * scale[:, None])
-        return [np.outer(v, v).ravel() for v in (vectors.T[values < -by] * scale)[:_MOST_CUTS]]
+        """A diagonal entry that vanishes at `x` gives a very steep cut, so a milder scaling is tried first."""
+        matrix = self.entries(x).reshape(self.order, -1)
+        for scale in (self._scale(np.maximum(np.abs(x), 1)), self._scale(x)):
+            values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+            if values[0] < -by:
+                return [np.outer(v, v).ravel() for v in (vectors.T[values < -by] * scale)[:_MOST_CUTS]]
+        return []
 
     def initial(self) -> list[Row]:
         """The diagonal is not negative, and it bounds the other entries."""

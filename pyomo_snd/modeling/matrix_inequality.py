@@ -109,6 +109,8 @@ def _entries(matrix: Any) -> dict[tuple[int, int], Any]:
         raise InputError(
             f"a matrix inequality needs a list of rows of numbers and linear expressions: {error}"
         ) from error
+    for place in [place for place, entry in entries.items() if not entry.is_numeric_type()][:1]:
+        raise InputError(f"a matrix inequality needs a list of rows of numbers, and entry {list(place)} is a condition")
     if not rows:
         raise InputError("a matrix inequality needs at least one row")
     for position, row in enumerate(rows):

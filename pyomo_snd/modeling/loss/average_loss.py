@@ -12,7 +12,7 @@ from pyomo.core.base.block import BlockData
 from pyomo_snd.analysis.loss import Loss
 from pyomo_snd.cuts.loss import LossLimitOracle, LossOracle
 from pyomo_snd.cuts.oracle import Oracle
-from pyomo_snd.errors import InputError
+from pyomo_snd.errors import InputError, UnsupportedError
 from pyomo_snd.modeling.lazy import Context
 from pyomo_snd.modeling.loss.formulations import write_cones, write_matrix_inequality
 from pyomo_snd.modeling.loss.weights import factor_of_hessians, factor_of_weights, truncated
@@ -97,6 +97,11 @@ class AverageLoss(Metric):
     def explicit(self, block: BlockData) -> None:
         """Sparse rotated cones, for each column of the exact factor. They hold only for a design of finite loss."""
         self._limit_size(4 * self._loss.factor.size)
+        if self._loss.noise and not self.plant.is_flowsheet:
+            raise UnsupportedError(
+                f"{self.name} has no explicit form for general balances with a sensor of sigma 0; "
+                "give that sensor a small sigma, or solve with SolverFactory('snd')"
+            )
         sensors = list(self.network.measured.values())
         write_cones(block, self.plant, sensors, self._loss.factor / self._unit**0.5, self.level, bounded=True)
 

@@ -1,6 +1,7 @@
 """Two ways to write level ≥ tr(Rᵀ Σ(q) R). They have the same continuous relaxation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -14,6 +15,8 @@ from pyomo_snd.modeling.cones import write_variance
 from pyomo_snd.modeling.matrix_inequality import MatrixInequality
 from pyomo_snd.plant.plant import Plant
 
+_NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
+
 
 def write_cones(
     block: BlockData, plant: Plant, measured: Sequence[VarData], factor: Floats, level: VarData, bounded: bool
@@ -24,16 +27,28 @@ def write_cones(
     than Σ |r_k|. If `bounded`, that is written too: it keeps a solver's tolerance from using an absent sensor.
     """
     sigma = plant.data("sigma", "the average loss")
+    blunt = _blunted(plant, factor, sigma)
+    streams = (replace(stream, sigma=own) for stream, own in zip(plant.streams, blunt.tolist(), strict=True))
+    stand_in = Plant(streams, None if plant.is_flowsheet else plant.balances)
     block.estimate = Block(range(factor.shape[1]))
     for estimate, target in zip(block.estimate.values(), factor.T, strict=True):
-        write_variance(estimate, plant, measured, target, most=None)
-    block.total = Constraint(expr=quicksum(part.variance for part in block.estimate.values()) <= level)
+        write_variance(estimate, stand_in, measured, target, most=None)
+    true_part = ((sigma / blunt) ** 2).tolist()
+    shares = (true_part[stream] * share for part in block.estimate.values() for stream, share in part.share.items())
+    block.total = Constraint(expr=quicksum(shares) <= level)
     if bounded and plant.is_flowsheet:
-        reach = np.outer(np.abs(factor).sum(axis=0), sigma)
+        reach = np.outer(np.abs(factor).sum(axis=0), blunt)
 
         @block.Constraint(range(factor.shape[1]), np.flatnonzero(plant.allowed).tolist(), (1, -1))
         def unused_unless_measured(block: BlockData, column: int, stream: int, sign: int) -> Any:
             return sign * block.estimate[column].weight[stream] <= float(reach[column, stream]) * measured[stream]
+
+
+def _blunted(plant: Plant, factor: Floats, sigma: Floats) -> Floats:
+    """Sigmas for the cones to count in. In a very precise sensor's own, any use of it would be within tolerance."""
+    unit = np.ones(len(plant)) if plant.is_flowsheet else plant.balances.scale
+    largest = np.abs(factor * unit[:, None]).max(initial=0)
+    return np.maximum(sigma, _NOTICED * unit / largest) if largest else sigma
 
 
 def write_matrix_inequality(
@@ -55,7 +70,7 @@ def write_matrix_inequality(
 
     def information(row: int, column: int) -> Any:
         shares = whitened[:, row] * whitened[:, column]
-        return quicksum(float(shares[stream]) * measured[stream] for stream in np.flatnonzero(shares))
+        return quicksum(float(shares[stream]) * measured[stream] for stream in np.flatnonzero(shares).tolist())
 
     top = [[block.Y[min(j, k), max(j, k)] for k in columns] + coupling[j].tolist() for j in columns]
     bottom = [coupling[:, a].tolist() + [information(a, b) for b in primary] for a in primary]

@@ -25,7 +25,8 @@ def solve_exact(run: Run) -> None:
     heuristics = Heuristics(run)
     heuristics.start()
     offer_designs(run)
-    tree, tick, waiting = Tree(run, strengthen=True), count(), []
+    tree, tick = Tree(run, strengthen=True), count()
+    waiting: list[tuple[float, int, Node]] = []
     costs, node = _PseudoCosts(tree), tree.root()
     for step in count():
         if node is None and not waiting:

@@ -25,6 +25,7 @@ MAX_MATRIX_ORDER = 100
 """An interior-point step on a matrix inequality of order k factors a dense matrix of order k² / 2."""
 
 _REACH = 1e6  # a proof of infeasibility must hold for unbounded variables up to this multiple of the data
+_INFINITE = 1e20  # a bound this large is none, as for SCIP and HiGHS
 _CUT_ROUNDS = 50  # for `conic_bound`
 _ZERO, _NON_NEGATIVE, _CURVED = range(3)
 
@@ -65,6 +66,7 @@ class Relaxation:
 
     def solve(self, lower: Floats, upper: Floats, cuts: Sequence[Row] = ()) -> Outcome:
         """Fixed variables are substituted, since an interior-point method needs an interior."""
+        lower, upper = np.where(lower > -_INFINITE, lower, -math.inf), np.where(upper < _INFINITE, upper, math.inf)
         free = np.flatnonzero(lower < upper)
         fixed = np.append(np.where(lower < upper, 0.0, lower), 1.0)
         rows, kinds, kept = self._rows(lower, upper, cuts, free, fixed)

@@ -13,6 +13,8 @@ from pyomo_snd.cuts.oracle import MonotoneOracle, Row
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.solvers.conic.bridge import conic_program
 from pyomo_snd.solvers.conic.relaxation import Relaxation
+from pyomo_snd.solvers.downward.rules import KEPT, REMOVED, Rules
+from pyomo_snd.solvers.downward.spanning import propagate
 from pyomo_snd.solvers.run import Run
 
 _WHOLE = 1e-5  # an interior-point method ends this near an integer
@@ -44,6 +46,7 @@ class Tree:
         unwritten = [lazy for lazy in self.task.lazies if not (lazy.written or isinstance(lazy.oracle, MatrixOracle))]
         self._cutting = unwritten if strengthen else self.conic.left_out
         self._integer_rows = [row for row in algebra.linear if algebra.integer[row.index].all()]
+        self._rules = Rules.if_possible(run.task)
         run.details["failed_relaxations"] = 0
 
     def root(self) -> Node | None:
@@ -61,7 +64,7 @@ class Tree:
         """The node with its bound and solution; None if it is closed. A failed relaxation leaves the parent's bound."""
         run, sensors = self.run, self.run.task.sensors
         run.nodes += 1
-        if not self._tighten(node) or not self._top_design_passes(node):
+        if not (self._can_observe(node) and self._tighten(node) and self._top_design_passes(node)):
             return None
         if not len(run.task.other_columns) and (node.lower == node.upper)[sensors].all():
             run.offer(np.clip(0.0, node.lower, node.upper))
@@ -105,6 +108,16 @@ class Tree:
         down.upper[column] = math.floor(at + _WHOLE)
         up.lower[column] = down.upper[column] + 1
         return [down, up]
+
+    def _can_observe(self, node: Node) -> bool:
+        """Fix the sensors that observing everything within the budgets forces, which cuts on cycles cannot see."""
+        if self._rules is None or not self._rules.spanning:
+            return True
+        columns = self._rules.columns
+        decisions = (node.lower[columns] + node.upper[columns] - 1)[None].astype(np.int8)
+        possible = propagate(self._rules, decisions)[0][0]
+        node.lower[columns], node.upper[columns] = decisions[0] == KEPT, decisions[0] != REMOVED
+        return bool(possible)
 
     def _tighten(self, node: Node) -> bool:
         """Fix the integers that a row leaves no choice, so the relaxation has an interior. False if one fails."""

@@ -43,8 +43,8 @@ def within_row(rules: Rules, price: Floats, coef: Floats, upper: float) -> tuple
     return bound, share * over + (1 - share) * under, under
 
 
-def relax(rules: Rules) -> Iterator[tuple[float, Floats]]:
-    """Yield, without end, a bound on the objective and a fractional design that comes ever nearer to the optimum."""
+def relax(rules: Rules) -> Iterator[tuple[float, float, Floats]]:
+    """Yield, without end, a bound on the objective, then the objective and sensors of a fractional design."""
     assert rules.loss is not None
     point, step = (rules.root != REMOVED).astype(float), 2
     while True:
@@ -53,6 +53,7 @@ def relax(rules: Rules) -> Iterator[tuple[float, Floats]]:
         constant = 2 * tangent.value * rules.slope
         rows = [*zip(coef[1:], rules.upper[1:] - constant[1:], strict=True)] or [(0 * point, 0.0)]
         bound, target, _ = max((within_row(rules, coef[0], *row) for row in rows), key=lambda found: found[0])
-        yield float(rules.offset + constant[0] + bound), point
+        value = rules.offset + rules.coef[0] @ point + rules.slope[0] * tangent.value
+        yield float(rules.offset + constant[0] + bound), float(value), point
         step += 1
         point = point + 2 / step * (target - point)

@@ -59,8 +59,9 @@ class Removals:
 
         The order ends when no sensor is redundant any more.
         """
-        size, order = len(self._free), []
-        factor = np.empty((1, size, self._table.shape[1]))
+        size = len(self._free)
+        order: list[int] = []
+        factor: Floats = np.empty((1, size, self._table.shape[1]))
         slack, b, saving = self._table.diagonal().copy(), self._table[:, size:].copy(), saving[self._free]
         while len(redundant := np.flatnonzero((slack > 100 * self._ridge) & (saving > 0))):
             rise = (b[redundant] ** 2).sum(axis=1) / slack[redundant]

@@ -40,9 +40,9 @@ class Clauses:
         self._least = np.abs(self.coef).min(axis=1, where=self.coef != 0, initial=math.inf)
         self._negative = np.minimum(self.coef, 0)
 
-    def hold(self, designs: Mask) -> Mask:
-        """Which of the designs satisfy every row."""
-        return (designs @ self.coef.T <= self.upper).all(axis=1)
+    def hold(self, design: Mask) -> bool:
+        """Whether the design satisfies every row."""
+        return bool((self.coef @ design <= self.upper).all())
 
     def propagate(self, nodes: Nodes) -> Mask:
         """Decide the free sensors of each row that has no room left. Return which nodes may still hold a design."""
@@ -67,11 +67,11 @@ class Rules:
             count = len(task.program.networks)
             raise UnsupportedError(f"the solver downward needs one SensorNetwork, and the model has {count}; use scip")
         self.task, self.columns, self.plant = task, task.sensors, task.program.networks[0][0].plant
-        self.root: Nodes = (task.lower + task.upper - 1)[self.columns].astype(np.int8)
+        self.root: Nodes = (task.lower[self.columns] + task.upper[self.columns] - 1).astype(np.int8)
         self._position = np.full(len(task), -1)
         self._position[self.columns] = np.arange(len(self.columns))
         self.loss: Loss | None = None
-        self.limit, self._level, self._unit = math.inf, -1, 1.0
+        self.limit, self.level, self._unit = math.inf, -1, 1.0
         self.others = self._take_the_loss(task.lazies)
         """The requirements that are known only through their oracles."""
         self.monotone = [lazy.oracle for lazy in self.others if isinstance(lazy.oracle, MonotoneOracle)]
@@ -79,13 +79,21 @@ class Rules:
         self._read_rows()
         self.spanning = self._needs_everything_observable()
 
+    @classmethod
+    def if_possible(cls, task: Task) -> "Rules | None":
+        """The rules, or None if the task does not fit them."""
+        try:
+            return cls(task)
+        except UnsupportedError:
+            return None
+
     def _take_the_loss(self, lazies: list[Lazy]) -> list[Lazy]:
         """Take the loss that stands in the objective or a row, or else one that has a limit. Return the rest."""
         taken = None
         for lazy in lazies:
-            if isinstance(lazy.oracle, LossOracle) and self._level < 0:
+            if isinstance(lazy.oracle, LossOracle) and self.level < 0:
                 taken, self.loss, self.limit = lazy, lazy.oracle.loss, lazy.oracle.within_limit.limit
-                self._level, self._unit = int(lazy.columns[-1]), lazy.oracle.unit
+                self.level, self._unit = int(lazy.columns[-1]), lazy.oracle.unit
             elif (self._position[lazy.columns] < 0).any():
                 raise UnsupportedError(
                     f"the solver downward cannot honour {lazy.component.name}, "
@@ -117,11 +125,13 @@ class Rules:
                         uppers.append(upper)
         self.coef, self.slope, self.upper = (np.array(part, dtype=float) for part in zip(*budgets, strict=True))
         self.upper += self.slope * (self.loss.noise if self.loss else 0.0)
+        self.caps = 1 + np.flatnonzero((self.slope == 0)[1:] & (self.coef[1:] >= 0).all(axis=1))
+        """The budgets that further sensors only use up."""
         self.clauses.add(clauses, uppers)
 
     def _split(self, name: str, index: Ints, values: Floats) -> tuple[Floats, float, float]:
         """A linear expression's coefficients on the sensors and on the loss, and the value of its fixed terms."""
-        task, sensors, level = self.task, self._position[index] >= 0, index == self._level
+        task, sensors, level = self.task, self._position[index] >= 0, index == self.level
         rest = ~sensors & ~level
         for column in index[(rest & (task.lower[index] < task.upper[index])) | (level & (values < 0))][:1]:
             raise UnsupportedError(

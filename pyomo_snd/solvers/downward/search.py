@@ -6,20 +6,17 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.solvers.downward.exchange import descend
 from pyomo_snd.solvers.downward.removal import Removals
 from pyomo_snd.solvers.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
-from pyomo_snd.solvers.downward.spanning import complete
+from pyomo_snd.solvers.downward.spanning import propagate
 from pyomo_snd.solvers.run import Run
 
 _POOL_BYTES = 200e6  # with more open nodes than this the deepest go first, which keeps their number from growing
+_BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy call, and few enough to stop on time
 _ROUND = 8  # a round expands the best eighth of the open nodes
 _BEAM = 16  # the nodes that a dive follows
 _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
-
-
-def batch_size(streams: int) -> int:
-    """Enough nodes to hide the cost of a NumPy call, and few enough to stay in the cache and to stop on time."""
-    return int(np.clip(2e6 / streams**2, 1, 512))
 
 
 class Search:
@@ -27,7 +24,7 @@ class Search:
 
     def __init__(self, run: Run, rules: Rules, removals: Removals) -> None:
         self.run, self.rules, self.removals = run, rules, removals
-        self._batch = batch_size(len(rules.root))
+        self._batch = int(np.clip(_BATCH_CELLS / len(rules.root) ** 2, 1, _MOST_IN_A_BATCH))
         self._margin = run.options.gap if run.options.gap > tolerances.GAP else tolerances.REQUIREMENT
 
     @property
@@ -47,7 +44,10 @@ class Search:
             undecided = (nodes == FREE).sum(axis=1) if nodes.nbytes > _POOL_BYTES else None
             chosen = _least(bounds if undecided is None else undecided.astype(float), count)
             parts = [(nodes[~chosen], bounds[~chosen])]
+            best = run.best
             parts += (self._dive if diving else self._sweep)(nodes[chosen], bounds[chosen])
+            if run.best is not None and run.best is not best:
+                descend(run, self.rules, run.best[self.rules.columns] > 0.5)
             next_dive = int(1.5 * run.nodes) + 10 * self._batch if diving else next_dive
             nodes, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
             if not (promising := bounds < self._cutoff).all():
@@ -82,7 +82,7 @@ class Search:
             sensors = free[start : start + self._batch]
             trials = np.tile(root, (len(sensors), 1))
             trials[np.arange(len(sensors)), sensors] = KEPT
-            root[sensors[~self._propagate(trials)[0]]] = REMOVED
+            root[sensors[~propagate(self.rules, trials)[0]]] = REMOVED
         return root[None]
 
     def _room(self, least: Floats) -> Floats:
@@ -90,34 +90,16 @@ class Search:
         self.rules.upper[0] = self._cutoff - self.rules.offset
         return self.rules.upper - least
 
-    def _propagate(self, nodes: Nodes) -> tuple[Mask, Floats, Mask]:
-        """Decide what follows without the loss. Return the live nodes, their least use of each budget, the luxuries."""
-        rules = self.rules
-        alive = rules.clauses.propagate(nodes) & rules.learnt.propagate(nodes)
-        least = (nodes == KEPT) @ rules.coef.T + (nodes == FREE) @ np.minimum(rules.coef, 0).T
-        prices = np.maximum(rules.coef, 0)
-        for row in np.flatnonzero(prices.any(axis=1)) if prices.any() else [0]:
-            completion = complete(rules, nodes, prices[row])
-            least[:, row] += completion.cheapest @ prices[row]
-        room = self._room(least)
-        nodes[completion.essential] = KEPT
-        nodes[completion.luxuries & (rules.coef > room[:, :, None]).any(axis=1)] = REMOVED
-        return alive & completion.possible & (room >= 0).all(axis=1), least, completion.luxuries
-
     def _expand(self, nodes: Nodes, bounds: Floats) -> tuple[Nodes, Floats]:
         """Price the nodes, decide the sensors that leave no choice, and return the children with their bounds."""
         rules = self.rules
         self.run.nodes += len(nodes)
-        alive, least, luxuries = self._propagate(nodes)
+        rules.upper[0] = self._cutoff - rules.offset
+        alive, least, luxuries = propagate(rules, nodes)
         nodes, bounds, least, luxuries = nodes[alive], bounds[alive], least[alive], luxuries[alive]
         loss, rise = self.removals.price(nodes == REMOVED)
         alive = self._offer_tops(nodes, loss)
-        near = self._room(least + np.outer(loss * (1 + _DOUBT), rules.slope))
-        rough = loss.copy()
-        for node in np.flatnonzero(alive & (near < 0).any(axis=1)) if rules.loss else ():
-            if (self._room(least[node] + loss[node] * rules.slope) >= 0).all():
-                loss[node] = min(rules.loss.value(nodes[node] != REMOVED), 2 * loss[node])
-        rise = np.maximum(rise - (loss - rough)[:, None], 0)
+        self._settle_ties(nodes, least, loss, rise)
         least += np.outer(loss, rules.slope)
         room, free = self._room(least)[:, :, None], nodes == FREE
         keep = free & (rules.slope[:, None] * rise[:, None] + np.maximum(-rules.coef, 0) > room).any(axis=1)
@@ -134,6 +116,17 @@ class Search:
         kept[each, sensors], removed[each, sensors] = KEPT, REMOVED
         without = np.maximum(bounds[split], floor[split] + rules.slope[0] * rise[split, sensors])
         return np.vstack([nodes[again], kept, removed]), np.concatenate([bounds[again], bounds[split], without])
+
+    def _settle_ties(self, nodes: Nodes, least: Floats, loss: Floats, rise: Floats) -> None:
+        """Prices are a shade too low, which would keep alive every node that ties with the best design."""
+        rules = self.rules
+        fits, fits_well = (
+            (self._room(least + np.outer(loss * factor, rules.slope)) >= 0).all(axis=1) for factor in (1, 1 + _DOUBT)
+        )
+        for node in np.flatnonzero(fits & ~fits_well):
+            assert rules.loss is not None
+            exact = min(rules.loss.value(nodes[node] != REMOVED), 2 * loss[node])
+            rise[node], loss[node] = np.maximum(rise[node] + loss[node] - exact, 0), exact
 
     def _forced_rise(self, nodes: Nodes, rise: Floats) -> Floats:
         """The cheapest removals must together bring each budget within its limit: the dearest of them is a bound."""
@@ -162,7 +155,7 @@ class Search:
             top = tops[node]
             if use[node, 0] + rules.offset >= self._cutoff:
                 break
-            if rules.clauses.hold(top[None])[0] and rules.learnt.hold(top[None])[0]:
+            if rules.clauses.hold(top) and rules.learnt.hold(top):
                 if self.run.should_stop:
                     self.run.give_up_below(float(use[node, 0]) + rules.offset)
                 elif not self.run.offer(point := rules.point(top)):

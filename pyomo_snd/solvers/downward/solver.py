@@ -5,8 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from pyomo_snd.errors import UnsupportedError
+from pyomo_snd import tolerances
+from pyomo_snd.cuts.estimability import EstimabilityOracle
 from pyomo_snd.solvers.downward import start
+from pyomo_snd.solvers.downward.exchange import descend
 from pyomo_snd.solvers.downward.presolve import order_twins
 from pyomo_snd.solvers.downward.relaxation import relax
 from pyomo_snd.solvers.downward.removal import Removals
@@ -16,19 +18,21 @@ from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.task import Task
 
 MAX_SEARCHED_STREAMS = 1500
-"""The search works on dense matrices. A larger plant gets the relaxation's bound and the designs near it."""
+"""The search works on dense matrices. A larger plant gets the relaxation's bound, and the designs near it."""
 
 _QUICKLY_SEARCHED = 32  # with no more free sensors than this, the search closes before the relaxation would help
 _MOST_STEPS = 256  # of the relaxation
+_SHARE_OF_TIME = 0.3  # that the relaxation may take of what is left
+_SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
 
 def suits(task: Task) -> bool:
-    """Whether `auto` should choose this solver."""
-    try:
-        rules = Rules(task)
-    except UnsupportedError:
+    """Whether `auto` should choose this solver. For the cost of meeting other requirements, cuts do better."""
+    rules = Rules.if_possible(task)
+    if rules is None or rules.loss is None:
         return False
-    return rules.loss is not None
+    observability = (isinstance(z.oracle, EstimabilityOracle) and (z.oracle.degrees <= 1).all() for z in rules.others)
+    return not rules.coef[0].any() or not rules.others or (rules.spanning and all(observability))
 
 
 def solve(run: Run) -> None:
@@ -39,12 +43,15 @@ def solve(run: Run) -> None:
     if not rules.meets_requirements(top) or (loss is not None and loss.value(top) == math.inf):
         run.finish()
         return
-    run.offer(rules.point(top))
-    start.offer_cheapest(run, rules)
+    start.offer_extremes(run, rules)
+    is_large = (rules.root == FREE).sum() > _QUICKLY_SEARCHED
     if loss is not None:
         run.raise_bound(float(rules.offset + rules.slope[0] * loss.value(top) + np.minimum(rules.coef[0], 0) @ top))
-        if (rules.root == FREE).sum() > _QUICKLY_SEARCHED:
-            _use_the_relaxation(run, rules)
+        start.offer_ranked(run, rules, loss.factor.any(axis=1).astype(float), polish=not is_large)
+    if run.best is None and is_large and not run.should_stop:
+        start.offer_any(run, rules)
+    if loss is not None and is_large and not run.should_stop:
+        _use_the_relaxation(run, rules)
     if (removals := _warm_start(run, rules)) is not None:
         order_twins(rules)
         rules.learn(run.task.initial_rows())
@@ -53,32 +60,30 @@ def solve(run: Run) -> None:
 
 def offer_designs(run: Run) -> None:
     """Give another solver this one's warm start, if the task suits it."""
-    if suits(run.task) and (rules := Rules(run.task)).loss and rules.loss.value(rules.root != REMOVED) < math.inf:
+    rules = Rules.if_possible(run.task)
+    if rules and rules.loss and rules.loss.value(rules.root != REMOVED) < math.inf:
         _warm_start(run, rules)
 
 
 def _warm_start(run: Run, rules: Rules) -> Removals | None:
-    """Greedy removal, then exchanges. Return the prices that they used; None if there is no time or room for them."""
+    """Exchanges from the best design, and from greedy removal. Return its prices, given the time and the room."""
+    if run.best is not None:
+        descend(run, rules, run.best[rules.columns] > 0.5)
     if run.should_stop or len(rules.root) > MAX_SEARCHED_STREAMS:
         return None
     removals = Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
     if not run.should_stop:
-        start.offer_ranked(run, rules, merit := start.greedy_merit(rules, removals))
-        if run.best is None:
-            start.offer_ranked(run, rules, merit, thorough=True)
-        start.exchange(run, rules, removals)
+        start.offer_ranked(run, rules, start.greedy_merit(rules, removals))
     return removals
 
 
 def _use_the_relaxation(run: Run, rules: Rules) -> None:
     """Raise the bound at each step, and round the point each time that the number of steps has doubled."""
-    assert rules.loss is not None
-    start.offer_ranked(run, rules, rules.loss.factor.any(axis=1).astype(float))
-    for step, (bound, point) in enumerate(islice(relax(rules), min(len(rules.root), _MOST_STEPS)), start=1):
-        run.raise_bound(bound - 1e-9 * abs(bound) if math.isfinite(bound) else bound)
-        if step >= 4 and step.bit_count() == 1:
-            start.offer_ranked(run, rules, point)
-            if run.best is None and step == 8:
-                start.offer_ranked(run, rules, point, thorough=True)
-        if run.should_stop:
-            return
+    deadline = run.clock.elapsed + _SHARE_OF_TIME * run.clock.remaining
+    for step, (bound, value, point) in enumerate(islice(relax(rules), min(len(rules.root), _MOST_STEPS)), start=1):
+        run.raise_bound(bound - tolerances.REQUIREMENT * abs(bound) if math.isfinite(bound) else bound)
+        if run.should_stop or run.clock.elapsed > deadline or (step > 16 and abs(value - bound) < _SETTLED * value):
+            break
+        if step >= 8 and step.bit_count() == 1:
+            start.offer_ranked(run, rules, point, polish=False)
+    start.offer_ranked(run, rules, point)

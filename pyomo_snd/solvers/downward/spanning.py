@@ -29,6 +29,23 @@ class Completion:
     essential: Mask
 
 
+def propagate(rules: Rules, nodes: Nodes) -> tuple[Mask, Floats, Mask]:
+    """Decide the sensors that the rows leave no choice, whatever the loss.
+
+    Return the nodes that may still hold a design, the least that each uses of each budget, and their luxuries.
+    """
+    alive = rules.clauses.propagate(nodes) & rules.learnt.propagate(nodes)
+    least = (nodes == KEPT) @ rules.coef.T + (nodes == FREE) @ np.minimum(rules.coef, 0).T
+    prices = np.maximum(rules.coef, 0)
+    for row in np.flatnonzero(prices.any(axis=1)) if prices.any() else [0]:
+        completion = complete(rules, nodes, prices[row])
+        least[:, row] += completion.cheapest @ prices[row]
+    room = rules.upper - least
+    nodes[completion.essential] = KEPT
+    nodes[completion.luxuries & (rules.coef > room[:, :, None]).any(axis=1)] = REMOVED
+    return alive & completion.possible & (room >= 0).all(axis=1), least, completion.luxuries
+
+
 def complete(rules: Rules, nodes: Nodes, price: Floats) -> Completion:
     """The cheapest way for each node to make everything observable, if that is required."""
     if not rules.spanning:

@@ -1,98 +1,27 @@
-"""Good designs before the search: from a ranking of the sensors, and then by exchanges."""
+"""First designs: from a ranking of the sensors, or from the requirements alone."""
 
 import math
 from bisect import bisect_left
 
 import numpy as np
 
-from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
-from pyomo_snd.cuts.oracle import flip_while
+from pyomo_snd.cuts.estimability import EstimabilityOracle
+from pyomo_snd.solvers.downward.exchange import descend
 from pyomo_snd.solvers.downward.relaxation import cheapest_design
 from pyomo_snd.solvers.downward.removal import Removals
 from pyomo_snd.solvers.downward.rules import FREE, KEPT, REMOVED, Rules
-from pyomo_snd.solvers.downward.search import batch_size
-from pyomo_snd.solvers.downward.spanning import complete
 from pyomo_snd.solvers.run import Run
+from pyomo_snd.solvers.task import Task
 
+_ANY_FINITE_LOSS = 1e30
 _BLENDS = (0.0, 0.2, 0.5, 1.0, 2.0, 5.0, 20.0, 1e9)  # weights of price against rank, tried until a design fits
-_TRIES = 8  # exchanges of one batch that are offered before it is given up
 
 
 def saving(rules: Rules) -> Floats:
     """What removing each sensor saves, with each budget counted as 1 in all."""
     prices = np.maximum(rules.coef, 0)
     return (prices / np.maximum(prices.sum(axis=1, keepdims=True), np.finfo(float).tiny)).sum(axis=0)
-
-
-def offer_ranked(run: Run, rules: Rules, merit: Floats, thorough: bool = False) -> None:
-    """Offer designs that prefer sensors of high `merit`: a core that estimates what it must, and what else fits.
-
-    If `thorough`, the core is also made to meet the other requirements, at the cost of many checks.
-    """
-    rank = np.argsort(np.argsort(-merit, kind="stable")) / len(merit)
-    price = saving(rules)
-    for blend in _BLENDS:
-        if run.should_stop:
-            return
-        order = np.lexsort((rank + blend * price / (price.max() or 1), -rules.root))
-        if _fits(rules, core := _core(run, rules, order, thorough)):
-            _offer_extended(run, rules, core, np.argsort(rank))
-            return
-
-
-def _fits(rules: Rules, design: Mask) -> bool:
-    """Whether the design is within the budgets that further sensors only use up."""
-    rows = (rules.slope == 0) & (rules.coef >= 0).all(axis=1) & (np.arange(len(rules.slope)) > 0)
-    return bool((rules.coef[rows] @ design <= rules.upper[rows]).all())
-
-
-def _core(run: Run, rules: Rules, order: Ints, thorough: bool) -> Mask:
-    allowed, kept, loss = rules.root != REMOVED, rules.root == KEPT, rules.loss
-    if thorough:
-
-        def suffices(design: Mask) -> bool:
-            met = not run.should_stop and rules.meets_requirements(design)
-            return met and (loss is None or loss.value(design) < math.inf)
-
-        return flip_while(allowed, order[rules.root[order] == FREE][::-1], suffices)
-    core = (rules.plant.space.independent(order.tolist()) | kept) & allowed
-    if not rules.spanning:
-        core = kept if loss is None else core & (kept | (loss.at(core.astype(float)).gain > 0))
-    return core
-
-
-def _offer_extended(run: Run, rules: Rules, core: Mask, best_first: Ints) -> None:
-    """Add sensors in order while they fit. If the objective charges for them, try stopping early too."""
-    design, added = core.copy(), []
-    for sensor in best_first[(rules.root == FREE)[best_first] & ~core[best_first]].tolist():
-        design[sensor] = True
-        if _fits(rules, design):
-            added.append(sensor)
-        else:
-            design[sensor] = False
-
-    def with_first(count: int) -> Mask:
-        design = core.copy()
-        design[added[:count]] = True
-        return design
-
-    def enough(count: int) -> bool:
-        design = with_first(count)
-        within = rules.loss is None or run.should_stop or rules.loss.value(design) <= rules.limit
-        return within and (run.should_stop or rules.meets_requirements(design))
-
-    run.offer(rules.point(design))
-    if (rules.coef[0] > 0).any() or rules.coef[rules.slope > 0].any():
-        fewest = bisect_left(range(len(added)), True, key=enough)
-        for count in sorted({fewest + 2**power // 2 for power in range((len(added) - fewest).bit_length() + 1)}):
-            if not run.should_stop:
-                run.offer(rules.point(with_first(count)))
-
-
-def offer_cheapest(run: Run, rules: Rules) -> None:
-    """Offer the design that asks least of the budgets. It is poor, but it takes no time."""
-    run.offer(rules.point(cheapest_design(rules, saving(rules))))
 
 
 def greedy_merit(rules: Rules, removals: Removals) -> Floats:
@@ -103,31 +32,97 @@ def greedy_merit(rules: Rules, removals: Removals) -> Floats:
     return merit
 
 
-def exchange(run: Run, rules: Rules, removals: Removals) -> None:
-    """Improve the best design by adding a sensor, removing one, or both, until no such move helps."""
-    improved = run.best is not None
-    while improved and run.best is not None:
-        design = run.best[rules.columns] > 0.5
-        absent = np.flatnonzero((rules.root == FREE) & ~design)
-        if rules.loss is not None:
-            absent = absent[np.argsort(-rules.loss.at(design.astype(float)).gain[absent])]
-        batches = np.array_split(absent, max(math.ceil(len(absent) / batch_size(len(design))), 1))
-        improved = any(_move(run, rules, removals, design, batch) for batch in batches if not run.should_stop)
+def offer_extremes(run: Run, rules: Rules) -> None:
+    """Offer every sensor, and the design that asks least of the budgets. They are poor, but take no time."""
+    run.offer(rules.point(rules.root != REMOVED))
+    run.offer(rules.point(cheapest_design(rules, saving(rules))))
 
 
-def _move(run: Run, rules: Rules, removals: Removals, design: Mask, additions: Ints) -> bool:
-    """One pass prices every removal from the design, and from the design with each addition."""
-    tops = np.tile(design, (len(additions) + 1, 1))
-    tops[np.arange(len(additions)), additions] = True
-    loss, rise = removals.price(~tops)
-    nodes = np.where(tops, rules.root, REMOVED).astype(np.int8)
-    removable = (nodes == FREE) & ~complete(rules, nodes, np.zeros(len(design))).essential
-    # A last column stands for removing nothing.
-    loss = loss[:, None] + np.pad(rise, ((0, 0), (0, 1)))
-    use = (tops @ rules.coef.T)[:, None] - np.pad(rules.coef.T, ((0, 1), (0, 0))) + loss[:, :, None] * rules.slope
-    better = use[:, :, 0] + rules.offset < run.value - tolerances.TIE * abs(run.value)
-    better &= np.pad(removable, ((0, 0), (0, 1)), constant_values=True) & (use[:, :, 1:] <= rules.upper[1:]).all(axis=2)
-    for top, sensor in np.argwhere(better)[np.argsort(use[better][:, 0])[:_TRIES]]:
-        if not run.should_stop and run.offer(rules.point(tops[top] & (np.arange(len(design)) != sensor))):
+def offer_ranked(run: Run, rules: Rules, merit: Floats, polish: bool = True) -> None:
+    """Offer designs that prefer sensors of high `merit`: a core that estimates what it must, and what else fits."""
+    rank, price = np.argsort(np.argsort(-merit, kind="stable")) / len(merit), saving(rules)
+    for blend in _BLENDS:
+        if run.should_stop:
+            return
+        order = np.lexsort((rank + blend * price / (price.max() or 1), -rules.root))
+        if _fits(rules, core := _repaired(run, rules, _core(rules, order), order)):
+            design = _extended(run, rules, core, np.argsort(rank))
+            descend(run, rules, design) if polish else run.offer(rules.point(design))
+            return
+
+
+def offer_any(run: Run, rules: Rules) -> None:
+    """Have branch and cut meet the other requirements within the budgets, whatever the loss, or prove that nothing can.
+
+    The search itself meets those requirements only at its leaves, and so is poor at finding a first design.
+    """
+    from pyomo_snd.solvers import scip
+
+    program = run.task.program.copy()
+    program.sign, program.offset = 1, 0.0
+    program.objective = dict(zip(rules.columns.tolist(), saving(rules).tolist(), strict=True))
+    if rules.level >= 0:
+        program.linear = [row for row in program.linear if rules.level not in row.index or len(row.index) == 1]
+        program.upper[rules.level] = min(program.upper[rules.level], _ANY_FINITE_LOSS)
+    step = Run(Task(program, run.clock), run.options, run.clock, parent=run)
+    step.first_only = True
+    scip.solve(step)
+    if step.best is not None:
+        run.offer(step.best)
+    elif step.status == "infeasible":
+        run.finish()
+
+
+def _fits(rules: Rules, design: Mask) -> bool:
+    """Whether the design is within the budgets that further sensors only use up."""
+    return bool((rules.coef[rules.caps] @ design <= rules.upper[rules.caps]).all())
+
+
+def _core(rules: Rules, order: Ints) -> Mask:
+    kept = rules.root == KEPT
+    core = (rules.plant.space.independent(order.tolist()) | kept) & (rules.root != REMOVED)
+    if rules.spanning:
+        return core
+    return kept if rules.loss is None else core & (kept | (rules.loss.at(core.astype(float)).gain > 0))
+
+
+def _repaired(run: Run, rules: Rules, design: Mask, order: Ints) -> Mask:
+    """Meet the cuts of the other requirements, each with the sensors that do most for it and come first in `order`."""
+    design, place, is_key = design.copy(), np.argsort(order), np.zeros(len(design), dtype=bool)
+    for oracle in rules.monotone:  # a stream of which more is asked than to be observable is best measured itself
+        is_key[oracle.streams[oracle.degrees > 1] if isinstance(oracle, EstimabilityOracle) else oracle.streams] = True
+    while _fits(rules, design) and not run.should_stop:
+        x = design.astype(float)
+        failing = [oracle for oracle in rules.monotone if not oracle.feasible(x)]
+        for cut in [cut for z in failing for cut in z.separate(x) or z.enforce(x)]:
+            usable = (rules.root[cut.index] == FREE) & ~design[cut.index] & (cut.coef > 0)
+            if usable.any() and (missing := cut.violation(design.astype(float))) > 0:
+                sensors, help_ = cut.index[usable], np.minimum(cut.coef[usable], missing)
+                design[sensors[np.lexsort((place[sensors], ~is_key[sensors], -help_))[0]]] = True
+        if design.sum() == x.sum():
+            break
+    return design
+
+
+def _extended(run: Run, rules: Rules, core: Mask, best_first: Ints) -> Mask:
+    """The core with each sensor, in order, that fits. If sensors are charged for, with just enough of them."""
+    room, added = rules.upper[rules.caps] - rules.coef[rules.caps] @ core, []
+    for sensor in best_first[(rules.root == FREE)[best_first] & ~core[best_first]].tolist():
+        if ((left := room - rules.coef[rules.caps, sensor]) >= 0).all():
+            room = left
+            added.append(sensor)
+
+    def with_first(count: int) -> Mask:
+        design = core.copy()
+        design[added[:count]] = True
+        return design
+
+    def enough(count: int) -> bool:
+        if run.should_stop:
             return True
-    return False
+        loss = 0.0 if rules.loss is None else rules.loss.value(with_first(count))
+        return loss <= rules.limit and loss < math.inf and rules.meets_requirements(with_first(count))
+
+    if not ((rules.coef[0] > 0).any() or rules.coef[rules.slope > 0].any()):
+        return with_first(len(added))
+    return with_first(bisect_left(range(len(added)), True, key=enough))

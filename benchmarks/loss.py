@@ -1,0 +1,170 @@
+"""The cone paper's experiment, and the downward search against plain SCIP. Rewrites the figures of docs/loss.md.
+
+python -m benchmarks.loss --public FOLDER        all sections; FOLDER holds steam/ and zhang/
+python -m benchmarks.loss --plant streams.csv    the experiment on your own plant, printed only
+"""
+
+import argparse
+import time
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+import pyomo_snd as snd
+from benchmarks.page import machine, markdown_table, replace_section
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.solvers.result import Result
+
+PAGE = "loss.md"
+INPUTS = DISTURBANCES = 3
+PAPER_SAMPLES = 50
+FORMS: dict[str, dict[str, Any]] = {
+    "matrix inequality, square factor": {"form": "matrix", "low_rank": False},
+    "matrix inequality, low-rank factor": {"form": "matrix"},
+    "rotated cones, low-rank factor": {"form": "cones"},
+}
+
+
+def random_model(plant: Plant, seed: int, spare: int = 0, **form: Any) -> pyo.ConcreteModel:
+    """A random cost function with a well-conditioned Juu, and `spare` sensors more than observe every stream."""
+    rng = np.random.default_rng(seed)
+    flowing = plant.named(~plant.space.forced_zero)
+    names = [str(name) for name in rng.choice(flowing, min(INPUTS + DISTURBANCES, len(flowing)), replace=False)]
+    inputs, disturbances = names[:INPUTS], names[INPUTS:]
+    root = rng.normal(size=(len(inputs), len(inputs)))
+    return snd.min_loss(
+        plant,
+        inputs=inputs,
+        disturbances=disturbances,
+        Juu=np.eye(len(inputs)) + root @ root.T / len(inputs),
+        Jud=rng.normal(size=(len(inputs), len(disturbances))),
+        max_sensors=max(plant.space.dimension, int(plant.installed.sum())) + spare,
+        min_estimability=1,
+        **form,
+    )
+
+
+def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[list[object]]:
+    """Nodes, time and excess loss of each solver. `downward` is quick enough for the paper's sample size too."""
+    exact = [
+        snd.solve(random_model(plant, seed), solver="downward", time_limit=limit)
+        for seed in range(max(samples, PAPER_SAMPLES))
+    ]
+
+    def row(solver: str, results: list[Result]) -> list[object]:
+        pairs = zip(results, exact, strict=False)
+        excess = [found.objective / best.objective - 1 for found, best in pairs if found.objective and best.objective]
+        return [
+            f"{label}, `{solver}`",
+            len(results),
+            sum(result.status == "optimal" for result in results),
+            sum(result.stopped == "time_limit" for result in results),
+            f"{fmean(result.nodes for result in results):,.0f}",
+            f"{fmean(result.seconds for result in results):.2f}",
+            f"{round(fmean(excess), 6) + 0.0:.1%}" if len(excess) == len(results) else "some without a design",
+        ]
+
+    rows = [
+        row(solver, [snd.solve(random_model(plant, seed), solver=solver, time_limit=limit) for seed in range(samples)])
+        for solver in ("conic-heuristic", "conic")
+    ]
+    return [*rows, row("downward", exact[:samples]), *([row("downward", exact)] if len(exact) > samples else [])]
+
+
+def experiment_table(rows: list[list[object]], limit: float) -> str:
+    header = ["Plant, solver", "Samples", "Proved", f"Stopped at {limit:g} s", "Nodes", "Seconds", "Excess loss"]
+    return markdown_table(header, rows)
+
+
+def low_rank(plant: Plant, label: str, limit: float) -> str:
+    """The time of a node of the heuristic in each form, on the first cost function."""
+    results = {
+        name: snd.solve(random_model(plant, 0, **form), solver="conic-heuristic", time_limit=limit)
+        for name, form in FORMS.items()
+    }
+    pace = {name: result.seconds / max(result.nodes, 1) for name, result in results.items()}
+    rows = [
+        [name, results[name].nodes, f"{1e3 * each:.1f}", f"{next(iter(pace.values())) / each:.0f}×"]
+        for name, each in pace.items()
+    ]
+    return markdown_table([f"Form, on {label}", f"Nodes in at most {limit:g} s", "ms per node", "Gain"], rows)
+
+
+def plain_scip(path: Path, limit: float) -> tuple[float, bool]:
+    """Seconds for the explicit cones on Pyomo's own SCIP interface, building included, and whether it finished."""
+    problem, start = snd.read_problem(path), time.perf_counter()
+    model = snd.build_model(problem)
+    pyo.TransformationFactory("snd.explicit").apply_to(model)
+    options = {"nlp/disable": True, "display/verblevel": 0, "limits/time": limit}
+    results = pyo.SolverFactory("scip_direct").solve(model, options=options, load_solutions=False)
+    finished = pyo.check_optimal_termination(results)
+    return time.perf_counter() - start if finished else limit, finished
+
+
+def public_cases(folder: Path, limit: float) -> str:
+    import resource
+
+    cases, rows = ("steam/loss1", "steam/loss2", "steam/loss3", "zhang/loss"), []
+    snd.solve("ammonia/loss")  # so that no case pays for the imports
+    results = [snd.solve(folder / f"{case}.toml", time_limit=60) for case in cases]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    for case, result in zip(cases, results, strict=True):
+        baseline = ["not run", ""]
+        if case.startswith("steam"):
+            seconds, finished = plain_scip(folder / f"{case}.toml", limit)
+            more = "" if finished else "over "
+            baseline = [f"{more}{seconds:.1f}", f"{more}{seconds / result.seconds:.0f}×"]
+        figures = [result.status, f"{result.objective:.8g}", f"{result.nodes:,}", f"{result.seconds:.2f}"]
+        rows.append([case, *figures, *baseline])
+    table = markdown_table(["Case", "Status", "Loss", "Nodes", "Seconds", "Plain SCIP, seconds", "Ratio"], rows)
+    return f"{table}\n\nThe process that solved all four peaked at {peak:.0f} MB."
+
+
+def large_plants(limit: float) -> str:
+    rows = []
+    for size in (100, 1000, 5000):
+        plant = snd.generate_plant(size)
+        results = [snd.solve(random_model(plant, 0, spare), time_limit=limit) for spare in (0, size // 10)]
+        rows.append([f"{size:,}", *(f"{result.gap:.1%}" for result in results)])
+    return markdown_table(["Streams", f"Gap at {limit:g} s, fewest sensors", "With 10% of the streams more"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--public", type=Path, help="the folder of public plants")
+    parser.add_argument("--plant", type=Path, help="a stream table or problem file to run the experiment on")
+    parser.add_argument("--samples", type=int, default=3, help="cost functions for the conic solvers on that plant")
+    parser.add_argument("--time-limit", type=float, default=15, help="seconds for each solve of the experiment")
+    parser.add_argument("--baseline-limit", type=float, default=20, help="seconds for plain SCIP on each case")
+    arguments = parser.parse_args()
+    samples, limit = arguments.samples, arguments.time_limit
+    if samples < 1:
+        parser.error("--samples must be at least 1")
+    if arguments.plant:
+        plant = snd.read_problem(arguments.plant).plant
+        print(experiment_table(experiment(plant, plant.name, samples, limit), limit), end="\n\n")
+        print(low_rank(plant, plant.name, limit / 3))
+        return
+
+    def publish(name: str, text: str) -> None:
+        print(text, end="\n\n", flush=True)
+        replace_section(PAGE, name, text)
+
+    if arguments.public:
+        publish("public", public_cases(arguments.public, arguments.baseline_limit))
+    plant, label = snd.generate_plant(18), "18 generated streams"
+    rows = experiment(plant, label, 10, limit)
+    if arguments.public:
+        plant, label = snd.read_plant(arguments.public / "steam" / "streams.csv"), "steam"
+        rows += experiment(plant, label, samples, limit)
+    publish("experiment", experiment_table(rows, limit))
+    publish("low-rank", low_rank(plant, label, limit / 3))
+    publish("large", large_plants(limit / 3))
+    publish("machine", machine())
+
+
+if __name__ == "__main__":
+    main()
