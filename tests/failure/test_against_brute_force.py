@@ -95,6 +95,17 @@ def test_the_least_failure_rate_under_a_budget_and_a_reliability_floor(seed):
         assert_optimum(model, values, route)
 
 
+@pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 4 != 3])
+def test_the_cheapest_tree_within_each_threshold_needs_no_search_of_the_whole_model(seed, monkeypatch):
+    monkeypatch.setattr("pyomo_snd.modeling.failure.base.FailureMetric._algebra", None)
+    plant = reference.plant_for(seed, 11)
+    rates = {sensors: reference.network_rate(plant, sensors) for sensors in reference.estimates(plant)}
+    for cap in sorted(set(rates.values()))[:4]:
+        result = snd.solve(snd.Problem(plant, max_failure_rate=cap))
+        least = min(brute_force.cost(plant, sensors) for sensors, rate in rates.items() if rate <= cap)
+        assert (result.solver, result.status, result.objective) == ("trees", "optimal", pytest.approx(least))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_weighted_sum_of_cost_and_rate_under_a_threshold(seed):
     plant = reference.plant_for(seed)

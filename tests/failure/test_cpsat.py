@@ -78,10 +78,10 @@ def test_what_it_cannot_honour_is_refused_by_name():
     model.curve = pyo.Constraint(expr=pyo.log(model.x) >= model.net.count)
     with pytest.raises(snd.UnsupportedError, match="cpsat cannot honour curve"):
         optimum(model)
-    model.curve.set_value(model.x * model.net.count >= 2)
+    model.curve.set_value(model.x * model.net.count >= 5)
     with pytest.raises(snd.UnsupportedError, match="multiplies by the continuous variable x"):
         optimum(model)
-    model.curve.set_value(model.x + model.net.count >= 2)
+    model.curve.set_value(model.x + model.net.count >= 5)
     with pytest.raises(snd.UnsupportedError, match="x, which has no finite range"):
         optimum(model)
 

@@ -104,6 +104,8 @@ class Assembly:
     def __init__(self, graph: Flowsheet, branches: list[Branch], effort: Effort) -> None:
         self._neighbours, self._effort = neighbourhoods(len(graph.units), graph.tail, graph.head), effort
         self._parts = parts(graph)
+        self.units = reduce(or_, (units for _, units in self._parts), 0)
+        """All the units but the roots."""
         self._built: dict[int, dict[int, list[Branch]]] = defaultdict(dict)
         """By parent, then by units, the branches that can be built."""
         self._through: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -160,6 +162,35 @@ class Assembly:
             streams.append(branch.stream)
             pending += [state for state in ((parent, units ^ child), (branch.top, child ^ 1 << branch.top)) if state[1]]
         return streams
+
+    def cheapest_tops(self, price: Sequence[float]) -> list[tuple[int, float, tuple[int, ...]]] | None:
+        """For each set of units that can hang from a root: the units, and the least `price` and streams of a subtree.
+
+        A tree is a partition of the units into such sets. None if a search on the way was given up.
+        """
+        least: dict[tuple[int, int], tuple[float, tuple[int, ...]]] = {}
+        split: dict[tuple[int, int], tuple[float, tuple[int, ...]]] = {}
+
+        def best_split(parent: int, units: int) -> tuple[float, tuple[int, ...]]:
+            if units and (parent, units) not in split:
+                pairs = [(least[parent, c], best_split(parent, units ^ c)) for c in self._first_children(parent, units)]
+                first, rest = min(pairs, key=lambda pair: pair[0][0] + pair[1][0], default=((math.inf, ()), (0, ())))
+                split[parent, units] = first[0] + rest[0], first[1] + rest[1]
+            return split[parent, units] if units else (0.0, ())
+
+        hanging = [(parent, units) for parent, built in self._built.items() for units in built]
+        try:
+            for parent, units in sorted(hanging, key=lambda pair: pair[1].bit_count()):
+                options = []
+                for branch in self._built[parent][units]:
+                    self._begin(branch.top, below := units ^ 1 << branch.top)
+                    total, streams = best_split(branch.top, below)
+                    options.append((total + price[branch.stream], (*streams, branch.stream)))
+                least[parent, units] = min(options)
+        except _GaveUpError:
+            return None
+        roots = {root for root, _ in self._parts}
+        return [(units, *found) for (parent, units), found in least.items() if parent in roots and found[0] < math.inf]
 
     def _door(self, parent: int, units: int) -> tuple[int, int]:
         near = self._neighbours[parent] & units

@@ -25,7 +25,7 @@ FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
 MAX_TERMS = 400_000
 """The most terms of a light-cutset form. Building it takes a few seconds at that size."""
-_SECONDS_PER_TERM = 1e-5
+_SECONDS_PER_TERM = 3e-5
 """A generous time for handing a term to a solver, which cannot be interrupted."""
 _STEPS, _EXPLICIT_STEPS = 6_000_000, 500_000
 """The effort on listing branches, at about two microseconds a step: for a solve, and for an explicit form."""
@@ -37,6 +37,7 @@ class FailureMetric(NonRedundant, Metric):
     """A metric of the failure rates of a non-redundant network. Its variables count in multiples of `unit`."""
 
     unit = 1.0
+    _preferred_solver = "trees"
     _wrote_light = False
 
     def __init__(self, bounds: tuple[float | None, float | None], formulation: Formulation, **kwargs: Any) -> None:

@@ -30,7 +30,6 @@ class NetworkFailureRate(FailureMetric):
 
     quantity = "failure_rate"
     sense = _level_sense = minimize
-    _preferred_solver = "trees"
 
     def __init__(self, formulation: Formulation = "auto", **kwargs: Any) -> None:
         super().__init__((0, None), formulation, **kwargs)
