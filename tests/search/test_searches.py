@@ -51,8 +51,8 @@ def test_a_level_deeper_than_the_best_designs_can_hold_a_cheaper_one(solver):
     """At the switch the best design is {a, e} at 21. The paper then looks at levels 2 and 1, and misses {b, c, d}."""
     model = toy({"a": 1, "b": 2, "c": 3, "d": 4, "e": 20}, "ae", "bcd")
     model.never = pyo.Constraint(expr=sum(model.net.measured[s] for s in "ab") <= 1)
-    assert snd.solve(model, solver=solver, options={"node_limit": 11}).objective == 21
-    result = snd.solve(model, solver=solver, options={"switch": 11})
+    result = snd.solve(model, solver=solver, options={"switch": 11, "trace": 11})
+    assert [node.cost for node in result.details["trace"].nodes if node.outcome == "best"][-1] == 21
     assert (result.status, result.design.sensors) == ("optimal", ("b", "c", "d"))
 
 
@@ -61,6 +61,12 @@ def test_a_level_without_a_cheaper_feasible_node_does_not_end_the_search(solver)
     """After {a, b, c} at 9, the nodes of level 2 that cost less are infeasible, and yet {d} costs 8."""
     result = snd.solve(toy({"a": 2, "b": 3, "c": 4, "d": 8}, "abc", "d"), solver=solver, options={"switch": 4})
     assert (result.status, result.design.sensors) == ("optimal", ("d",))
+
+
+def test_rounding_in_a_sum_of_costs_does_not_pass_over_a_feasible_node():
+    model = toy({"a": 0.1, "b": 0.3, "c": 0.4, "d": 0.4, "e": 0.6}, "bce")
+    model.not_both = pyo.Constraint(expr=model.net.measured["d"] + model.net.measured["e"] <= 1)
+    assert snd.solve(model, solver="level", options={"switch": 0}).design.sensors == ("b", "c", "e")
 
 
 def test_the_trace_of_depth_first_is_the_tree_worked_by_hand():
@@ -88,7 +94,7 @@ def test_a_trace_is_cut_short_as_asked_and_drawn_with_a_box_for_each_node(solver
 
 
 @pytest.mark.parametrize("solver", SEARCHES)
-def test_a_time_limit_on_a_large_plant_gives_a_design_and_no_claim(solver):
+def test_a_search_of_a_large_plant_stops_at_its_time_limit_and_claims_no_optimum(solver):
     plant = snd.generate_plant(300)
     model = snd.min_cost(plant, min_estimability=dict.fromkeys(plant.names[::3], 2))
     result = snd.solve(model, solver=solver, time_limit=0.4)

@@ -128,6 +128,9 @@ class Rows:
         self._choices = choices
         self._rows: list[tuple[list[tuple[float, int]], float]] = []
         task = choices.task
+        self._objective = {choice: cost for choice, cost in enumerate(choices.cost) if cost}
+        self._position = np.full(len(task), -1)
+        self._position[choices.columns] = range(choices.size)
         for row in task.linear:
             self._add(row.index, row.coef, row.upper)
             self._add(row.index, -row.coef, -row.lower)
@@ -154,19 +157,21 @@ class Rows:
         """Add Σ coef · x[index] ≤ upper, with the columns that are no choices at their most favourable bounds."""
         if upper == math.inf:
             return
-        choices, task = self._choices, self._choices.task
-        dense = np.bincount(index, coef, minlength=len(task))
-        weights = dense[choices.columns]
-        dense[choices.columns] = 0
-        used = np.flatnonzero(dense)
-        rest = dense[used] * np.where(dense > 0, task.lower, task.upper)[used]
+        task = self._choices.task
+        positions = self._position[index]
+        is_choice, is_other = (positions >= 0) & (coef != 0), (positions < 0) & (coef != 0)
+        others = index[is_other]
+        rest = coef[is_other] * np.where(coef[is_other] > 0, task.lower[others], task.upper[others])
         room = tolerances.REQUIREMENT if task.integer[index].all() else 2 * tolerances.FEASIBILITY
         upper += room * float(np.abs(coef).sum() + np.abs(rest).sum()) - float(rest.sum())
-        self.helpful |= choices.design(weights < 0)
-        if weights.any() and weights.tolist() == choices.cost:
+        weights: dict[int, float] = defaultdict(float)
+        for choice, weight in zip(positions[is_choice].tolist(), coef[is_choice].tolist(), strict=True):
+            weights[choice] += weight
+        groups: dict[float, int] = defaultdict(int)
+        for choice, weight in weights.items():
+            groups[weight] |= 1 << choice
+        self.helpful |= sum(group for weight, group in groups.items() if weight < 0)
+        if weights and weights == self._objective:
             self.ceiling = min(self.ceiling, math.nextafter(upper, math.inf))
         elif upper < math.inf:
-            groups: dict[float, int] = defaultdict(int)
-            for choice in np.flatnonzero(weights).tolist():
-                groups[float(weights[choice])] |= 1 << choice
             self._rows.append((list(groups.items()), upper))

@@ -13,6 +13,8 @@ from pyomo_snd.solvers.search.vertical import Branch, depth_first, descend, leas
 # The paper's settings for the flotation cases.
 _LEVEL_SWITCH, _HYBRID_SWITCH = 500, 5000
 _LEVELS_ABOVE_THE_BEST = 2
+_SAME_COST = 1e-10
+"""Of all costs together. Added up in another order, the cost of a design that was not cleared may round lower."""
 
 
 def level_by_level(search: Search) -> None:
@@ -86,6 +88,7 @@ def _nodes_of_level(
     """
     choices = search.choices
     size, first = choices.size, choices.first
+    cleared -= _SAME_COST * sum(map(abs, choices.cost))
     branches = [branch for branch in left if branch.design.bit_count() < level]
     while branches:
         search.step()

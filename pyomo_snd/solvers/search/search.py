@@ -70,8 +70,8 @@ class Search:
                 method(self)
         except _Halt:
             self._report(max(self.open_bound(), self.verdicts.least_cost()))
-            if run.best is None and self.verdicts.evaluations:
-                run.offer(choices.point(choices.flags(choices.everything)))
+            if self.verdicts.cheapest_pass is not None:
+                run.offer(self.verdicts.cheapest_pass)
         else:
             self._report(math.inf)
         run.details["evaluations"] = self.verdicts.evaluations + self._other_evaluations

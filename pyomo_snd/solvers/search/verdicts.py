@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pyomo_snd.arrays import Mask
+from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.cuts.oracle import flip_while
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.cutsets import bits
@@ -62,6 +62,8 @@ class Verdicts:
         """What the failing designs lack."""
         self._passes = _Sets(choices.size)
         self.evaluations = 0
+        self.cheapest_pass: Floats | None = None
+        """The cheapest point that was evaluated and passed, whether or not it was a node."""
         self._credit = 4 * choices.size
         """Evaluations that the memory has saved, less those spent on it. Pushing stops while it does not pay."""
         if not self._checks:
@@ -114,6 +116,8 @@ class Verdicts:
             if not check(x):
                 self._checks.insert(0, self._checks.pop(position))  # it is the likeliest to fail next time
                 return False
+        if self.cheapest_pass is None or self._choices.task.cost @ (x - self.cheapest_pass) < 0:
+            self.cheapest_pass = x
         return True
 
     def _pushed(self, flags: Mask, passes: bool) -> int:
