@@ -7,6 +7,7 @@ so a coefficient that satisfies the cut by itself is capped.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class LossLimitOracle(MonotoneOracle):
     def __init__(self, loss: Loss, limit: float) -> None:
         super().__init__(loss.plant)
         self.loss, self.limit = loss, limit * (1 + tolerances.REQUIREMENT)
+
+    @cached_property
+    def remoteness(self) -> Floats:
+        """Sensors rank by what they do for the loss when all are in place."""
+        gain = self.loss.at(self.plant.allowed.astype(float)).gain
+        return np.argsort(np.argsort(-gain, kind="stable")).astype(float)
 
     def holds(self, measured: Mask) -> bool:
         value = self.loss.value(measured)

@@ -70,7 +70,9 @@ class ConeOracle(Oracle):
 
     def _cuts(self, x: Floats, by: float) -> list[Row]:
         point = self.entries(x)
-        return [self.entries.cut(max(_NOTICED / -(dual @ point), 1) * dual) for dual in self._violated_duals(x, by)]
+        return [
+            self.entries.cut(max(_NOTICED / -float(dual @ point), 1.0) * dual) for dual in self._violated_duals(x, by)
+        ]
 
     def feasible(self, x: Floats) -> bool:
         return not self._violated_duals(x, CONE_FEASIBILITY)

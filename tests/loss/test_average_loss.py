@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
-from pyomo_snd.solvers.downward import search
+from pyomo_snd.solvers.downward import search, spanning
 from pyomo_snd.solvers.downward import solver as downward
 from tests import brute_force
 from tests.loss import reference
@@ -189,6 +189,29 @@ def test_a_flowsheet_and_its_matrix_of_balances_have_the_same_optimum(monkeypatc
     monkeypatch.setattr(search, "_POOL_BYTES", 0)
     second = snd.solve(random_model(matrix, **demands))
     assert (first.status, second.status, second.objective) == ("optimal", "optimal", pytest.approx(first.objective))
+
+
+def test_forests_and_projections_agree_on_what_observability_demands():
+    plant, rng = snd.generate_plant(150, seed=2), np.random.default_rng(0)
+    nodes = rng.choice(np.array([-1, 0, 1], dtype=np.int8), (30, len(plant)), p=[0.2, 0.6, 0.2])
+    order = rng.permutation(len(plant))
+    graph = spanning._by_forests(plant.space, nodes, order[::-1])
+    matrix = spanning._by_projection(plant.balances, nodes, order)
+    possible = graph.possible
+    assert 0 < possible.sum() < len(nodes)
+    assert (possible == matrix.possible).all()
+    assert (graph.cheapest == matrix.cheapest)[possible].all()
+    assert (graph.luxuries == matrix.luxuries)[possible].all()
+
+
+def test_a_large_plant_with_further_requirements_gets_a_design_or_a_proof_that_it_has_none():
+    plant = snd.generate_plant(40, seed=4)
+    limits = {name: 1.3 * snd.Design(plant, plant.names).streams[name].sigma for name in plant.names[5:30:12]}
+    cheapest = snd.solve(snd.min_cost(plant, max_sigma=limits, min_estimability=1)).objective
+    for budget, status in ((cheapest * 1.001, ("optimal", "feasible")), (cheapest * 0.999, ("infeasible",))):
+        result = snd.solve(random_model(plant, max_sigma=limits, min_estimability=1, budget=budget), gap=0.9)
+        assert result.solver == "downward"
+        assert result.status in status
 
 
 def test_every_bound_on_the_way_is_below_the_optimum():

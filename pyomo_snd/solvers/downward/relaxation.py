@@ -5,7 +5,7 @@ That is found for one row at a time, by Lagrangian relaxation, over the designs 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,16 +23,20 @@ def cheapest_design(rules: Rules, price: Floats) -> Mask:
     return design & (rules.root != REMOVED)
 
 
-def within_row(rules: Rules, price: Floats, coef: Floats, upper: float) -> tuple[float, Floats, Mask]:
-    """Minimise price @ q under coef @ q ≤ upper. Return a bound, a fractional point near it, and a design that fits."""
+def _within_row(
+    rules: Rules, price: Floats, coef: Floats, upper: float, stop: Callable[[], bool]
+) -> tuple[float, Floats]:
+    """Minimise price @ q under coef @ q ≤ upper. Return a bound, and a fractional point near it."""
     over = cheapest_design(rules, price)
     bound = float(price @ over)
-    if coef @ over <= upper or not coef.any():
-        return bound, over.astype(float), over
+    if coef @ over <= upper or not coef.any() or stop():
+        return bound, over.astype(float)
     under = cheapest_design(rules, coef)
     if coef @ under > upper:
-        return math.inf, under.astype(float), under
+        return math.inf, under.astype(float)
     for _ in range(_MULTIPLIERS):  # each multiplier is where the two designs' lines cross, so few are needed
+        if stop():
+            break
         multiplier = max(float(price @ under - price @ over) / float(coef @ over - coef @ under), 0.0)
         design = cheapest_design(rules, combined := price + multiplier * coef)
         bound = max(bound, float(combined @ design) - multiplier * upper)
@@ -40,10 +44,10 @@ def within_row(rules: Rules, price: Floats, coef: Floats, upper: float) -> tuple
             break
         over, under = (over, design) if coef @ design <= upper else (design, under)
     share = (upper - coef @ under) / (coef @ over - coef @ under)
-    return bound, share * over + (1 - share) * under, under
+    return bound, share * over + (1 - share) * under
 
 
-def relax(rules: Rules) -> Iterator[tuple[float, float, Floats]]:
+def relax(rules: Rules, stop: Callable[[], bool]) -> Iterator[tuple[float, float, Floats]]:
     """Yield, without end, a bound on the objective, then the objective and sensors of a fractional design."""
     assert rules.loss is not None
     point, step = (rules.root != REMOVED).astype(float), 2
@@ -52,7 +56,7 @@ def relax(rules: Rules) -> Iterator[tuple[float, float, Floats]]:
         coef = rules.coef - np.outer(rules.slope, tangent.gain)
         constant = 2 * tangent.value * rules.slope
         rows = [*zip(coef[1:], rules.upper[1:] - constant[1:], strict=True)] or [(0 * point, 0.0)]
-        bound, target, _ = max((within_row(rules, coef[0], *row) for row in rows), key=lambda found: found[0])
+        bound, target = max((_within_row(rules, coef[0], *row, stop) for row in rows), key=lambda found: found[0])
         value = rules.offset + rules.coef[0] @ point + rules.slope[0] * tangent.value
         yield float(rules.offset + constant[0] + bound), float(value), point
         step += 1

@@ -21,18 +21,22 @@ MAX_SEARCHED_STREAMS = 1500
 """The search works on dense matrices. A larger plant gets the relaxation's bound, and the designs near it."""
 
 _QUICKLY_SEARCHED = 32  # with no more free sensors than this, the search closes before the relaxation would help
+_CUTS_DO_BETTER = 150  # with more free sensors than this, on a cost objective that need not observe everything
 _MOST_STEPS = 256  # of the relaxation
 _SHARE_OF_TIME = 0.3  # that the relaxation may take of what is left
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
 
 def suits(task: Task) -> bool:
-    """Whether `auto` should choose this solver. For the cost of meeting other requirements, cuts do better."""
+    """Whether `auto` should choose this solver. Its bound on the cost of sensors knows only of observability."""
     rules = Rules.if_possible(task)
     if rules is None or rules.loss is None:
         return False
-    observability = (isinstance(z.oracle, EstimabilityOracle) and (z.oracle.degrees <= 1).all() for z in rules.others)
-    return not rules.coef[0].any() or not rules.others or (rules.spanning and all(observability))
+    if not rules.coef[0].any():
+        return True
+    if rules.spanning:
+        return all(isinstance(z.oracle, EstimabilityOracle) and (z.oracle.degrees <= 1).all() for z in rules.others)
+    return not rules.others and (rules.root == FREE).sum() <= _CUTS_DO_BETTER
 
 
 def solve(run: Run) -> None:
@@ -80,7 +84,8 @@ def _warm_start(run: Run, rules: Rules) -> Removals | None:
 def _use_the_relaxation(run: Run, rules: Rules) -> None:
     """Raise the bound at each step, and round the point each time that the number of steps has doubled."""
     deadline = run.clock.elapsed + _SHARE_OF_TIME * run.clock.remaining
-    for step, (bound, value, point) in enumerate(islice(relax(rules), min(len(rules.root), _MOST_STEPS)), start=1):
+    steps = islice(relax(rules, lambda: run.should_stop), min(len(rules.root), _MOST_STEPS))
+    for step, (bound, value, point) in enumerate(steps, start=1):
         run.raise_bound(bound - tolerances.REQUIREMENT * abs(bound) if math.isfinite(bound) else bound)
         if run.should_stop or run.clock.elapsed > deadline or (step > 16 and abs(value - bound) < _SETTLED * value):
             break

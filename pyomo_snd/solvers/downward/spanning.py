@@ -14,6 +14,8 @@ from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.solvers.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
 
+_MOST_PROJECTION_WORK = 5e7  # for one node; larger general balances are left to the cuts of the requirement
+
 
 @dataclass(frozen=True)
 class Completion:
@@ -48,10 +50,11 @@ def propagate(rules: Rules, nodes: Nodes) -> tuple[Mask, Floats, Mask]:
 
 def complete(rules: Rules, nodes: Nodes, price: Floats) -> Completion:
     """The cheapest way for each node to make everything observable, if that is required."""
-    if not rules.spanning:
+    space, cheap_first = rules.plant.space, np.argsort(price, kind="stable")
+    too_slow = isinstance(space, Balances) and space.size**2 * space.dimension > _MOST_PROJECTION_WORK
+    if too_slow or not rules.spanning:
         nothing = np.zeros(nodes.shape, dtype=bool)
         return Completion(np.ones(len(nodes), dtype=bool), nothing, nodes == FREE, nothing)
-    space, cheap_first = rules.plant.space, np.argsort(price, kind="stable")
     if isinstance(space, Flowsheet):
         return _by_forests(space, nodes, cheap_first[::-1])
     return _by_projection(space, nodes, cheap_first)
