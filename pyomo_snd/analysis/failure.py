@@ -107,6 +107,8 @@ class Scenario:
 
     def tolerated(self, fixed: Floats, count: Floats) -> tuple[float, float] | None:
         """The least and the largest e at which all the estimates are acceptable; None if there is none."""
+        if self.floor == -math.inf and not count.any():  # nominal rates: the common case, and e does not matter
+            return (self.least, self.most) if fixed.max() <= self._loosened()[0] else None
         lows, highs = self.increases(fixed, count)
         if (low := float(lows.max())) > (high := float(highs.min())):
             return None

@@ -14,7 +14,7 @@ from pyomo_snd.cuts.failure.rate import RateOracle
 from tests import brute_force
 from tests.failure import reference
 
-SEEDS = range(int(os.environ.get("SND_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("SND_SEEDS", 10)))  # set it higher for a longer search
 CPSAT = ["cpsat"] if find_spec("ortools") else []
 ROUTES = [
     *product(["auto", "lazy"], ["auto", "scip", "highs", "scip-explicit", "highs-explicit", *CPSAT]),

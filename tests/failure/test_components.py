@@ -176,7 +176,7 @@ def test_what_a_formulation_cannot_do_is_refused_by_name():
     with pytest.raises(snd.TooLargeError, match=r"explicit form of net\.failure_rate"):
         snd.solve(snd.min_failure_rate(large), solver="scip-explicit")
     with pytest.raises(snd.UnsupportedError, match="trees cannot honour"):
-        snd.solve(robust(), solver="trees")
+        snd.solve(robust(formulation="lazy"), solver="trees")
     with pytest.raises(snd.InputError, match=r"needs an \[uncertainty\] section"):
         snd.pareto("madron/failure_rate", ["cost", "robustness"])
 

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import pytest
 
 import pyomo_snd as snd
+from tests import brute_force
 from tests.plants import PUBLIC, needs_public
 
 needs_cpsat = pytest.mark.skipif(not find_spec("ortools"), reason="OR-Tools is not installed")
@@ -94,7 +95,9 @@ def test_the_public_plants_are_proved(name, rate):
 
 @needs_public
 @pytest.mark.filterwarnings("ignore::pyomo_snd.InputWarning")
-def test_ethylene_is_proved_between_the_earlier_bound_and_design():
+def test_ethylene_is_proved_and_its_design_has_that_rate():
     result = snd.solve(PUBLIC / "ethylene" / "failure_rate.toml", time_limit=60)
-    assert result.status == "optimal"
-    assert 135 <= result.objective <= 166
+    plant, sensors = result.design.plant, frozenset(result.design.sensors)
+    blind = {lost: set(plant.names) - brute_force.observable(plant, sensors - {lost}) for lost in sensors}
+    rate = max(sum(plant[lost].failure_rate for lost in sensors if name in blind[lost]) for name in plant.names)
+    assert (result.status, result.objective, rate) == ("optimal", 141, 141)

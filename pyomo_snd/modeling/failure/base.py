@@ -1,6 +1,8 @@
 """What the network failure rate and the robustness index share: their scale, and the choice of formulation."""
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -10,15 +12,17 @@ from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.failure import Scenario
-from pyomo_snd.arrays import Floats
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, shallow_design
 from pyomo_snd.cuts.failure.branches import Branch, Effort, assemble
 from pyomo_snd.errors import InputError, TooLargeError, suggestion
 from pyomo_snd.modeling.failure.cutset_forms import write_cutset_cuts, write_minlp
 from pyomo_snd.modeling.failure.light_form import LightForm, terms_of, write_impossible
 from pyomo_snd.modeling.failure.non_redundant import NonRedundant
 from pyomo_snd.modeling.failure.path_form import write_path_rates
+from pyomo_snd.modeling.failure.thresholds import Thresholds
 from pyomo_snd.modeling.lazy import Context
-from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.metric import Levels, Metric
 
 Formulation = Literal["auto", "light", "lazy", "minlp"]
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
@@ -104,6 +108,19 @@ class FailureMetric(NonRedundant, Metric):
 
     def _figures(self, sensors: frozenset[str]) -> dict[str, float]:
         return {} if math.isnan(value := self.evaluate(sensors)) else {self.quantity: value}
+
+    def _levels(self) -> Levels | None:
+        return None if self.formulation == "minlp" else Thresholds(self._scenario(None), int(self.sense))
+
+    def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterator[Mask]:
+        """Annealed trees: for no increase, and for the largest."""
+        plant, scenario = self.plant, self._scenario(None)
+        for increase in sorted({0.0, scenario.most}) if plant.is_flowsheet else ():
+            rates = replace(scenario, least=increase).mildest
+            start = shallow_design(plant, rates, plant.installed, plant.allowed)
+            search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
+            search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
+            yield search.best
 
     def _holds(self) -> bool:
         """Whether the design is non-redundant, and `level` claims no better a value than the true one."""

@@ -74,7 +74,7 @@ class RobustnessIndex(FailureMetric):
         super().construct(data)
         if self.component("increase") is None:
             self.steps.setub(self._most_steps())
-            self.level.setub(self.max_increase / self.unit)
+            self.level.setub(self._scenario(None).most)
             self.increase = Expression(expr=(self.step or self.unit) * self.steps)
             self.worst_failure_rate = Expression(expr=self.worst.expr)
 

@@ -1,0 +1,55 @@
+"""The order in which thresholds on a failure rate, or floors on the robustness index, are tried."""
+
+import math
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.analysis.failure import Scenario
+
+_GROWTH = 1.3
+"""Each threshold is at most this factor above the bound. A best design within it is challenged directly."""
+_APART = 8 * tolerances.REQUIREMENT
+"""Two rates that are closer than this, relatively, are the same."""
+
+
+class Thresholds:
+    """Raise the threshold T from below, where light cutsets are few, and finish just under the best design.
+
+    With `sign` 1 the level is the rate T. With −1 it is the index: T below the largest increase.
+    """
+
+    def __init__(self, scenario: Scenario, sign: int) -> None:
+        self._sign, self._origin = sign, scenario.most
+        self._smallest = float(scenario.rates[scenario.rates > 0].min(initial=math.inf))
+        continuous = scenario.most and not scenario.step
+        self._grain = 0.0 if continuous else _grain(np.append(scenario.rates, scenario.step or 0))
+
+    def next(self, best: float | None, bound: float) -> float:
+        if best is None:
+            return self._sign * math.inf
+        high, low = (self._sign * (level - self._origin) for level in (best, bound))
+        threshold = max(self._smallest, min(_GROWTH * low, (high + low) / 2))
+        if high <= _GROWTH * low or threshold >= high - self._apart(high):
+            threshold = high - self._apart(high)
+        return self._origin + self._sign * threshold
+
+    def bound_after(self, level: float) -> float:
+        if math.isinf(threshold := self._sign * (level - self._origin)):
+            return level
+        if self._grain:
+            reached = threshold * (1 + tolerances.REQUIREMENT / 4)  # within the slack with which it was tested
+            return self._origin + self._sign * self._grain * (math.floor(reached / self._grain) + 1)
+        return level + self._sign * 1.001 * self._apart(threshold)
+
+    def _apart(self, threshold: float) -> float:
+        return _APART * (threshold + self._origin)
+
+
+def _grain(rates: np.ndarray) -> float:
+    """The largest short decimal of which every rate, and so every sum of rates, is a multiple; 0 if there is none."""
+    for digits in range(6):
+        scaled = rates * 10**digits
+        if np.allclose(scaled, np.rint(scaled), rtol=1e-14, atol=0):
+            return math.gcd(*map(round, scaled.tolist())) / 10**digits
+    return 0.0
