@@ -89,7 +89,7 @@ class Design:
     def covariance(self, streams: Iterable[str] | None = None) -> Floats:
         """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
         chosen = np.array([self.plant.index(name) for name in (self.plant.names if streams is None else streams)])
-        matrix = self._reconciliation.covariance(chosen)[chosen]
+        matrix = self._reconciliation.covariance(chosen, chosen)
         hidden = np.flatnonzero(~self._reconciliation.observable[chosen])
         matrix[hidden, :] = matrix[:, hidden] = np.nan
         matrix[hidden, hidden] = np.inf

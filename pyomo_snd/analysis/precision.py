@@ -36,13 +36,13 @@ class Reconciliation:
     def _rows(self, streams: Ints | slice, columns: Ints) -> Floats:
         return self.tableau.matrix[streams][:, columns] / np.sqrt(self.weight[self.tableau.free[columns]])
 
-    def covariance(self, streams: Ints) -> Floats:
-        """The columns `streams` of the covariance. Entries of an unobservable stream are finite and mean nothing."""
-        free = np.zeros((len(self.tableau.free), len(streams)))
-        free[self._lone] = self._rows(streams, self._lone).T
-        free[self._shared] = self._inverse @ self._rows(streams, self._shared).T
-        weight = self.weight[self.tableau.free]
-        return self.tableau.matrix @ (free / np.sqrt(np.where(weight > 0, weight, 1))[:, None])
+    def covariance(self, streams: Ints, rows: Ints | slice = slice(None)) -> Floats:
+        """The columns `streams` of the covariance, or just their `rows`.
+
+        Entries of an unobservable stream are finite and mean nothing.
+        """
+        lone = self._rows(rows, self._lone) @ self._rows(streams, self._lone).T
+        return lone + self._rows(rows, self._shared) @ (self._inverse @ self._rows(streams, self._shared).T)
 
     def variance(self, streams: Ints) -> Floats:
         """The variance of each estimate; infinite if the stream is unobservable."""

@@ -19,10 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS:
-    try:
-        app.command(_name)(reporting_errors(getattr(import_module(f"pyomo_snd.cli.{_name}"), _name)))
-    except ModuleNotFoundError:
-        pass
+    app.command(_name)(reporting_errors(getattr(import_module(f"pyomo_snd.cli.{_name}"), _name)))
 
 
 def _show_version(asked: bool) -> None:

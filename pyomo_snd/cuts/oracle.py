@@ -1,13 +1,17 @@
 """What a solver knows of a requirement."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.cuts.pruning import Pruning
+from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
 
@@ -77,13 +81,17 @@ class MonotoneOracle(Oracle):
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
+        self.streams: Ints = np.empty(0, dtype=np.intp)
+        """The key streams, for a requirement that has some."""
+        self.remaining: Callable[[], float] = lambda: math.inf
+        """The seconds left in the solve. Without any, cuts come weaker but sooner."""
         self._verdicts: dict[bytes, bool] = {}
 
     @abstractmethod
     def holds(self, measured: Mask) -> bool:
         """Whether the design meets the requirement."""
 
-    def feasible(self, x: Floats) -> bool:
+    def feasible(self, x: Floats | Mask) -> bool:
         measured = x[: len(self.plant)] > 0.5
         key = np.packbits(measured).tobytes()
         if key not in self._verdicts:
@@ -95,27 +103,58 @@ class MonotoneOracle(Oracle):
     def enforce(self, x: Floats) -> list[Row]:
         return [*self.separate(x), self.cover(x > 0.5, self.holds)]
 
-    def cover(self, measured: Mask, holds: Callable[[Mask], bool], order: Ints | None = None) -> Row:
+    def cover(self, measured: Mask, holds: Callable[[Mask], bool]) -> Row:
         """Grow a failing design to a maximal one, and demand a sensor outside it.
 
-        Cheap sensors are tried first, unless an `order` is given, so that the cut asks for dear ones.
+        Cheap sensors are tried first, so that the cut asks for dear ones.
         """
-        if order is None:
-            cost = self.plant.data("cost", "cost") if self.plant.has("cost") else np.zeros(len(self.plant))
-            order = np.argsort(cost, kind="stable")
+        order = np.argsort(-self._cheapness, kind="stable")
         order = order[self.plant.allowed[order] & ~measured[order]]
-        grown = flip_while(measured, order, lambda trial: not holds(trial))
+        grown = flip_while(measured, order, lambda trial: not holds(trial), self.remaining)
         return Row.at_least(1, np.flatnonzero(self.plant.allowed & ~grown))
 
+    def pruning(self, measured: Mask) -> Pruning:
+        """A way to drop sensors from `measured`, which passes."""
+        return Pruning(measured, self.feasible)
+
+    @cached_property
+    def remoteness(self) -> Floats:
+        """How far each stream is from the key streams, if there are any: near sensors are the likely ones."""
+        space = self.plant.space
+        return space.distances(self.streams) if isinstance(space, Flowsheet) else np.zeros(len(self.plant))
+
+    @cached_property
+    def _cheapness(self) -> Floats:
+        """Each sensor's rank by price, from near 0 for the dearest to 1 for the cheapest."""
+        cost = self.plant.data("cost", "cost") if self.plant.has("cost") else np.zeros(len(self.plant))
+        return 1 - np.searchsorted(np.sort(cost), cost) / len(cost)
+
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
-        """A provably cheapest design between `lower` and `upper`, if the requirement has a direct algorithm."""
+        """A design that costs no more than any that passes between `lower` and `upper`, if that is easy to find."""
         return None
 
 
-def flip_while(mask: Mask, order: Ints, stays: Callable[[Mask], bool]) -> Mask:
-    """Flip each flag in `order` for which `stays` remains true. Runs are tried whole, then halved."""
+class Turns:
+    """Bounds the work of one call: at most `size` key streams get a turn, and the next call goes on from there."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._next = size, 0
+
+    def among(self, waiting: Mask) -> Ints:
+        """The positions, of those that are `waiting`, whose turn it is."""
+        positions = np.flatnonzero(waiting)
+        if len(positions) > self._size:
+            positions = np.roll(positions, -int(np.searchsorted(positions, self._next)))[: self._size]
+            self._next = int(positions[-1]) + 1
+        return positions
+
+
+def flip_while(
+    mask: Mask, order: Ints, stays: Callable[[Mask], bool], remaining: Callable[[], float] = lambda: math.inf
+) -> Mask:
+    """Flip each flag in `order` for which `stays` remains true, while time remains. Runs are tried whole, then halved."""
     pending = [order] if len(order) else []
-    while pending:
+    while pending and remaining():
         run = pending.pop()
         trial = mask.copy()
         trial[run] = ~trial[run]

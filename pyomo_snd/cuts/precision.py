@@ -1,12 +1,21 @@
-"""Cuts for precision."""
+"""Cuts for precision and residual precision. The mathematics is in `circulations.py`."""
+
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.precision import Reconciliation, resolution
 from pyomo_snd.arrays import Floats, Ints, Mask
-from pyomo_snd.cuts.oracle import MonotoneOracle, Row, violated
+from pyomo_snd.cuts.circulations import knapsack_cuts
+from pyomo_snd.cuts.estimability import EstimabilityOracle
+from pyomo_snd.cuts.oracle import MonotoneOracle, Row, Turns, violated
+from pyomo_snd.cuts.precision_search import PrecisionSearch
+from pyomo_snd.cuts.pruning import CovariancePruning, Pruning
 from pyomo_snd.plant.plant import Plant
+
+_KEYS_PER_ROUND = 40
+_OPENING_ROUNDS, _GREEDY_EVERY = 30, 4  # the dearer, greedy search runs in the opening rounds, then in every fourth
 
 
 def allowed_variance(plant: Plant, sigma: Floats) -> Floats:
@@ -19,20 +28,65 @@ class PrecisionOracle(MonotoneOracle):
 
     def __init__(self, plant: Plant, streams: Ints, sigmas: Floats, residual: bool = False) -> None:
         super().__init__(plant)
-        self.streams, self.limits, self.residual = streams, allowed_variance(plant, sigmas), residual
+        needed = ~plant.space.forced_zero[streams]
+        self.streams, self.limits, self.residual = streams[needed], allowed_variance(plant, sigmas[needed]), residual
         self.weight = plant.allowed / plant.data("sigma", "a precision requirement") ** 2
+        self._cycles = EstimabilityOracle(plant, self.streams, np.full(len(self.streams), 1.0 + residual))
+        affordable = _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, 10**8 // len(plant) ** 3))
+        self._turns = Turns(affordable)
+        self._rounds = 0
 
     def holds(self, measured: Mask) -> bool:
+        return not self._failing(measured)[0].any()
+
+    def _failing(self, share: Floats | Mask) -> tuple[Mask, Ints]:
+        """Which keys miss their limits with this `share` of each sensor, and whose loss hurts each most."""
+        state = Reconciliation(self.plant.space, share * self.weight)
+        if self.residual:
+            variance, lost = state.residual_variance(self.streams)
+            return variance > self.limits, lost
+        return state.variance(self.streams) > self.limits, np.full(len(self.streams), -1)
+
+    def pruning(self, measured: Mask) -> Pruning:
+        if self.residual:
+            return super().pruning(measured)
         state = Reconciliation(self.plant.space, measured * self.weight)
-        variance = state.residual_variance(self.streams)[0] if self.residual else state.variance(self.streams)
-        return bool((variance <= self.limits).all())
+        return CovariancePruning(measured, state, self.streams, self.limits)
+
+    def initial(self) -> list[Row]:
+        return self._cycles.initial()
 
     def separate(self, x: Floats) -> list[Row]:
-        state = Reconciliation(self.plant.space, (x + 1e-6) * (self.weight + 1e-9 * self.weight.max()))
-        rows = []
-        for stream, limit, v in zip(self.streams, self.limits, state.covariance(self.streams).T, strict=True):
-            if v[stream] > 0:
-                coef = np.minimum(1, self.weight * limit * (v / v[stream]) ** 2)
-                index = np.flatnonzero(coef > 1e-6)
-                rows.append(Row(index, coef[index], 1 - coef[coef <= 1e-6].sum()))
-        return violated(rows, x)
+        waiting = self._failing(x > 1 - tolerances.VIOLATION)[0]  # a key that the sensors at 1 serve has no cut
+        if not waiting.any():
+            return []
+        self._rounds += 1
+        rows = self._search.refits(x, waiting)
+        if self._rounds > _OPENING_ROUNDS and self._rounds % _GREEDY_EVERY:
+            return rows
+        keys = self._turns.among(waiting)
+        if not self.residual:
+            return rows + self._search.covers(x, keys, np.full(len(keys), -1))
+        lost = np.append(self._failing(x + 1e-6)[1][keys], self.streams[keys])
+        return rows + self._cycles.separate(x) + self._search.covers(x, np.tile(keys, 2), lost)
+
+    def enforce(self, x: Floats) -> list[Row]:
+        failing, lost = self._failing(x)
+        keys = self._turns.among(failing)
+        rows = violated(self._search.covers(x, keys, lost[keys]), x)
+        if rows := rows or self._cycles.separate(x):
+            return rows
+        self._search.widen(keys)
+        return violated((self._exact_cut(x > 0.5, key, lost[key]) for key in keys), x) or super().enforce(x)
+
+    def _exact_cut(self, measured: Mask, key: int, lost: int) -> Row:
+        """From the key's column of the covariance: the circulation that this design notices least."""
+        weight = self.weight * (np.arange(len(measured)) != lost)
+        stream = self.streams[key : key + 1]
+        flow = Reconciliation(self.plant.space, measured * weight).covariance(stream)[:, 0]
+        coef = knapsack_cuts(self.limits[key] * weight * (flow / (flow[stream] or np.nan)) ** 2, measured)
+        return Row(np.flatnonzero(coef), coef[coef != 0], 1.0)
+
+    @cached_property
+    def _search(self) -> PrecisionSearch:
+        return PrecisionSearch(self.plant, self.streams, self.limits, self.weight, self._cheapness)

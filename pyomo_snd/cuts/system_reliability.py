@@ -45,8 +45,8 @@ class SystemReliabilityOracle(Oracle):
         """
         rows = self.at_floor.separate(x[:-1])
         gain, below = self.at_floor.gain, -math.log(max(1 - x[-1], tolerances.VIOLATION))
-        for stream in self.streams.tolist():
-            for cycle in light_cycles(self.plant, gain * x[:-1], stream, below):
+        for cycles in light_cycles(self.plant, gain * x[:-1], self.streams, np.full(len(self.streams), below)):
+            for cycle in cycles:
                 s = float(gain[cycle] @ x[cycle])
                 intercept = 1 - math.exp(-s) * (1 + s)
                 slope = np.minimum(math.exp(-s) * gain[cycle], 1 - intercept)

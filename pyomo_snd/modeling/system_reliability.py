@@ -11,7 +11,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.analysis.exchange import exchanges, first_network
 from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.cuts.oracle import Oracle
-from pyomo_snd.cuts.reliability import ReliabilityOracle
+from pyomo_snd.cuts.reliability import Diagrams, ReliabilityOracle
 from pyomo_snd.cuts.system_reliability import SystemReliabilityOracle, system_reliability
 from pyomo_snd.errors import InputError
 from pyomo_snd.modeling.diagrams import write_reliability
@@ -53,7 +53,8 @@ class SystemReliability(Metric):
         keys, floor = self._keys(), context.bounds(self.level)[0]
         if context.coupled(self.level):
             return SystemReliabilityOracle(self.plant, keys, floor)
-        return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor)) if floor > 0 else None
+        diagrams = context.memory.setdefault("diagrams", Diagrams(self.plant))
+        return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor), diagrams) if floor > 0 else None
 
     def _resolution(self, level: float) -> float:
         return _resolution(level)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.plant.stream import ENVIRONMENT
 from pyomo_snd.plant.tableau import Tableau
 
@@ -127,6 +127,22 @@ class Flowsheet:
                         elif low[node] < low[parent]:
                             low[parent] = low[node]
         return found
+
+    def distances(self, streams: Ints) -> Floats:
+        """For each stream, how many units lie between it and the nearest of `streams`, not through the environment."""
+        distance = [np.inf] * self.size
+        queue = streams.tolist()
+        for stream in queue:
+            distance[stream] = 0
+        seen = {0}
+        for stream in queue:
+            for node in {self.tail[stream], self.head[stream]} - seen:
+                seen.add(node)
+                for other, _ in self.incident[node]:
+                    if distance[other] == np.inf:
+                        distance[other] = distance[stream] + 1
+                        queue.append(other)
+        return np.array(distance, dtype=float)
 
     def observable(self, measured: Mask) -> Mask:
         """A stream is observable unless it lies on a cycle of unmeasured streams."""

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from types import FrameType
 
-import numpy  # noqa: F401  (loaded first, so that the controller finds its BLAS)
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
@@ -43,6 +43,9 @@ class Clock:
                 raise KeyboardInterrupt
             self.interrupted = True
 
+        # Freeing one large block teaches glibc to keep its heap. Otherwise it hands the kernels' temporary arrays
+        # back to the system after every call, and faulting them in again takes longer than the arithmetic.
+        np.empty(30 << 20, dtype=np.uint8)
         ours = threading.current_thread() is threading.main_thread()
         ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if ours:

@@ -13,6 +13,7 @@ from pyomo_snd.arrays import Floats
 from pyomo_snd.cuts.oracle import Row
 from pyomo_snd.errors import InputError, SndError, UnsupportedError
 from pyomo_snd.modeling.program import Linear
+from pyomo_snd.solvers.conic.outer import outer_approximation
 from pyomo_snd.solvers.heuristics import Heuristics
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.scaling import scale_of
@@ -25,7 +26,8 @@ _STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt, HighsModel
 
 def solve(run: Run) -> None:
     """Solve with lazy cuts."""
-    run.task.require_linear("highs")
+    if run.task.nonlinear or run.task.special:  # refused now, or a lucky first design would hide it
+        outer_approximation(run, run.task, cones=True).require_linear("highs")
     heuristics = Heuristics(run)
     heuristics.start()
     if not run.should_stop:
@@ -33,12 +35,13 @@ def solve(run: Run) -> None:
 
 
 def solve_explicit(run: Run) -> None:
-    """Solve the explicit algebra, if it is linear. The oracles only check the answers."""
+    """Solve the explicit algebra, if it is linear or conic. The oracles only check the answers."""
     _Loop(run, run.task.with_algebra(explicit=True), None).solve()
 
 
 class _Loop:
     def __init__(self, run: Run, task: Task, heuristics: Heuristics | None) -> None:
+        task = outer_approximation(run, task, cones=True)
         task.require_linear(run.options.solver)
         self.run, self.task, self.heuristics = run, task, heuristics
         self.scale = scale_of(task.cost)

@@ -65,10 +65,12 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
 
 
 def _warm_start(run: Run, metric: Metric) -> None:
-    """Under a cap on the number of sensors, offer the metric's own heuristic designs, for a moment at most."""
+    """Offer the metric's own heuristic designs, for a moment at most. A monotone one needs a cap on their size."""
     task = run.task
     columns = task.program.columns(list(metric.network.measured.values()))
     caps = [row.upper for row in task.linear if len(row.index) == len(columns) and (row.coef == 1).all()]
+    if not metric.monotone:
+        caps.append(len(columns))
     deadline = run.clock.elapsed + min(run.clock.remaining / 10, _WARM_START_SECONDS)
     if min(caps, default=math.inf) < math.inf:
         with suppress(TooLargeError):

@@ -9,6 +9,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
 
 from pyomo_snd.errors import InputError, SndError, UnsupportedError
 from pyomo_snd.modeling.expressions import FUNCTIONS, rebuild
+from pyomo_snd.solvers.conic.outer import outer_approximation
 from pyomo_snd.solvers.heuristics import Heuristics
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.scaling import scale_of
@@ -26,17 +27,33 @@ _ALWAYS: dict[str, Any] = {
 }
 
 
+_WITH_CUTS: dict[str, Any] = {
+    # A round of the oracles' cuts costs more than a node, so branch soon and take cuts from the pool first.
+    "separating/maxrounds": 2,
+    "separating/maxstallroundsroot": 30,
+    "separating/poolfreq": 1,
+    # The cuts are knapsacks and covers. Rounding their sums at every node closes much of the gap that they leave.
+    "separating/aggregation/freq": 1,
+    "separating/aggregation/expbackoff": 1,
+    "separating/aggregation/maxbounddist": 1.0,
+    "separating/cmir/freq": 1,
+    "separating/knapsackcover/freq": 1,
+    "separating/zerohalf/freq": 5,
+}
+_BOUND_FIRST: dict[str, Any] = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
+
+
 def solve(run: Run) -> None:
     """Solve with lazy cuts."""
     heuristics = Heuristics(run)
     heuristics.start()
     if not run.should_stop:
-        branch_and_cut(run, run.task.with_algebra(), heuristics)
+        branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), heuristics)
 
 
 def solve_explicit(run: Run) -> None:
     """Solve the explicit algebra. The oracles only check the answers."""
-    branch_and_cut(run, run.task.with_algebra(explicit=True), None)
+    branch_and_cut(run, outer_approximation(run, run.task.with_algebra(explicit=True), cones=False), None)
 
 
 def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
@@ -60,10 +77,16 @@ def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
 
 
 def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
-    if all(not lazy.written for lazy in task.lazies) and len(task) == len(run.task) and not len(task.other_columns):
-        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-        scip.setPresolve(SCIP_PARAMSETTING.OFF)
-        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+    if any(not lazy.written for lazy in task.lazies):
+        if len(task) == len(run.task) and not len(task.other_columns):
+            # There are hardly any rows yet, so SCIP's own presolve and heuristics have nothing to work on.
+            scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+            scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            if run.best is not None:
+                scip.setParams(_BOUND_FIRST)
+        if not len(task.other_columns):  # else more rounds are the only way to a continuous optimum
+            scip.setParams(_WITH_CUTS)
     scip.setParams(_ALWAYS)
     for name, value in run.options.options.items():
         try:

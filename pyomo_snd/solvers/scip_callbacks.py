@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_RESULT, SCIP_STAGE
+from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, SCIP_STAGE
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
@@ -16,6 +16,8 @@ from pyomo_snd.solvers.heuristics import Heuristics
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.scaling import scale_of
 from pyomo_snd.solvers.task import Task
+
+_CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
 
 
 class Callbacks:
@@ -49,6 +51,7 @@ class Callbacks:
     def add(self, rows: list[Row], force: bool) -> bool:
         """Add cuts to the relaxation and to SCIP's pool. True if that shows the node to be infeasible."""
         scip, variables, infeasible = self.scip, self.variables, False
+        rows = list({cut.key(): cut for cut in rows}.values())
         for cut in rows:
             row = scip.createEmptyRowUnspec(lhs=cut.lower, rhs=None, local=False, removable=True)
             scip.cacheRowExtensions(row)
@@ -105,6 +108,7 @@ class CutHandler(pyscipopt.Conshdlr):
     """Judges integer points, and separates cuts at integer and fractional ones."""
 
     def __init__(self, shared: Callbacks) -> None:
+        self._forced: set[tuple[bytes, bytes, float]] = set()
         self.shared = shared
 
     def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
@@ -158,7 +162,10 @@ class CutHandler(pyscipopt.Conshdlr):
             rows = [Row.excluding(x, run.collection.identity)]
         if rows is None and run.task.rows_hold(x):
             return SCIP_RESULT.FEASIBLE
-        rows = [row for row in rows or () if row.violation(raw) > 2 * tolerances.FEASIBILITY * max(1, abs(row.lower))]
+        # A cut that was forced before and is missed again is one that the LP's tolerance lets through.
+        biting = {row.key(): row for row in rows or () if row.violation(raw) > 2 * tolerances.FEASIBILITY}
+        rows = [row for key, row in biting.items() if key not in self._forced or row.violation(raw) > _CLEARLY]
+        self._forced.update(key for key, row in biting.items() if row.violation(raw) <= _CLEARLY)
         if rows and has_lp:
             return SCIP_RESULT.CUTOFF if shared.add(rows, force=True) else SCIP_RESULT.SEPARATED
         # No cut bites, as the point is wrong only within SCIP's tolerances. Have SCIP branch while it can.
@@ -172,14 +179,22 @@ class CutHandler(pyscipopt.Conshdlr):
 
 
 class Rounding(pyscipopt.Heur):
-    """Looks for designs near the relaxation."""
+    """Looks for designs near the relaxation: often at first, then after every so many relaxations."""
 
     def __init__(self, shared: Callbacks) -> None:
         self.shared = shared
+        self._calls, self._next = 0, 8
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def heurexec(self, timing: Any, infeasible: bool) -> Any:
-        self.shared.tighten()
+        shared = self.shared
+        self._calls += 1
+        solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
+        if shared.heuristics and solved and self._calls >= self._next and not shared.run.should_stop:
+            self._next = self._calls + min(8 + self._calls // 8, 40)
+            shared.heuristics.round(x := shared.point())
+            shared.heuristics.improve(x)
+        shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 
 

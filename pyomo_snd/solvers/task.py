@@ -60,7 +60,8 @@ class Task:
         for component in program.components if not self.is_empty else ():
             if (oracle := component._oracle(self._contexts[id(component)])) is not None:
                 columns = program.columns(component._variables())
-                columns = columns[: len(oracle.plant)] if isinstance(oracle, MonotoneOracle) else columns
+                if isinstance(oracle, MonotoneOracle):
+                    columns, oracle.remaining = columns[: len(oracle.plant)], self._contexts[id(component)].remaining
                 self.lazies.append(Lazy(component, oracle, columns, component._is_explicit))
         self.sensors = program.sensors
         others = self.lower < self.upper

@@ -8,12 +8,14 @@ from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
+from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.cuts.oracle import Row
 from pyomo_snd.errors import InputError
+from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.program import Linear, Program
 from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.modeling.requirement import Requirement
@@ -30,6 +32,8 @@ from pyomo_snd.studies.source import Source, model_of, opened
 
 LIMIT = 1000
 """How many designs a study lists unless told otherwise."""
+
+_FINITE = 1e30  # a bound that every solver takes for none
 
 Ending = Literal["finished", "limit", "time_limit", "interrupted", "other"]
 
@@ -61,7 +65,12 @@ class Series:
         if not program.networks:
             raise InputError("this study lists designs, and the model has no SensorNetwork")
         for goal in goals:  # gives a column to every variable of every goal
-            program.linearised(goal.expr, goal.name)
+            program.columns_in(goal.expr)
+            for variable in identify_variables(goal.expr):
+                # A design of infinite loss is on no front, so a goal's metric must be finite even while it is idle.
+                if isinstance(owner := variable.parent_block(), Metric) and variable is owner.level:
+                    column = program.column(variable)
+                    program.upper[column] = min(program.upper[column], _FINITE)
 
     def optimise(self, program: Program, goals: Sequence[Goal]) -> tuple[list[Run], Program]:
         """Optimise each goal in turn, holding the earlier ones, until one is not proved optimal.

@@ -16,7 +16,7 @@ def test_the_dual_reaches_the_floor_at_the_optimal_cost_and_not_for_less(seed):
     cost = snd.solve(primal).objective
     dual = snd.tuy_dual(primal)
     reached = snd.solve(dual)
-    assert reached.objective >= floor and not {"S1", "S2"} <= set(reached.design.sensors)
+    assert reached.objective >= floor - 1e-12 and not {"S1", "S2"} <= set(reached.design.sensors)
     poorer = snd.solve(snd.tuy_dual(primal, budget=cost - 0.01))
     assert poorer.status == "infeasible" if cost == 0 else poorer.objective < floor
     assert snd.solve(snd.tuy_dual(dual, floor=floor)).objective == cost

@@ -1,0 +1,72 @@
+"""Dropping sensors one by one from a design that passes, without checking each smaller design from scratch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_snd.analysis.cycles import shortest_cycle
+from pyomo_snd.analysis.precision import Reconciliation
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.plant.flowsheet import Flowsheet
+
+_NO_SLACK = 1e-9  # a sensor whose 1 − Σ_jj/σ_j² is below this counts as having no backup
+
+
+class Pruning:
+    """The plain way, with the oracle's own test. Subclasses may err within rounding: their result is checked."""
+
+    def __init__(self, measured: Mask, passes: Callable[[Mask], bool]) -> None:
+        self._measured, self._passes = measured.copy(), passes
+
+    def allows(self, sensor: int) -> bool:
+        """Whether the design would still pass without `sensor`."""
+        trial = self._measured.copy()
+        trial[sensor] = False
+        return self._passes(trial)
+
+    def drop(self, sensor: int) -> None:
+        """Drop the sensor that `allows` was last asked about."""
+        self._measured[sensor] = False
+
+
+class CyclePruning(Pruning):
+    """For estimability in a flowsheet, the shortest cycle through the sensor nearly always decides."""
+
+    def __init__(self, measured: Mask, passes: Callable[[Mask], bool], graph: Flowsheet, degree: Floats) -> None:
+        super().__init__(measured, passes)
+        self._graph, self._degree, self._most = graph, degree, degree.max()
+        self._length = measured.astype(float).tolist()
+
+    def allows(self, sensor: int) -> bool:
+        cycle = shortest_cycle(self._graph, self._length, sensor, self._most + 0.5)
+        return not cycle or (self._measured[cycle].sum() > self._degree[cycle].max() and super().allows(sensor))
+
+    def drop(self, sensor: int) -> None:
+        super().drop(sensor)
+        self._length[sensor] = 0.0
+
+
+class CovariancePruning(Pruning):
+    """For precision: dropping sensor j adds Σ_j Σ_jᵀ / (σ_j² − Σ_jj) to the covariance, a rank-one update."""
+
+    def __init__(self, measured: Mask, state: Reconciliation, keys: Ints, limits: Floats) -> None:
+        sensors = np.flatnonzero(measured)
+        both = np.concatenate([sensors, keys])
+        scale = np.concatenate([np.sqrt(state.weight[sensors]), limits**-0.5])
+        self._covariance = state.covariance(both, both) * scale * scale[:, None]
+        self._place = dict(zip(sensors.tolist(), range(len(sensors)), strict=True))
+        self._keys = slice(len(sensors), None)
+        self._variance = np.diag(self._covariance)[self._keys].copy()
+        self._updates, self._count = np.empty((len(sensors) + 1, len(both))), 0
+
+    def allows(self, sensor: int) -> bool:
+        place, updates = self._place[sensor], self._updates[: self._count]
+        column = self._covariance[place] + updates[:, place] @ updates
+        self._updates[self._count] = update = column / max(1 - column[place], _NO_SLACK) ** 0.5
+        self._backed_up = 1 - column[place] > _NO_SLACK
+        return bool((self._variance + update[self._keys] ** 2 <= 1).all())
+
+    def drop(self, sensor: int) -> None:
+        if self._backed_up:
+            self._variance += self._updates[self._count, self._keys] ** 2
+            self._count += 1
