@@ -32,7 +32,9 @@ _FIRST_SHARE = 0.25
 
 def suits(task: Task) -> bool:
     """Whether the objective is a flowsheet's failure rate or a price on its sensors, and light cutsets may be used."""
-    return _metric(task) is not None
+    metric = _metric(task)
+    # Listing all designs also comes with a price as its objective, and only a solver that collects does that quickly.
+    return metric is not None and (metric is level_metric(task) or registry.backend("trees").collects)
 
 
 def solve(run: Run) -> None:
