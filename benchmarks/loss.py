@@ -6,8 +6,9 @@ python -m benchmarks.loss --plant streams.csv    the experiment on your own plan
 
 import argparse
 import time
+from contextlib import suppress
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,10 @@ def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[lis
             sum(result.stopped == "time_limit" for result in results),
             f"{fmean(result.nodes for result in results):,.0f}",
             f"{fmean(result.seconds for result in results):.2f}",
-            f"{round(fmean(excess), 6) + 0.0:.1%}" if len(excess) == len(results) else "some without a design",
+            *(
+                f"{round(average(excess), 6) + 0.0:.1%}" if len(excess) == len(results) else "a design is missing"
+                for average in (fmean, median)
+            ),
         ]
 
     rows = [
@@ -75,22 +79,27 @@ def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[lis
 
 
 def experiment_table(rows: list[list[object]], limit: float) -> str:
-    header = ["Plant, solver", "Samples", "Proved", f"Stopped at {limit:g} s", "Nodes", "Seconds", "Excess loss"]
-    return markdown_table(header, rows)
+    header = ["Plant, solver", "Samples", "Proved", f"Stopped at {limit:g} s", "Nodes", "Seconds"]
+    return markdown_table([*header, "Excess loss", "Its median"], rows)
 
 
-def low_rank(plant: Plant, label: str, limit: float) -> str:
-    """The time of a node of the heuristic in each form, on the first cost function."""
-    results = {
-        name: snd.solve(random_model(plant, 0, **form), solver="conic-heuristic", time_limit=limit)
-        for name, form in FORMS.items()
-    }
-    pace = {name: result.seconds / max(result.nodes, 1) for name, result in results.items()}
+def low_rank(plant: Plant, label: str) -> str:
+    """The time of the root relaxation in each form, building included, on the first cost function."""
+    measured = {}
+    for name, form in reversed(FORMS.items()):
+        model = random_model(plant, 0, **form)
+        model.net.min_estimability.deactivate()  # its cuts would have the relaxation solved several times
+        with suppress(snd.TooLargeError):
+            if not measured:
+                snd.conic_bound(model)  # so that no form pays for the imports
+            start = time.perf_counter()
+            measured[name] = snd.conic_bound(model), time.perf_counter() - start
+    slowest = max((seconds for _, seconds in measured.values()), default=0)
     rows = [
-        [name, results[name].nodes, f"{1e3 * each:.1f}", f"{next(iter(pace.values())) / each:.0f}×"]
-        for name, each in pace.items()
+        [name, f"{bound:.5g}", f"{seconds:.3f}", f"{slowest / seconds:.0f}×"]
+        for name, (bound, seconds) in reversed(measured.items())
     ]
-    return markdown_table([f"Form, on {label}", f"Nodes in at most {limit:g} s", "ms per node", "Gain"], rows)
+    return markdown_table([f"Root relaxation on {label}, one sample", "Bound", "Seconds", "Gain"], rows)
 
 
 def plain_scip(path: Path, limit: float) -> tuple[float, bool]:
@@ -146,7 +155,7 @@ def main() -> None:
     if arguments.plant:
         plant = snd.read_problem(arguments.plant).plant
         print(experiment_table(experiment(plant, plant.name, samples, limit), limit), end="\n\n")
-        print(low_rank(plant, plant.name, limit / 3))
+        print(low_rank(plant, plant.name))
         return
 
     def publish(name: str, text: str) -> None:
@@ -161,7 +170,7 @@ def main() -> None:
         plant, label = snd.read_plant(arguments.public / "steam" / "streams.csv"), "steam"
         rows += experiment(plant, label, samples, limit)
     publish("experiment", experiment_table(rows, limit))
-    publish("low-rank", low_rank(plant, label, limit / 3))
+    publish("low-rank", low_rank(plant, label))
     publish("large", large_plants(limit / 3))
     publish("machine", machine())
 
