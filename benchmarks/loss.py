@@ -85,7 +85,7 @@ def experiment_table(rows: list[list[object]], limit: float) -> str:
 
 def low_rank(plant: Plant, label: str) -> str:
     """The time of the root relaxation in each form, building included, on the first cost function."""
-    measured = {}
+    measured: dict[str, tuple[float, float]] = {}
     for name, form in reversed(FORMS.items()):
         model = random_model(plant, 0, **form)
         model.net.min_estimability.deactivate()  # its cuts would have the relaxation solved several times
