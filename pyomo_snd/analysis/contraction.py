@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.analysis.two_terminal import TwoTerminal
+from pyomo_snd.arrays import Mask
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 
@@ -26,8 +27,8 @@ class Contraction:
             self._below[stream] = (group[node], first[node], first[node] + size[node])
         self._group, self._first = np.array(group), np.array(first)
 
-    def around(self, stream: int) -> tuple[Ints, Ints, Ints, int, int]:
-        """The other sensors between different groups, their tails and heads, and the two ends of `stream`."""
+    def around(self, stream: int) -> TwoTerminal:
+        """The graph of the other sensors between different groups, with the ends of `stream` as its terminals."""
         group = self._group
         if self._bridges[stream]:
             whole, start, stop = self._below[stream]
@@ -35,4 +36,4 @@ class Contraction:
         tail, head = group[self._graph.tails], group[self._graph.heads]
         between = self._measured & (tail != head)
         between[stream] = False
-        return np.flatnonzero(between), tail[between], head[between], int(tail[stream]), int(head[stream])
+        return TwoTerminal(np.flatnonzero(between), tail[between], head[between], int(tail[stream]), int(head[stream]))

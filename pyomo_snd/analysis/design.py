@@ -152,9 +152,9 @@ class Design:
         """As many as a fixed amount of work allows; the margins supply those that a requirement computed."""
         known = {m.stream: m.value for m in self.margins if m.quantity == "reliability"}
         values = [known.get(name) for name in self.plant.names]
-        reliability = Reliability(self.plant, self.mask, MAX_STEPS // 4)
+        reliability = Reliability(self.plant, self.mask, MAX_STEPS // 10)
         for stream in np.flatnonzero([value is None for value in values]).tolist():
-            if reliability.steps > MAX_STEPS:
+            if reliability.steps > MAX_STEPS // 2:
                 break
             try:
                 values[stream] = 1 - reliability.unreliability(stream)

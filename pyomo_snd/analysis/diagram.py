@@ -30,9 +30,12 @@ class Diagram:
         return len(self.sensor)
 
 
-def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int) -> Diagram:
-    """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states."""
-    sweep = _sweep(plant, sensors, stream)
+def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int, within: Ints | None = None) -> Diagram:
+    """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states.
+
+    For a flowsheet, the streams outside a sorted list `within` can be taken to have sensors that never fail.
+    """
+    sweep = _sweep(plant, sensors, stream, within)
     levels: list[list[tuple[int, int]]] = []
     numbers: dict[Hashable, int] = {LOST: LOST, OBSERVABLE: OBSERVABLE}
     start = numbers.setdefault(sweep.start, 2)
@@ -59,9 +62,13 @@ def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int) -
     return Diagram(sensor_of, low_of, high_of, root)
 
 
-def _sweep(plant: Plant, sensors: Mask, stream: int) -> Sweep:
+def _sweep(plant: Plant, sensors: Mask, stream: int, within: Ints | None) -> Sweep:
     if not isinstance(plant.space, Flowsheet):
         return SubspaceSweep(plant.space, sensors, stream)
-    others, tails, heads, source, target = Contraction(plant.space, sensors).around(stream)
-    edges, _ = narrow_order(zip(others.tolist(), tails.tolist(), heads.tolist(), strict=True), source, target)
-    return FrontierSweep(edges, source, target)
+    if within is None:
+        within, part = np.arange(len(plant)), plant.space
+    else:
+        part = plant.space.part(within)
+    graph = Contraction(part, sensors[within]).around(int(np.searchsorted(within, stream)))
+    edges = zip(within[graph.sensors].tolist(), graph.tails.tolist(), graph.heads.tolist(), strict=True)
+    return FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)

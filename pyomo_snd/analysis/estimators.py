@@ -20,11 +20,11 @@ MAX_SETS = 1_000_000
 def estimating_cutsets(plant: Plant, measured: Mask, stream: int) -> Iterator[list[int]]:
     """Each minimal set of other sensors that determines `stream`: the rest of a cutset through it."""
     if isinstance(plant.space, Flowsheet):
-        sensors, tails, heads, source, target = Contraction(plant.space, measured).around(stream)
-        tail, head = [*tails.tolist(), source], [*heads.tolist(), target]
-        neighbours = neighbourhoods(len(plant.space.units) + 1, tail, head)
+        graph = Contraction(plant.space, measured).around(stream)
+        tail, head, source, target = graph.tails.tolist(), graph.heads.tolist(), graph.source, graph.target
+        neighbours = neighbourhoods(len(plant.space.units) + 1, [*tail, source], [*head, target])
         for side in sides(neighbours, source, target) if source != target else ():
-            yield sensors[crossing(side, tail[:-1], head[:-1])].tolist()
+            yield graph.sensors[crossing(side, tail, head)].tolist()
         return
     diagram = decision_diagram(plant, measured & (np.arange(len(plant)) != stream), stream, MAX_SETS)
     yield from (list(bits(sensors)) for sensors in _minimal_sets(diagram))

@@ -23,7 +23,12 @@ class Margin:
         subject = f"{self.quantity} of {self.stream}" if self.stream else self.quantity
         if self.value is None or self.limit is None:
             return f"{self.requirement}{f' ({subject})' if subject else ''} is {'met' if self.met else 'not met'}"
-        digits = next((n for n in range(6, 17) if f"{self.value:.{n}g}" != f"{self.limit:.{n}g}"), 6)
-        digits = 6 if self.met else digits
+        # Enough digits to tell a miss from the limit, and a probability from 1.
+        others = [1.0] if self.met else [1.0, self.limit]
         wanted = "at least" if self.sense == ">=" else "at most"
-        return f"{subject} is {self.value:.{digits}g}, and must be {wanted} {self.limit:.{digits}g}"
+        return f"{subject} is {_apart(self.value, others)}, and must be {wanted} {self.limit:.12g}"
+
+
+def _apart(number: float, others: list[float]) -> str:
+    texts = (f"{number:.{digits}g}" for digits in range(6, 18))
+    return next(text for text in texts if all(float(text) != other or number == other for other in others))

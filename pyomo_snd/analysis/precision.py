@@ -24,7 +24,7 @@ class Reconciliation:
         self.weight = weight
         self.tableau = tableau = space.tableau(weight)
         seen = weight[tableau.free] > 0
-        self.observable: Mask = ~tableau.matrix[:, ~seen].any(axis=1)
+        self.observable = tableau.determined_by(weight > 0)
         spare = weight > 0
         spare[tableau.free] = False
         self._spare = np.flatnonzero(spare)

@@ -5,22 +5,14 @@ The kernels work with its complement, the unreliability, which keeps its digits 
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.contraction import Contraction
-from pyomo_snd.analysis.sweep import (
-    LOST,
-    OBSERVABLE,
-    Edge,
-    FrontierSweep,
-    SubspaceSweep,
-    Sweep,
-    local_order,
-    narrow_order,
-)
+from pyomo_snd.analysis.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
+from pyomo_snd.analysis.two_terminal import TwoTerminal
 from pyomo_snd.arrays import Mask
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.flowsheet import Flowsheet
@@ -29,10 +21,10 @@ from pyomo_snd.plant.plant import Plant
 MAX_STEPS = 1_000_000
 """The most state transitions spent on one stream: a few seconds, and some tens of megabytes."""
 
-_NARROW = 7  # a frontier of at most this many nodes is swept whole, with no state dropped
-_SMALL = 150  # a narrow order is sought for at most this many edges
 _SUBSPACE_STEP = 20  # one transition of general balances costs about this many of a flowsheet
-_NEGLIGIBLE = (1e-5, 1e-8, 1e-11, 1e-14, 1e-18, 0.0)
+_NEAR = (8, 16, 28, 48, 80)  # a large graph is first bounded through so many nodes near the stream
+_FEW_EDGES, _MOST_EDGES = 60, 600  # a graph is swept whole at once up to the first, and never beyond the second
+_DIGITS = 1e-12  # bounds this close, relatively, are the value
 
 
 def allowed_unreliability(floor: float) -> float:
@@ -41,99 +33,103 @@ def allowed_unreliability(floor: float) -> float:
 
 
 class Reliability:
-    """The reliabilities of one design. `steps` counts the work done so far."""
+    """The reliabilities of one design. `steps` counts the work done so far.
+
+    The cutsets that estimate a stream overlap, so no sum or product over them is right. In a flowsheet the stream
+    is lost when it is not read and its ends are joined by streams that are not read either.
+    """
 
     def __init__(self, plant: Plant, measured: Mask, max_steps: int = MAX_STEPS) -> None:
         self._plant, self._measured, self._max_steps = plant, measured, max_steps
-        self._unread = np.where(measured, 1 - plant.data("reliability", "reliability"), 1.0)
+        self.unread = np.where(measured, 1 - plant.data("reliability", "reliability"), 1.0)
         self._contraction = Contraction(plant.space, measured) if isinstance(plant.space, Flowsheet) else None
-        self.steps = 0
+        self.steps = self._last_step = 0
 
     def unreliability(self, stream: int) -> float:
         """The probability that `stream` is unobservable."""
-        return self.bounds(stream)[1]
+        return self._decided(stream, math.nan)[0]
 
     def meets(self, stream: int, allowed: float) -> bool:
         """Whether the unreliability is `allowed` or less. On a large plant this is far cheaper than its value."""
-        return self.bounds(stream, allowed)[1] <= allowed
+        return self._decided(stream, allowed)[0] <= allowed
 
-    def bounds(self, stream: int, threshold: float = math.nan) -> tuple[float, float]:
-        """Bounds on the unreliability that agree to twelve digits, or lie on one side of `threshold`.
+    def at_least(self, stream: int) -> float:
+        """A lower bound on the unreliability that is quick to find, however large the plant."""
+        bounds = self._bounds(stream, math.nan, near_first=True)
+        return next(bounds, (0.0,))[0]
 
-        The cutsets that estimate a stream overlap, so no sum or product over them is right. In a flowsheet
-        the stream is lost when it is not read and its ends are joined by streams that are not read either.
-        """
-        unread: Sequence[float] | Mapping[int, float]
+    def witness(self, stream: int, allowed: float) -> TwoTerminal | None:
+        """For a stream of a flowsheet that `meets` the limit, a graph of few sensors that are enough to show it."""
+        return self._decided(stream, allowed)[1]
+
+    def joined(self, graph: TwoTerminal, stream: int, threshold: float) -> tuple[float, float]:
+        """Bounds on the unreliability that `stream` would have in `graph`: exact, or on one side of `threshold`."""
+        self._last_step = self.steps + self._max_steps
+        return self._joined(graph, stream, threshold)
+
+    def _decided(self, stream: int, threshold: float) -> tuple[float, TwoTerminal | None]:
+        """An upper bound that is the value, or on the same side of `threshold`, and the graph that gave it."""
+        low, high = 0.0, 1.0
+        for lower, upper, graph in self._bounds(stream, threshold, near_first=not math.isnan(threshold)):
+            low, high = max(low, lower), min(high, upper)
+            if _settled(low, high, threshold):
+                return high, graph
+        raise TooLargeError(
+            f"the exact reliability of {self._plant.names[stream]} is too large to compute: too many of its cutsets "
+            f"overlap (it is between {1 - high:.9f} and {1 - low:.9f}); forbid some sensors, or study part of the plant"
+        )
+
+    def _bounds(
+        self, stream: int, threshold: float, near_first: bool
+    ) -> Iterator[tuple[float, float, TwoTerminal | None]]:
+        """Ever better bounds, until the work allowed for one stream is spent."""
+        self._last_step = self.steps + self._max_steps
         if self._contraction is None:
-            sweep: Sweep = SubspaceSweep(self._plant.balances, self._measured, stream)
-            own, unread, passes, price = 1.0, self._unread.tolist(), _NEGLIGIBLE[-1:], _SUBSPACE_STEP
-        else:
-            sensors, tails, heads, source, target = self._contraction.around(stream)
-            own, price = float(self._unread[stream]), 1
-            self.steps += len(sensors)
-            edges, unread = _reduced(tails.tolist(), heads.tolist(), self._unread[sensors].tolist(), source, target)
-            ordered, width = narrow_order(edges, source, target) if len(edges) <= _SMALL else ([], _SMALL)
-            passes = _NEGLIGIBLE[-1:] if width <= _NARROW else _NEGLIGIBLE
-            if width > 2 * _NARROW:
-                ordered = local_order(edges, source, target)
-            sweep = FrontierSweep(ordered, source, target)
+            sweep = SubspaceSweep(self._plant.balances, self._measured, stream)
+            yield *self._swept(sweep, 1.0, self.unread.tolist(), threshold, _SUBSPACE_STEP), None
+            return
+        graph = self._contraction.around(stream)
+        size = len(graph.sensors) if graph.source != graph.target else 0
+        self.steps += len(self._plant) // 20
+        if size > (_FEW_EDGES if near_first else _MOST_EDGES // 3):
+            for deleted, merged in graph.approximations(self.unread, _NEAR):
+                high = self._joined(merged, stream, threshold)[1]
+                yield 0.0 if high <= threshold else self._joined(deleted, stream, threshold)[0], high, merged
+                if self.steps > self._last_step:
+                    return
+        yield *self._joined(graph, stream, threshold), graph
 
-        def settled(low: float, high: float) -> bool:
-            return high - low <= 1e-12 * low or high <= threshold or low > threshold
+    def _joined(self, graph: TwoTerminal, stream: int, threshold: float) -> tuple[float, float]:
+        own = float(self.unread[stream])
+        if graph.source == graph.target:
+            return own, own
+        edges, unread = graph.reduced(self.unread)
+        self.steps += len(graph.sensors) + 5 * len(edges)
+        if len(edges) > _MOST_EDGES:
+            return 0.0, own
+        sweep = FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)
+        return self._swept(sweep, own, unread, threshold, 1)
 
-        last_step = self.steps + self._max_steps
-        for negligible in passes:
-            states: dict[Hashable, float] = defaultdict(float, {sweep.start: own})
-            lost = dropped = 0.0
-            for position, sensor in enumerate([*sweep.order, -1]):
-                lost += states.pop(LOST, 0.0)
-                states.pop(OBSERVABLE, None)
-                if settled(lost, high := lost + dropped + sum(states.values())):
-                    return lost, high
-                if not states:
-                    break
-                self.steps += price * len(states)
-                if self.steps > last_step:
-                    raise TooLargeError(
-                        f"the exact reliability of {self._plant.names[stream]} is too large to compute: too many "
-                        f"of its cutsets overlap (it is between {1 - high:.9f} and {1 - lost:.9f}); "
-                        "forbid some sensors, or study a smaller part of the plant"
-                    )
-                fails, following = unread[sensor], defaultdict[Hashable, float](float)
-                for state, chance in states.items():
-                    if chance <= negligible:
-                        dropped += chance
-                    else:
-                        without, with_reading = sweep.step(position, state)
-                        following[without] += chance * fails
-                        following[with_reading] += chance * (1 - fails)
-                states = following
-        raise AssertionError("a sweep that drops no state is exact")
+    def _swept(
+        self, sweep: Sweep, chance: float, unread: Sequence[float], threshold: float, price: int
+    ) -> tuple[float, float]:
+        """Carry the probabilities of the states through the sweep, until the bounds settle or the work is spent."""
+        states: dict[Hashable, float] = defaultdict(float, {sweep.start: chance})
+        lost = 0.0
+        for position in range(len(sweep.order) + 1):
+            lost += states.pop(LOST, 0.0)
+            states.pop(OBSERVABLE, None)
+            self.steps += price * len(states)
+            if _settled(lost, high := lost + sum(states.values()), threshold) or self.steps > self._last_step:
+                break
+            fails, following = unread[sweep.order[position]], defaultdict[Hashable, float](float)
+            for state, chance in states.items():
+                without, with_reading = sweep.step(position, state)
+                following[without] += chance * fails
+                following[with_reading] += chance * (1 - fails)
+            states = following
+        return lost, high
 
 
-def _reduced(
-    tails: list[int], heads: list[int], unread: list[float], source: int, target: int
-) -> tuple[list[Edge], list[float]]:
-    """Merge parallel and series edges and drop dead ends. Return numbered edges and their chances of no reading."""
-    around: dict[int, dict[int, float]] = defaultdict(dict)
-
-    def add(one: int, other: int, chance: float) -> None:
-        present = around[one].get(other, 0.0)
-        around[one][other] = around[other][one] = present + chance - present * chance
-
-    if source != target:
-        for edge in zip(tails, heads, unread, strict=True):
-            add(*edge)
-    pending = list(around)
-    while pending:
-        node = pending.pop()
-        if node != source and node != target and node in around and len(around[node]) <= 2:
-            links = around.pop(node)
-            for other in links:
-                del around[other][node]
-            if len(links) == 2:
-                one, other = links
-                add(one, other, links[one] * links[other])
-            pending += links
-    pairs = [(one, other) for one, links in around.items() for other in links if one < other]
-    return [(number, *pair) for number, pair in enumerate(pairs)], [around[one][other] for one, other in pairs]
+def _settled(low: float, high: float, threshold: float) -> bool:
+    return high - low <= _DIGITS * low or high <= threshold or low > threshold

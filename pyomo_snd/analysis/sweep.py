@@ -6,7 +6,6 @@ Summing probabilities over the states gives a reliability; keeping the transitio
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from heapq import heappop, heappush
 from typing import Any, Protocol
 
 import numpy as np
@@ -85,14 +84,14 @@ def _trimmed(source: int, target: int, others: list[int], staying: int) -> Hasha
     return source, target, *sorted([left for group in others if (left := group & staying) & (left - 1)])
 
 
-def narrow_order(edges: Iterable[Edge], source: int, target: int) -> tuple[list[Edge], int]:
-    """The edges in an order that keeps few nodes waiting for more edges, and the most that ever wait."""
+def narrow_order(edges: Iterable[Edge], source: int, target: int) -> list[Edge]:
+    """The edges in an order that keeps few nodes waiting for more edges."""
     incident = _incident(edges)
     neighbours = {node: {other for _, _, other in around} for node, around in incident.items()}
     attempts = []
     for first in (source, target):
         if first not in neighbours:
-            return [], 0
+            return []
         to_come = {node: len(around) for node, around in neighbours.items()}
         placed: dict[int, None] = {}
         candidates, waiting, widths = {first: 0}, 0, []
@@ -111,23 +110,8 @@ def narrow_order(edges: Iterable[Edge], source: int, target: int) -> tuple[list[
                 to_come[other] -= 1
                 if other not in placed:
                     candidates.setdefault(other, len(placed))
-        attempts.append((sum(3**width for width in widths), max(widths), list(placed)))
-    _, width, nodes = min(attempts)
-    return _edges_by_node(incident, nodes), width
-
-
-def local_order(edges: Iterable[Edge], source: int, target: int) -> list[Edge]:
-    """The edges from the two ends outwards, slow to pass through a busy node such as the environment."""
-    incident = _incident(edges)
-    heap = [(0, source), (0, target)]
-    placed: dict[int, None] = {}
-    while heap:
-        distance, node = heappop(heap)
-        if node not in placed:
-            placed[node] = None
-            for _, _, other in incident[node]:
-                heappush(heap, (distance + len(incident[node]), other))
-    return _edges_by_node(incident, placed)
+        attempts.append((sum(3**width for width in widths), list(placed)))
+    return _edges_by_node(incident, min(attempts)[1])
 
 
 def _incident(edges: Iterable[Edge]) -> dict[int, list[Edge]]:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from functools import wraps
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,6 +17,7 @@ from pyomo_snd.errors import InputError, InputWarning, SndError, printable
 from pyomo_snd.solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
+    from pyomo_snd.plant.problem import Problem
     from pyomo_snd.solvers.result import Progress
 
 NO_DESIGN, BAD_INPUT = 1, 2
@@ -132,6 +134,11 @@ def check_reports(paths: list[str] | None) -> None:
         from pyomo_snd.report.output import check_report_path
 
         check_report_path(path)
+
+
+def title(problem: "Problem") -> str:
+    """The heading of a report: the problem's name, without the folders above its own."""
+    return "/".join(PurePath(problem.name).parts[-2:])
 
 
 def write_reports(thing: Any, paths: list[str] | None, **extras: Any) -> None:

@@ -32,7 +32,7 @@ def evaluate(
             from pyomo_snd.studies.explanation import explain as explained
 
             explanation = explained(problem, design.sensors)
-        common.write_reports(design, report, explanation=explanation, title=problem.name)
+        common.write_reports(design, report, explanation=explanation, title=common.title(problem))
     if as_json:
         extra = {"explanation": explanation.as_dict()} if explain and explanation else {}
         common.print_json(to_json.of_evaluation(design) | extra)

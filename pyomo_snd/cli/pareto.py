@@ -34,7 +34,7 @@ def pareto(
     with common.working() as progress:
         settings = {"solver": solver, "time_limit": time_limit, "options": common.solver_options(option)}
         front = front_of(problem, objectives, limit=limit, max_points=max_points, progress=progress, **settings)
-        common.write_reports(front, report, title=problem.name)
+        common.write_reports(front, report, title=common.title(problem))
     if as_json:
         common.print_json(to_json.of_front(front))
     else:

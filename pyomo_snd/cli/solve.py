@@ -1,6 +1,6 @@
 """`snd solve`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -53,7 +53,13 @@ def solve(
         start = perf_counter()
         model = build_model(problem, objectives=objectives)
         building = perf_counter() - start
-        settings = {"solver": solver, "time_limit": time_limit, "gap": gap, "tee": log, "progress": progress}
+        settings: dict[str, Any] = {
+            "solver": solver,
+            "time_limit": time_limit,
+            "gap": gap,
+            "tee": log,
+            "progress": progress,
+        }
         settings["options"] = common.solver_options(option)
         if every:
             ranking = all_optima(model, objectives, limit=limit, **settings)
@@ -64,18 +70,20 @@ def solve(
         else:
             result = lexicographic(model, objectives, **settings) if then else solve_once(model, **settings)
         result = replace(result, seconds=result.seconds + building)
+        left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, 1.0)
         if result.status == "infeasible":
             from pyomo_snd.studies.diagnosis import diagnose
 
-            left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, 1.0)
             diagnosis = diagnose(model, time_limit=left)
         if result.design is not None and (explain or report):
             from pyomo_snd.studies.explanation import explain as explained
 
-            explanation = explained(model, result.design)
+            explanation = explained(model, result.design, **({} if time_limit is None else {"time_limit": left}))
         common.write_reports(
-            ranking or result, report, explanation=explanation, diagnosis=diagnosis, title=problem.name
+            ranking or result, report, explanation=explanation, diagnosis=diagnosis, title=common.title(problem)
         )
+    if result.design is not None and problem.objective == "cost" and not result.design.margins:
+        common.tell("warning: the problem requires nothing of any stream; try --min-estimability 1 to observe them all")
     explanation = explanation if explain else None
     if as_json:
         content = to_json.of_result(result) | (to_json.of_ranking(ranking) if ranking else {})

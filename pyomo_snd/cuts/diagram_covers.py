@@ -3,8 +3,18 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from pyomo_snd.analysis.diagram import Diagram
+from pyomo_snd.analysis.diagram import Diagram, decision_diagram
 from pyomo_snd.analysis.sweep import LOST
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.cuts.neighbourhood import neighbourhood
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+
+_WHOLE = 120  # exact diagrams are tried on plants of up to this many streams
+_NODES, _NODES_EACH = 100_000, 15_000  # for all exact diagrams together (about half a second to build), and for one
+_FIRST_CYCLES, _MOST_CYCLES = 10, 30  # the size of a neighbourhood, which grows when it proves too small
+_USES = 10  # how often a neighbourhood's diagram serves before it is drawn anew
 
 
 class DiagramCovers:
@@ -14,7 +24,7 @@ class DiagramCovers:
         nodes = list(zip(range(len(diagram)), diagram.low.tolist(), diagram.high.tolist(), strict=True))[2:]
         sensor = diagram.sensor.tolist()
         self._levels = [(i, unread[i], list(level)) for i, level in groupby(nodes, lambda node: sensor[node[0]])]
-        self._size, self._root = len(diagram), diagram.root
+        self.size, self._root = len(diagram), diagram.root
         self.sensors = [i for i, _, _ in self._levels]
         """The sensors that matter to the stream."""
 
@@ -23,7 +33,7 @@ class DiagramCovers:
         return self._chances(measured)[self._root]
 
     def _chances(self, measured: Sequence[bool]) -> list[float]:
-        lost = [0.0] * self._size
+        lost = [0.0] * self.size
         lost[LOST] = 1.0
         for sensor, unread, level in self._levels:
             if measured[sensor]:
@@ -45,7 +55,7 @@ class DiagramCovers:
         total = lost[self._root]
         if total <= allowed:
             return False
-        reach = [0.0] * self._size
+        reach = [0.0] * self.size
         reach[self._root] = 1.0
         for sensor, unread, level in reversed(self._levels):
             live = [(reach[node], low, high) for node, low, high in level if reach[node]]
@@ -61,3 +71,56 @@ class DiagramCovers:
                 for chance, low, _ in live:
                     reach[low] += chance
         return True
+
+
+class Diagrams:
+    """The diagrams of a plant's streams, built on first use. They do not depend on the floors."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._room = _NODES if plant.is_flowsheet else _NODES // 20
+        self._unread = (1 - plant.data("reliability", "a reliability requirement")).tolist()
+        self._whole: dict[int, DiagramCovers | None] = {}
+        self._near: dict[int, tuple[DiagramCovers | None, int]] = {}
+        self._cycles: dict[int, int] = {}
+
+    def whole(self, stream: int) -> DiagramCovers | None:
+        """The exact diagram, if the plant is small enough."""
+        if stream not in self._whole:
+            self._whole[stream], most = None, min(self._room, _NODES_EACH)
+            if len(self._plant) <= min(most, _WHOLE):
+                self._whole[stream] = diagram = self._built(stream, most, None)
+                self._room -= 4 * most if diagram is None else diagram.size
+        return self._whole[stream]
+
+    def near(self, stream: int, x: Floats) -> DiagramCovers | None:
+        """A diagram that is exact, or else right about the cycles that matter at `x` and hopeful about the rest.
+
+        A design that fails in it truly fails, so its covers are valid.
+        """
+        space = self._plant.space
+        if self.whole(stream) is not None or not isinstance(space, Flowsheet):
+            return self._whole[stream]
+        diagram, uses = self._near.get(stream, (None, 0))
+        if uses % _USES == 0:
+            within, _ = neighbourhood(space, stream, x + 0.02, self._cycles.setdefault(stream, _FIRST_CYCLES))
+            diagram = self._built(stream, _NODES_EACH, within)
+        self._near[stream] = diagram, uses + 1
+        return diagram
+
+    def widen(self, stream: int) -> bool:
+        """Have `near` build a new diagram, a larger one if the last was new too. False if that cannot help."""
+        diagram, uses = self._near.pop(stream, (None, 0))
+        if diagram is None:
+            self._cycles.pop(stream, None)
+        elif uses % _USES == 1:
+            if self._cycles[stream] >= _MOST_CYCLES:
+                return False
+            self._cycles[stream] += self._cycles[stream] // 2
+        return diagram is not None
+
+    def _built(self, stream: int, most: int, within: Ints | None) -> DiagramCovers | None:
+        try:
+            return DiagramCovers(decision_diagram(self._plant, self._plant.allowed, stream, most, within), self._unread)
+        except TooLargeError:
+            return None

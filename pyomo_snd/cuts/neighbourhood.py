@@ -19,8 +19,7 @@ def neighbourhood(graph: Flowsheet, stream: int, resistance: Floats, cycles: int
     # The strongest streams may not close a cycle through the key, so the shortest one is always among them.
     strongest = np.argsort(-current)[: _STREAMS_PER_CYCLE * cycles]
     streams = np.union1d(strongest, shortest_cycle(graph, resistance.tolist(), stream))
-    part = Flowsheet([(graph.units[graph.tail[i]], graph.units[graph.head[i]]) for i in streams.tolist()])
-    tableau = part.tableau(-current[streams])
+    tableau = graph.part(streams).tableau(-current[streams])
     through = tableau.matrix[np.searchsorted(streams, stream)] != 0
     carried = current[streams[tableau.free]]
     carried[(carried * through + through).argmax()] = np.inf

@@ -152,7 +152,7 @@ class Turns:
 def flip_while(
     mask: Mask, order: Ints, stays: Callable[[Mask], bool], remaining: Callable[[], float] = lambda: math.inf
 ) -> Mask:
-    """Flip each flag in `order` for which `stays` remains true, while time remains. Runs are tried whole, then halved."""
+    """Flip each flag in `order` for which `stays` remains true, while there is time. Runs go whole, then halved."""
     pending = [order] if len(order) else []
     while pending and remaining():
         run = pending.pop()

@@ -14,6 +14,7 @@ from pyomo_snd.cuts.precision_search import PrecisionSearch
 from pyomo_snd.cuts.pruning import CovariancePruning, Pruning
 from pyomo_snd.plant.plant import Plant
 
+_MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
 _KEYS_PER_ROUND = 40
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 4  # the dearer, greedy search runs in the opening rounds, then in every fourth
 
@@ -48,7 +49,7 @@ class PrecisionOracle(MonotoneOracle):
         return state.variance(self.streams) > self.limits, np.full(len(self.streams), -1)
 
     def pruning(self, measured: Mask) -> Pruning:
-        if self.residual:
+        if self.residual or measured.sum() + len(self.streams) > _MOST_UPDATED:
             return super().pruning(measured)
         state = Reconciliation(self.plant.space, measured * self.weight)
         return CovariancePruning(measured, state, self.streams, self.limits)

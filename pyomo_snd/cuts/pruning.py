@@ -6,6 +6,8 @@ import numpy as np
 
 from pyomo_snd.analysis.cycles import shortest_cycle
 from pyomo_snd.analysis.precision import Reconciliation
+from pyomo_snd.analysis.reliability import Reliability
+from pyomo_snd.analysis.two_terminal import TwoTerminal
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.plant.flowsheet import Flowsheet
 
@@ -51,11 +53,15 @@ class CovariancePruning(Pruning):
 
     def __init__(self, measured: Mask, state: Reconciliation, keys: Ints, limits: Floats) -> None:
         sensors = np.flatnonzero(measured)
-        both = np.concatenate([sensors, keys])
-        scale = np.concatenate([np.sqrt(state.weight[sensors]), limits**-0.5])
-        self._covariance = state.covariance(both, both) * scale * scale[:, None]
-        self._place = dict(zip(sensors.tolist(), range(len(sensors)), strict=True))
-        self._keys = slice(len(sensors), None)
+        both = np.union1d(sensors, keys)
+        self._keys = np.searchsorted(both, keys)
+        scale = np.sqrt(state.weight[both])
+        scale[self._keys] = np.where(measured[keys], scale[self._keys], limits**-0.5)
+        self._limits = limits * scale[self._keys] ** 2
+        self._covariance = state.covariance(both, both)
+        self._covariance *= scale
+        self._covariance *= scale[:, None]
+        self._place = dict(zip(both.tolist(), range(len(both)), strict=True))
         self._variance = np.diag(self._covariance)[self._keys].copy()
         self._updates, self._count = np.empty((len(sensors) + 1, len(both))), 0
 
@@ -64,9 +70,32 @@ class CovariancePruning(Pruning):
         column = self._covariance[place] + updates[:, place] @ updates
         self._updates[self._count] = update = column / max(1 - column[place], _NO_SLACK) ** 0.5
         self._backed_up = 1 - column[place] > _NO_SLACK
-        return bool((self._variance + update[self._keys] ** 2 <= 1).all())
+        return bool((self._variance + update[self._keys] ** 2 <= self._limits).all())
 
     def drop(self, sensor: int) -> None:
         if self._backed_up:
             self._variance += self._updates[self._count, self._keys] ** 2
             self._count += 1
+
+
+class WitnessPruning(Pruning):
+    """For reliability in a flowsheet: recheck only the keys whose proof used the sensor, and only on that proof."""
+
+    def __init__(self, reliability: Reliability, limits: list[tuple[int, float]]) -> None:
+        self._reliability = reliability
+        self._users: dict[int, list[tuple[TwoTerminal, int, float]]] = {}
+        for stream, allowed in limits:
+            graph = reliability.witness(stream, allowed)
+            assert graph is not None
+            for sensor in [stream, *graph.sensors.tolist()]:
+                self._users.setdefault(sensor, []).append((graph, stream, allowed))
+
+    def allows(self, sensor: int) -> bool:
+        unread = self._reliability.unread
+        earlier, unread[sensor] = unread[sensor], 1.0
+        still = all(self._reliability.joined(*user)[1] <= user[2] for user in self._users.get(sensor, ()))
+        unread[sensor] = earlier
+        return still
+
+    def drop(self, sensor: int) -> None:
+        self._reliability.unread[sensor] = 1.0

@@ -2,41 +2,20 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.analysis.diagram import decision_diagram
 from pyomo_snd.analysis.reliability import Reliability, allowed_unreliability
 from pyomo_snd.arrays import Floats, Ints, Mask
-from pyomo_snd.cuts.diagram_covers import DiagramCovers
+from pyomo_snd.cuts.diagram_covers import Diagrams
 from pyomo_snd.cuts.estimability import EstimabilityOracle, light_cycles
 from pyomo_snd.cuts.oracle import MonotoneOracle, Row, Turns, violated
-from pyomo_snd.errors import TooLargeError
+from pyomo_snd.cuts.pruning import Pruning, WitnessPruning
 from pyomo_snd.plant.plant import Plant
 
-_DIAGRAM_NODES = 100_000  # for all key streams together: about half a second to build
 _KEYS_PER_ROUND = 40
-
-
-class Diagrams(dict[int, DiagramCovers | None]):
-    """The diagram of each stream, built on first use; None for those that do not fit. Floors may share it."""
-
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
-        self._room = _DIAGRAM_NODES if plant.is_flowsheet else _DIAGRAM_NODES // 20
-        self._unread = (1 - plant.data("reliability", "a reliability requirement")).tolist()
-
-    def __missing__(self, stream: int) -> DiagramCovers | None:
-        self[stream], most = None, min(self._room, _DIAGRAM_NODES // 4)
-        if most > len(self._plant):
-            try:
-                diagram = decision_diagram(self._plant, self._plant.allowed, stream, most)
-                self[stream], most = DiagramCovers(diagram, self._unread), len(diagram)
-            except TooLargeError:
-                pass
-            self._room -= most
-        return self[stream]
 
 
 class ReliabilityOracle(MonotoneOracle):
@@ -49,7 +28,7 @@ class ReliabilityOracle(MonotoneOracle):
         self._allowed = np.array([allowed_unreliability(floor) for floor in floors[needed].tolist()])
         self._limits = list(zip(self.streams.tolist(), self._allowed.tolist(), strict=True))
         self.gain = plant.allowed * -np.log(np.maximum(1 - plant.data("reliability", "a reliability floor"), 1e-300))
-        """−ln(1 − r_i). A stream is lost if no sensor on a cycle works, so their gains add up to −ln(1 − R*) or more."""
+        """−ln(1 − r_i). A stream is lost if no sensor on a cycle works, so their gains must reach −ln(1 − R*)."""
         self._diagrams = Diagrams(plant) if diagrams is None else diagrams
         self._turns = Turns(_KEYS_PER_ROUND)
         self._random = np.random.default_rng(0)
@@ -68,13 +47,18 @@ class ReliabilityOracle(MonotoneOracle):
         """The key streams that miss their floors, each with the unreliability that it is allowed."""
         flags, reliability = measured.tolist(), None
         for stream, allowed in self._limits:
-            if (diagram := self._diagrams[stream]) is not None:
+            if (diagram := self._diagrams.whole(stream)) is not None:
                 meets = diagram.unreliability(flags) <= allowed
             else:
                 reliability = reliability or Reliability(self.plant, measured)
                 meets = reliability.meets(stream, allowed)
             if not meets:
                 yield stream, allowed
+
+    def pruning(self, measured: Mask) -> Pruning:
+        if not self.plant.is_flowsheet or all(self._diagrams.whole(stream) for stream, _ in self._limits):
+            return super().pruning(measured)
+        return WitnessPruning(Reliability(self.plant, measured), self._limits)
 
     def initial(self) -> list[Row]:
         return self._cycles.initial()
@@ -92,11 +76,12 @@ class ReliabilityOracle(MonotoneOracle):
         if not self._cycles.holds(measured):
             return self._cycles.enforce(x)
         rows = []
-        for stream, allowed in self._failing(measured):
-            if (row := self._diagram_cover(x, stream, allowed)) is not None:
-                rows.append(row)
-            elif not rows:
-                rows.append(self.cover(measured, partial(self._meets, stream, allowed)))
+        for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
+            row = self._diagram_cover(x, stream, allowed)
+            while row is None and self.remaining() and self._diagrams.widen(stream):
+                row = self._diagram_cover(x, stream, allowed)
+            if row is not None or not rows:
+                rows.append(row or self.cover(measured, partial(self._meets, stream, allowed)))
         return rows
 
     def _meets(self, stream: int, allowed: float, measured: Mask) -> bool:
@@ -115,7 +100,7 @@ class ReliabilityOracle(MonotoneOracle):
 
     def _diagram_cover(self, x: Floats, stream: int, allowed: float) -> Row | None:
         """Grow a failing design from the largest x downwards, unless what it leaves out already has x of 1."""
-        if (diagram := self._diagrams[stream]) is None:
+        if not self.remaining() or (diagram := self._diagrams.near(stream, x)) is None:
             return None
         level = x * self._random.uniform(0.8, 1, len(x))
         measured = (x > 1 - tolerances.VIOLATION).tolist()

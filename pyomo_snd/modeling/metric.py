@@ -69,6 +69,10 @@ class Metric(Requirement):
         """How much better than `level` a value must be to count as better."""
         return tolerances.TIE * abs(level) or tolerances.REQUIREMENT
 
+    def _best_level(self, sensors: Mask) -> float | None:
+        """A level that no design within `sensors` passes, if one is quick to find."""
+        return None
+
     def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterable[Mask]:
         """Designs of at most this many `sensors` that are worth trying first when this metric is the objective."""
         return ()
@@ -86,3 +90,9 @@ class Metric(Requirement):
 
     def _figures(self, sensors: frozenset[str]) -> Mapping[str, float]:
         return {self.quantity: self.evaluate(sensors)}
+
+
+def metric_of(variable: VarData) -> Metric | None:
+    """The metric whose `level` this variable is, if any."""
+    owner = variable.parent_block()
+    return owner if isinstance(owner, Metric) and variable is owner.level else None

@@ -98,7 +98,9 @@ class Program:
 
     def copy(self) -> "Program":
         """A program that can be changed without changing this one."""
-        owned = {name: part.copy() for name, part in vars(self).items() if isinstance(part, list | dict)}
+        owned: dict[str, Any] = {
+            name: part.copy() for name, part in vars(self).items() if isinstance(part, list | dict)
+        }
         return replace(self, **(owned | {"memory": self.memory}))
 
     @property

@@ -29,7 +29,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_snd.errors import InputError, UnsupportedError, listed
 from pyomo_snd.modeling.lazy import Guard, LazyComponent
-from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.metric import Metric, metric_of
 from pyomo_snd.modeling.network import SensorNetwork, networks
 from pyomo_snd.modeling.program import Program, SpecialOrderedSet
 from pyomo_snd.modeling.requirement import Requirement
@@ -139,7 +139,7 @@ def _is_inside_component(constraint: Any) -> bool:
 
 def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
     """Refuse `expr`, which `name` pushes `up`, `down` or both, if that pushes a metric the wrong way."""
-    levels = {id(v): v.parent_block() for v in identify_variables(expr) if _is_level(v)}
+    levels = {id(v): owner for v in identify_variables(expr) if (owner := metric_of(v)) is not None}
     if not levels:
         return
     for metric in levels.values():
@@ -158,10 +158,6 @@ def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
         if metric is not None and coef and (down if (coef > 0) == (metric._level_sense == maximize) else up):
             way = "maximised or bounded from below" if metric.sense == maximize else "minimised or bounded from above"
             raise InputError(f"{name} pushes {metric.name} the wrong way: it can only be {way}")
-
-
-def _is_level(variable: Any) -> bool:
-    return isinstance(variable.parent_block(), Metric) and variable is variable.parent_block().level
 
 
 def _is_active(block: Any) -> bool:

@@ -33,7 +33,7 @@ class MinReliability(StreamRequirement):
         exact, bounded = Reliability(self.plant, measured, MAX_STEPS // 20), Reliability(self.plant, measured)
         for stream, floor in zip(streams.tolist(), limits.tolist(), strict=True):
             try:
-                lost = exact.unreliability(stream) if exact.steps < MAX_STEPS // 2 else None
+                lost = exact.unreliability(stream) if exact.steps < MAX_STEPS // 5 else None
             except TooLargeError:
                 lost = None
             allowed = allowed_unreliability(floor)

@@ -30,7 +30,8 @@ class StreamRequirement(Requirement):
 
     def __init__(self, limits: Limits, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self._given = dict(limits) if hasattr(limits, "keys") else limits  # type: ignore[arg-type]
+        given: Any = limits  # a pandas Series is no Mapping, but serves as one
+        self._given = dict(given) if hasattr(given, "keys") else given
 
     def construct(self, data: Any = None) -> None:
         super().construct(data)

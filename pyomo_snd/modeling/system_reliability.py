@@ -1,6 +1,7 @@
 """System reliability, as an objective or a constraint."""
 
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.exchange import exchanges, first_network
+from pyomo_snd.analysis.reliability import MAX_STEPS, Reliability
 from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.cuts.diagram_covers import Diagrams
 from pyomo_snd.cuts.oracle import Oracle
-from pyomo_snd.cuts.reliability import Diagrams, ReliabilityOracle
+from pyomo_snd.cuts.reliability import ReliabilityOracle
 from pyomo_snd.cuts.system_reliability import SystemReliabilityOracle, system_reliability
 from pyomo_snd.errors import InputError
 from pyomo_snd.modeling.diagrams import write_reliability
@@ -58,6 +61,11 @@ class SystemReliability(Metric):
 
     def _resolution(self, level: float) -> float:
         return _resolution(level)
+
+    def _best_level(self, sensors: Mask) -> float:
+        reliability = Reliability(self.plant, sensors, MAX_STEPS // 20)
+        keys = takewhile(lambda _: reliability.steps < MAX_STEPS // 5, self._keys().tolist())
+        return 1 - max(map(reliability.at_least, keys))
 
     def _starts(self, sensors: int, stop: Callable[[], bool]) -> Iterable[Mask]:
         first = first_network(self.plant, sensors)

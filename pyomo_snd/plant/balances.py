@@ -89,8 +89,7 @@ class Balances:
 
     def observable(self, measured: Mask) -> Mask:
         """The variables that the measured ones determine."""
-        tableau = self.tableau(measured.astype(float))
-        return ~tableau.matrix[:, ~measured[tableau.free]].any(axis=1)
+        return self.tableau(measured.astype(float)).determined_by(measured)
 
     def independent(self, order: Iterable[int]) -> Mask:
         """Take each variable in `order`, a ranking of all of them, unless those taken already determine it."""

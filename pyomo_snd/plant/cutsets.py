@@ -58,9 +58,7 @@ def sides(neighbours: Sequence[int], inside: int, outside: int, barred: int = 0)
 
 def crossing(side: int, tail: Sequence[int], head: Sequence[int]) -> list[int]:
     """The streams with exactly one end in `side`."""
-    return [
-        i for i, (one, other) in enumerate(zip(tail, head, strict=True)) if (side >> one ^ side >> other) & 1
-    ]
+    return [i for i, (one, other) in enumerate(zip(tail, head, strict=True)) if (side >> one ^ side >> other) & 1]
 
 
 def cutsets(plant: Plant) -> Iterator[tuple[str, ...]]:

@@ -65,6 +65,10 @@ class Flowsheet:
         """The streams on no cycle, whose flow the balances force to zero."""
         return self.bridges(np.ones(self.size, dtype=bool))
 
+    def part(self, streams: Ints) -> "Flowsheet":
+        """The flowsheet of just these streams, which are numbered anew in the order given."""
+        return Flowsheet([(self.units[self.tail[i]], self.units[self.head[i]]) for i in streams.tolist()])
+
     def groups(self, streams: Iterable[int]) -> Groups:
         """The units, grouped by whether `streams` join them."""
         groups = Groups(len(self.units))

@@ -30,6 +30,7 @@ class Plant:
         self.name = name
         self.names = tuple(stream.name for stream in self.streams)
         self._index: dict[str, int] = {}
+        self._data: dict[Column, Floats] = {}
         if not self.streams:
             raise InputError(f"{name}: there are no streams")
         for position, stream in enumerate(self.streams):
@@ -116,7 +117,7 @@ class Plant:
 
     def has(self, column: Column) -> bool:
         """Whether every sensor that needs `column` has it."""
-        return not self._lacking(column)
+        return column in self._data or not self._lacking(column)
 
     def data(self, column: Column, purpose: str) -> Floats:
         """A column of sensor data, or an error naming a sensor that lacks it and the `purpose` that needs it.
@@ -124,6 +125,8 @@ class Plant:
         An installed sensor costs 0. A forbidden stream's values are placeholders that no design uses.
         Every sigma is positive: see `exact_sigma`.
         """
+        if column in self._data:
+            return self._data[column].copy()
         if lacking := self._lacking(column):
             if all(getattr(stream, column) is None for stream in self.streams):
                 raise InputError(f"{self.name}: {purpose} needs a {column} column, or a default for {column}")
@@ -133,7 +136,8 @@ class Plant:
             values[self.installed] = 0
         if column == "sigma":
             values[values == 0] = self.exact_sigma
-        return values
+        self._data[column] = values
+        return values.copy()
 
     @cached_property
     def exact_sigma(self) -> float:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_snd.arrays import Ints
+from pyomo_snd.arrays import Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -18,3 +19,7 @@ class Tableau:
 
     free: Ints
     matrix: NDArray[Any]
+
+    def determined_by(self, known: Mask) -> Mask:
+        """The streams that depend on no free stream but the `known` ones."""
+        return np.count_nonzero(self.matrix[:, ~known[self.free]], axis=1) == 0

@@ -21,6 +21,7 @@ class Heuristics:
         self._remoteness = np.full(len(task), np.inf)
         for oracle, columns in self._monotone:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
+        self._check_seconds = 0.0  # the longest that checking one design has taken
         self._random = np.random.default_rng(0)
 
     def start(self) -> None:
@@ -81,7 +82,7 @@ class Heuristics:
 
         def holds(length: int) -> bool:
             mask = design(length)
-            return all(oracle.feasible(mask[columns]) for oracle, columns in self._monotone)
+            return self._holds(mask)
 
         # Short starts first: a design with few sensors is far cheaper to check on a large plant.
         short, long, step = likely - 1, likely, max(len(order) // 16, 4)
@@ -96,18 +97,25 @@ class Heuristics:
 
     def _pruned(self, design: Mask, order: Ints) -> Mask:
         """The design less each sensor in `order` that can go and does not pay to keep."""
+        if self._remaining() <= 3 * self._check_seconds:
+            return design
         prunings = []
         for oracle, columns in self._monotone:
             place = dict(zip(columns.tolist(), range(len(columns)), strict=True))
             prunings.append((oracle.pruning(design[columns]), place))
         pruned = design.copy()
         for column in order[design[order] & (self.task.cost[order] >= 0)].tolist():
-            if not self._remaining():
+            if self._remaining() <= 2 * self._check_seconds:
                 break
             concerned = [(pruning, place[column]) for pruning, place in prunings if column in place]
             if all(pruning.allows(sensor) for pruning, sensor in concerned):
                 pruned[column] = False
                 for pruning, sensor in concerned:
                     pruning.drop(sensor)
-        exact = all(oracle.feasible(pruned[columns]) for oracle, columns in self._monotone)
-        return pruned if exact else design
+        return pruned if self._holds(pruned) else design
+
+    def _holds(self, design: Mask) -> bool:
+        start = self.run.clock.elapsed
+        holds = all(oracle.feasible(design[columns]) for oracle, columns in self._monotone)
+        self._check_seconds = max(self._check_seconds, self.run.clock.elapsed - start)
+        return holds

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_snd import tolerances
+from pyomo_snd.arrays import Ints
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.program import Program
@@ -31,12 +32,10 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
     assert levels is not None
     column = task.program.column(metric.level)
     slope = task.cost[column]
-    if metric.monotone:
-        with suppress(TooLargeError):
-            everything = task.lower.clip(0)
-            everything[task.sensors] = task.upper[task.sensors]
-            run.raise_bound(task.program.value(task.completed(everything)))
-    _warm_start(run, metric)
+    sensors = task.program.columns(list(metric.network.measured.values()))
+    if (best := metric._best_level(task.upper[sensors] > 0)) is not None:
+        run.raise_bound(task.offset + slope * best)
+    _warm_start(run, metric, sensors)
     # The default gap would confuse reliabilities that are all within a millionth of 1, so search on to the end.
     gap = run.options.gap if run.options.gap > tolerances.GAP else 0.0
     while run.clock.remaining and not run.within(gap):
@@ -64,10 +63,9 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
             return
 
 
-def _warm_start(run: Run, metric: Metric) -> None:
+def _warm_start(run: Run, metric: Metric, columns: Ints) -> None:
     """Offer the metric's own heuristic designs, for a moment at most. A monotone one needs a cap on their size."""
     task = run.task
-    columns = task.program.columns(list(metric.network.measured.values()))
     caps = [row.upper for row in task.linear if len(row.index) == len(columns) and (row.coef == 1).all()]
     if not metric.monotone:
         caps.append(len(columns))

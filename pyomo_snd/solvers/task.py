@@ -41,7 +41,7 @@ class Task:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._read(program)
         coupled = np.zeros(len(program), dtype=bool)
-        for index in [np.flatnonzero(self.cost), *(row.index for row in [*self.linear, *self.special])]:
+        for index in [np.flatnonzero(self.cost), *(row.index for row in self.linear), *(s.index for s in self.special)]:
             coupled[index] = True
         self._contexts = {
             id(component): Context(
@@ -119,9 +119,9 @@ class Task:
 
     def require_linear(self, solver: str) -> None:
         """Refuse, by name, what is not a linear constraint or a lazy component."""
-        for part in [*self.nonlinear, *self.special]:
-            kind = "is not linear" if isinstance(part, Nonlinear) else "is a special ordered set"
-            raise UnsupportedError(f"the solver {solver} cannot honour {part.name}, which {kind}; use scip")
+        reasons = [f"{curve.name}, which is not linear" for curve in self.nonlinear]
+        for reason in reasons + [f"{special.name}, which is a special ordered set" for special in self.special]:
+            raise UnsupportedError(f"the solver {solver} cannot honour {reason}; use scip")
 
     def trivial_bound(self) -> float:
         """The least objective that the variables' bounds allow."""

@@ -10,17 +10,14 @@ from pyomo_snd.analysis.design import Design
 from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.modeling.builders import base_model
-from pyomo_snd.modeling.from_problem import model_without_objective
 from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.network import only_network
 from pyomo_snd.modeling.program import Program
 from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.problem import Problem
 from pyomo_snd.solvers.driver import solve_program, start_clock
 from pyomo_snd.solvers.options import Options
-from pyomo_snd.studies.source import Source, model_of, opened
+from pyomo_snd.studies.source import Source, model_to_judge
 
 
 def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
@@ -28,9 +25,7 @@ def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
 
     If the model has further variables, they get the best values that these sensors allow. The model is not changed.
     """
-    source = base_model(source) if isinstance(source, Plant) else opened(source)
-    costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
-    model = model_without_objective(source) if costless else model_of(source)  # type: ignore[arg-type]
+    model = model_to_judge(source)
     network = only_network(model, "evaluating a design")
     measured = network.plant.mask(sensors, "sensors") | network.plant.installed
     _require_data(network.plant, measured)
@@ -48,8 +43,11 @@ def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
         x = np.array([variable.value for variable in program.variables], dtype=float)
     margins = [*design.margins, *_statuses(program, measured), *_constraints(program, x, known)]
     if completed is None and all(margin.met for margin in margins):
-        open_rows = [row.name for row in [*program.linear, *program.special] if not known[row.index].all()]
-        names = listed([*open_rows, *(row.name for row in program.nonlinear)]) or "the model"
+        open_rows = [row.name for row in program.linear if not known[row.index].all()]
+        names = (
+            listed([*open_rows, *(row.name for row in program.nonlinear), *(s.name for s in program.special)])
+            or "the model"
+        )
         margins.append(Margin(f"for any value of the other variables, {names}", False))
     return replace(design, margins=tuple(margins))
 

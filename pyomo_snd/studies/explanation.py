@@ -13,20 +13,17 @@ from pyomo_snd.analysis.explanation import Balance, Dependencies
 from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.drawing.symbols import class_name
 from pyomo_snd.errors import InputError, TooLargeError, listed
-from pyomo_snd.modeling.builders import base_model
-from pyomo_snd.modeling.from_problem import model_without_objective
 from pyomo_snd.modeling.metric import Metric
 from pyomo_snd.modeling.network import SensorNetwork, networks
 from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.problem import Problem
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.clock import Clock
 from pyomo_snd.solvers.result import Result
 from pyomo_snd.studies.conditions import finite_or_none, json_safe, released
 from pyomo_snd.studies.evaluate import evaluate
 from pyomo_snd.studies.outages import Check, Constraints, checks_of_margins, checks_of_model
-from pyomo_snd.studies.source import Source, model_of, opened
+from pyomo_snd.studies.source import Source, model_to_judge
 
 SECONDS = 10.0
 """How long `explain` rechecks requirements for, unless told otherwise."""
@@ -146,7 +143,7 @@ def explain(
         checks, unknown = checks_of_margins(design)
         notes = [f"not rechecked after a loss, since that needs the model: {listed(unknown)}"] if unknown else []
         return _explained(design, checks, [], notes, limit)
-    model = _model(source)
+    model = model_to_judge(source)
     network = _network(model, sensors)
     if sensors is None:
         design = network.design()
@@ -166,12 +163,6 @@ def explain(
     others = listed(constraints.others)
     notes = [f"not rechecked after a loss, since they involve other variables: {others}"] if others else []
     return _explained(design, checks, metrics, notes, limit)
-
-
-def _model(source: Source | Plant) -> BlockData:
-    source = base_model(source) if isinstance(source, Plant) else opened(source)
-    costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
-    return model_without_objective(source) if costless else model_of(source)
 
 
 def _network(model: BlockData, sensors: object) -> SensorNetwork:

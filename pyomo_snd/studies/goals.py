@@ -13,7 +13,7 @@ from pyomo.core.base.objective import ObjectiveData
 from pyomo_snd import tolerances
 from pyomo_snd.errors import InputError
 from pyomo_snd.modeling.from_problem import named_objective
-from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.metric import Metric, metric_of
 from pyomo_snd.modeling.network import only_network
 from pyomo_snd.modeling.program import Program
 from pyomo_snd.modeling.reading import check_direction
@@ -63,9 +63,10 @@ class Goal:
 
     def _metric(self, program: Program) -> Metric | None:
         """The metric whose level this is a multiple of, if it is nothing else."""
-        index, _, constant = program.linearised(self.expr, self.name) or ((), (), 0.0)
-        owner = program.variables[index[0]].parent_block() if len(index) == 1 and not constant else None
-        return owner if isinstance(owner, Metric) and owner.level is program.variables[index[0]] else None
+        parts = program.linearised(self.expr, self.name)
+        if parts is None or len(parts[0]) != 1 or parts[2]:
+            return None
+        return metric_of(program.variables[parts[0][0]])
 
     def _resolution(self, program: Program, metric: Metric, value: float) -> float:
         unit = float(program.linearised(self.expr, self.name)[1][0])  # type: ignore[index]

@@ -8,14 +8,13 @@ from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
-from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.cuts.oracle import Row
 from pyomo_snd.errors import InputError
-from pyomo_snd.modeling.metric import Metric
+from pyomo_snd.modeling.metric import metric_of
 from pyomo_snd.modeling.program import Linear, Program
 from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.modeling.requirement import Requirement
@@ -65,11 +64,9 @@ class Series:
         if not program.networks:
             raise InputError("this study lists designs, and the model has no SensorNetwork")
         for goal in goals:  # gives a column to every variable of every goal
-            program.columns_in(goal.expr)
-            for variable in identify_variables(goal.expr):
+            for column in program.columns_in(goal.expr).tolist():
                 # A design of infinite loss is on no front, so a goal's metric must be finite even while it is idle.
-                if isinstance(owner := variable.parent_block(), Metric) and variable is owner.level:
-                    column = program.column(variable)
+                if metric_of(program.variables[column]) is not None:
                     program.upper[column] = min(program.upper[column], _FINITE)
 
     def optimise(self, program: Program, goals: Sequence[Goal]) -> tuple[list[Run], Program]:
@@ -124,12 +121,14 @@ class Series:
             if backend.collects:
                 run.collection = collection
             else:
-                run.first_only = True
                 for x in list(collection.found.values())[excluded:]:
                     program = self.without(program, identity, x)
-                excluded, run.task = len(collection.found), Task(program, self.clock)
-            run.finish() if run.task.is_empty else backend.solve(run)
-            if self._counted(run).best is not None:
+                excluded, run = len(collection.found), Run(Task(program, self.clock), run.options, self.clock)
+                run.first_only, run.limit = True, ceiling
+            if not run.task.is_empty:
+                backend.solve(run)
+            self._counted(run)
+            if run.best is not None:
                 collection.add(run.best)
             if run.best is None or len(collection.found) > limit:
                 found = list(collection.found.values()) or [known]

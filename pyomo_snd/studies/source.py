@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Iterable
+from typing import TypeAlias
 
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.io.problem_file import read_problem
-from pyomo_snd.modeling.from_problem import build_model
+from pyomo_snd.modeling.from_problem import build_model, model_without_objective
+from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.problem import Problem
 
-Source = str | os.PathLike[str] | Problem | BlockData
+Source: TypeAlias = str | os.PathLike[str] | Problem | BlockData
 """A problem file, a stream table, a built-in case's name, a Problem, or a Pyomo model."""
 
 
@@ -29,3 +31,10 @@ def model_of(source: Source, objectives: Iterable[object] = ()) -> BlockData:
     if isinstance(source, Problem):
         return build_model(source, objectives=[name for name in objectives if isinstance(name, str)])
     return source
+
+
+def model_to_judge(source: Source | Plant) -> BlockData:
+    """The source as a model against which to judge a given design. For that, the plant need not have costs."""
+    source = Problem(source) if isinstance(source, Plant) else opened(source)
+    costless = isinstance(source, Problem) and source.objective == "cost" and not source.plant.has("cost")
+    return model_without_objective(source) if costless else model_of(source)

@@ -12,9 +12,9 @@ from pyomo_snd.plant.plant import Plant
 
 MOVES_PER_STREAM = 30
 """The length of a short search."""
-_POWER = 6
+_POWER = 12
 """The search minimises Σ rate ** _POWER, which, unlike the highest rate, rewards progress on every heavy stream."""
-_HOT, _COLD = 0.3, 0.01
+_HOT, _COLD = 1.0, 0.04
 """The first and the last temperature, where 1 is the penalty of a stream at the best network rate so far."""
 _BATCH = 100
 """Moves between looks at the clock and at which streams are heaviest."""
