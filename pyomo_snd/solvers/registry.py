@@ -42,7 +42,7 @@ BACKENDS = {
     "conic": Backend("conic.branching", "solve_exact"),
     "conic-heuristic": Backend("conic.branching", "solve_heuristic"),
     "downward": Backend("downward.solver"),
-    "trees": Backend("trees", by_levels=False),
+    "trees": Backend("trees", collects=True, by_levels=False),
     "depth-first": Backend("search.solvers", "depth_first"),
     "inverted": Backend("search.solvers", "inverted"),
     "cutsets": Backend("search.solvers", "cutsets"),

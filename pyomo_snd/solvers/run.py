@@ -122,7 +122,7 @@ class Run:
         """The state now, in the sense of the user's objective."""
         sign = self.task.program.sign
         objective, bound = (
-            sign * number + 0.0 if math.isfinite(number) else None for number in (self.value, self.bound)
+            float(sign * number) + 0.0 if math.isfinite(number) else None for number in (self.value, self.bound)
         )
         return Progress(self.clock.elapsed, objective, bound, self.nodes + nodes, self.cuts + cuts)
 

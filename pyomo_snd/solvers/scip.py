@@ -7,6 +7,7 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
 
+from pyomo_snd.cuts.matrix import ConeOracle
 from pyomo_snd.errors import InputError, SndError, UnsupportedError
 from pyomo_snd.modeling.expressions import FUNCTIONS, rebuild
 from pyomo_snd.solvers.conic.outer import outer_approximation
@@ -41,6 +42,7 @@ _WITH_CUTS: dict[str, Any] = {
     "separating/zerohalf/freq": 5,
 }
 _BOUND_FIRST: dict[str, Any] = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
+_LARGE_FORM = 5_000  # with more added variables than this, SCIP's presolve overruns the time limit and gains nothing
 
 
 def solve(run: Run) -> None:
@@ -87,6 +89,10 @@ def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
                 scip.setParams(_BOUND_FIRST)
         if not len(task.other_columns):  # else more rounds are the only way to a continuous optimum
             scip.setParams(_WITH_CUTS)
+    if len(task) - len(run.task) > _LARGE_FORM and run.options.solver != "scip-explicit":
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+    if any(isinstance(lazy.oracle, ConeOracle) for lazy in task.lazies):
+        scip.setParam("numerics/lpfeastolfactor", 0.01)  # else the LP lets a slightly violated eigenvector cut through
     scip.setParams(_ALWAYS)
     for name, value in run.options.options.items():
         try:
