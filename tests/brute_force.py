@@ -16,9 +16,7 @@ def subsets(items):
 def designs(plant):
     """Every set of sensors that the statuses allow."""
     installed = frozenset(s.name for s in plant.streams if s.status == "installed")
-    return [
-        installed | chosen for chosen in subsets(s.name for s in plant.streams if s.status == "candidate")
-    ]
+    return [installed | chosen for chosen in subsets(s.name for s in plant.streams if s.status == "candidate")]
 
 
 def cost(plant, sensors):

@@ -92,6 +92,8 @@ class Reliability:
         size = len(graph.sensors) if graph.source != graph.target else 0
         self.steps += len(self._plant) // 20
         if size > (_FEW_EDGES if near_first else _MOST_EDGES // 3):
+            if not math.isnan(threshold):
+                yield 0.0, self._joined(star := graph.star(), stream, threshold)[1], star
             for deleted, merged in graph.approximations(self.unread, _NEAR):
                 high = self._joined(merged, stream, threshold)[1]
                 yield 0.0 if high <= threshold else self._joined(deleted, stream, threshold)[0], high, merged
@@ -107,6 +109,7 @@ class Reliability:
         self.steps += len(graph.sensors) + 5 * len(edges)
         if len(edges) > _MOST_EDGES:
             return 0.0, own
+        self.steps += len(edges) ** 2 // 8  # for finding the order
         sweep = FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)
         return self._swept(sweep, own, unread, threshold, 1)
 

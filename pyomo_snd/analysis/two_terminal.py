@@ -47,6 +47,15 @@ class TwoTerminal:
         pairs = [(one, other) for one, links in around.items() for other in links if one < other]
         return [(number, *pair) for number, pair in enumerate(pairs)], [around[one][other] for one, other in pairs]
 
+    def star(self) -> "TwoTerminal":
+        """The graph with all nodes but the terminals merged into one, which can only raise the chance."""
+        terminals, rest = (self.source, self.target), self.source + self.target + 1
+        tails, heads = (
+            np.where((end == terminals[0]) | (end == terminals[1]), end, rest) for end in (self.tails, self.heads)
+        )
+        between = tails != heads
+        return TwoTerminal(self.sensors[between], tails[between], heads[between], *terminals)
+
     def approximations(self, unread: Floats, sizes: tuple[int, ...]) -> Iterator[tuple["TwoTerminal", "TwoTerminal"]]:
         """Pairs of small graphs on the `sizes` nodes nearest to the terminals, whose chances enclose this one's.
 
@@ -60,7 +69,7 @@ class TwoTerminal:
         nearness = wave = np.bincount(terminals, minlength=nodes).astype(float)
         for _ in range(12):  # the probability of the walks from the terminals, by length
             wave = np.bincount(heads, chance * wave[tails], nodes) + np.bincount(tails, chance * wave[heads], nodes)
-            wave /= max(2 * wave.max(), 1)
+            wave = wave / max(2 * wave.max(), 1)
             nearness = nearness + wave
         nearness[terminals] = np.inf
         ranking = np.argsort(-nearness, kind="stable")

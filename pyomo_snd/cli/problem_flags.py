@@ -44,11 +44,12 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(problem: str, **arguments: Any) -> None:
-        from pyomo_snd.io.problem_file import read_problem
+        from pyomo_snd.io.problem_file import read_for
 
         flags = {name: given for name in (*_ONCE, *_REPEATED) if (given := arguments.pop(name)) not in (None, [], ())}
         reading = {name: flags.pop(name, None) for name in ("sheet", "encoding", "decimal")}
-        command(read_problem(problem, overrides=_overrides(flags), **reading), **arguments)
+        aims = arguments.get("objectives") or arguments.get("then") or ()
+        command(read_for(problem, aims, _overrides(flags), **reading), **arguments)
 
     first, *own = inspect.signature(command).parameters.values()
     flags = [

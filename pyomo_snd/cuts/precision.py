@@ -54,6 +54,9 @@ class PrecisionOracle(MonotoneOracle):
         state = Reconciliation(self.plant.space, measured * self.weight)
         return CovariancePruning(measured, state, self.streams, self.limits)
 
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        return self._cycles.cheapest(cost, lower, upper)
+
     def initial(self) -> list[Row]:
         return self._cycles.initial()
 

@@ -60,6 +60,9 @@ class ReliabilityOracle(MonotoneOracle):
             return super().pruning(measured)
         return WitnessPruning(Reliability(self.plant, measured), self._limits)
 
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        return self._cycles.cheapest(cost, lower, upper)
+
     def initial(self) -> list[Row]:
         return self._cycles.initial()
 
@@ -75,7 +78,7 @@ class ReliabilityOracle(MonotoneOracle):
         measured = x > 0.5
         if not self._cycles.holds(measured):
             return self._cycles.enforce(x)
-        rows = []
+        rows: list[Row] = []
         for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
             row = self._diagram_cover(x, stream, allowed)
             while row is None and self.remaining() and self._diagrams.widen(stream):

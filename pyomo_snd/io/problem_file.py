@@ -1,6 +1,6 @@
 """Reading a whole problem: a plant, an objective and requirements."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from pyomo_snd.errors import InputError, suggestion
@@ -40,12 +40,18 @@ def read_problem(
     {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold
     together. `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
     """
-    given = from_mapping(overrides, COMMAND_LINE)
-    given |= from_mapping({"sheet": sheet, "encoding": encoding, "decimal": decimal}, "the options")
+    return read_for(source, (), overrides, sheet=sheet, encoding=encoding, decimal=decimal)
+
+
+def read_for(
+    source: Source, aims: Iterable[object], overrides: Mapping[str, Any] | None = None, **options: str | int | None
+) -> Problem:
+    """`read_problem` for a study that also pursues the objectives named in `aims`, and so may use their data."""
+    given = from_mapping(overrides, COMMAND_LINE) | from_mapping(options, "the options")
     written, name = open_source(source, given)
     settings = written | given
     objective = _objective(settings)
-    settings = _in_use(settings, objective)
+    settings = _in_use(settings, objective, {objective, *(aim for aim in aims if isinstance(aim, str))})
     table = load(settings)
     plant = table.plant
     by_stream: dict[str, Any] = {
@@ -88,7 +94,7 @@ def _objective(settings: Settings) -> Objective:
     raise InputError(f"{setting.what} is {quoted(word)}{hint}")
 
 
-def _in_use(settings: Settings, objective: Objective) -> Settings:
+def _in_use(settings: Settings, objective: Objective, pursued: set[str]) -> Settings:
     """Refuse a part that is missing, or that nothing would use.
 
     A flag cannot remove a key, so a part of the file that another objective on the command line leaves unused
@@ -104,11 +110,11 @@ def _in_use(settings: Settings, objective: Objective) -> Settings:
             raise InputError(f"{by.what} is {quoted(by.value)}, which needs a problem file's [{part}] section")
     kept = dict(settings)
     for part, used, user in (
-        ("key_streams", objective == "reliability", 'objective = "reliability"'),
-        ("loss", objective == "loss", 'objective = "loss"'),
+        ("key_streams", "reliability" in pursued, 'objective = "reliability"'),
+        ("loss", "loss" in pursued, 'objective = "loss"'),
         (
             "uncertainty",
-            objective == "robustness" or worst,
+            "robustness" in pursued or worst,
             'objective = "robustness" or max_worst_failure_rate',
         ),
     ):

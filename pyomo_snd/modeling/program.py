@@ -101,7 +101,8 @@ class Program:
         owned: dict[str, Any] = {
             name: part.copy() for name, part in vars(self).items() if isinstance(part, list | dict)
         }
-        return replace(self, **(owned | {"memory": self.memory}))
+        owned["memory"] = self.memory
+        return replace(self, **owned)
 
     @property
     def cost(self) -> Floats:

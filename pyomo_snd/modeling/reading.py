@@ -154,8 +154,10 @@ def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
                 f"{name} uses {levels[id(variable)].name} nonlinearly; it may only be used in linear terms"
             )
     for variable, coef in zip(repn.linear_vars, np.array(repn.linear_coefs, dtype=float), strict=True):
-        metric = levels.get(id(variable))
-        if metric is not None and coef and (down if (coef > 0) == (metric._level_sense == maximize) else up):
+        if id(variable) not in levels:
+            continue
+        metric = levels[id(variable)]
+        if coef and (down if (coef > 0) == (metric._level_sense == maximize) else up):
             way = "maximised or bounded from below" if metric.sense == maximize else "minimised or bounded from above"
             raise InputError(f"{name} pushes {metric.name} the wrong way: it can only be {way}")
 

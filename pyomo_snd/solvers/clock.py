@@ -19,6 +19,7 @@ class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
+        self._reserved = 0.0
         self.interrupted = False
 
     @property
@@ -29,7 +30,11 @@ class Clock:
     @property
     def remaining(self) -> float:
         """Seconds left, which is 0 after Ctrl-C."""
-        return 0.0 if self.interrupted else max(self._limit - self.elapsed, 0.0)
+        return 0.0 if self.interrupted else max(self._limit - self._reserved - self.elapsed, 0.0)
+
+    def reserve(self, seconds: float) -> None:
+        """Keep this much of the time, or half of it at most, for what must follow the search."""
+        self._reserved = min(max(self._reserved, seconds), self._limit / 2)
 
     @contextmanager
     def solving(self) -> Iterator[None]:

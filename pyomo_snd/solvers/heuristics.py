@@ -9,6 +9,8 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.oracle import MonotoneOracle
 from pyomo_snd.solvers.run import Run
 
+_LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
+
 
 class Heuristics:
     """Each method offers its designs to the run, which checks them against the whole model."""
@@ -22,6 +24,7 @@ class Heuristics:
         for oracle, columns in self._monotone:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
+        self._first = True
         self._random = np.random.default_rng(0)
 
     def start(self) -> None:
@@ -103,9 +106,10 @@ class Heuristics:
         for oracle, columns in self._monotone:
             place = dict(zip(columns.tolist(), range(len(columns)), strict=True))
             prunings.append((oracle.pruning(design[columns]), place))
-        pruned = design.copy()
+        pruned, reserve = design.copy(), _LEFT_FOR_THE_BOUND * self._remaining() if self._first else 0.0
+        self._first = False
         for column in order[design[order] & (self.task.cost[order] >= 0)].tolist():
-            if self._remaining() <= 2 * self._check_seconds:
+            if self._remaining() <= 2 * self._check_seconds or self._remaining() < reserve:
                 break
             concerned = [(pruning, place[column]) for pruning, place in prunings if column in place]
             if all(pruning.allows(sensor) for pruning, sensor in concerned):
@@ -118,4 +122,6 @@ class Heuristics:
         start = self.run.clock.elapsed
         holds = all(oracle.feasible(design[columns]) for oracle, columns in self._monotone)
         self._check_seconds = max(self._check_seconds, self.run.clock.elapsed - start)
+        # One check may be under way when the time is up, and the final one follows. A second over is allowed.
+        self.run.clock.reserve(2 * self._check_seconds - 1)
         return holds

@@ -193,8 +193,8 @@ class Series:
 @contextmanager
 def series(source: Source, aims: Iterable[Aim] | None, settings: Mapping[str, Any]) -> Iterator[Series]:
     """Read the source, start the clock, and yield the series."""
-    options, source = Options.of(settings), opened(source)
     aims = None if aims is None else [aims] if isinstance(aims, str) else list(aims)
+    options, source = Options.of(settings), opened(source, aims or ())
     clock = start_clock(options)
     with clock.solving():
         model = model_of(source, aims or ())

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.errors import InputError
-from pyomo_snd.io.problem_file import read_problem
+from pyomo_snd.io.problem_file import read_for
 from pyomo_snd.modeling.from_problem import build_model, model_without_objective
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.problem import Problem
@@ -16,10 +16,10 @@ Source: TypeAlias = str | os.PathLike[str] | Problem | BlockData
 """A problem file, a stream table, a built-in case's name, a Problem, or a Pyomo model."""
 
 
-def opened(source: Source) -> Problem | BlockData:
+def opened(source: Source, objectives: Iterable[object] = ()) -> Problem | BlockData:
     """The source, with a file read. Reading is no part of a solve's time."""
     if isinstance(source, str | os.PathLike):
-        return read_problem(source)
+        return read_for(source, objectives)
     if not isinstance(source, Problem | BlockData):
         raise InputError(f"expected a path, a case's name, a Problem or a Pyomo model, not {type(source).__name__}")
     return source
@@ -27,7 +27,8 @@ def opened(source: Source) -> Problem | BlockData:
 
 def model_of(source: Source, objectives: Iterable[object] = ()) -> BlockData:
     """The source as a model. One built here also gets the components for the `objectives` that are names."""
-    source = opened(source)
+    objectives = list(objectives)
+    source = opened(source, objectives)
     if isinstance(source, Problem):
         return build_model(source, objectives=[name for name in objectives if isinstance(name, str)])
     return source
