@@ -14,8 +14,9 @@ from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.analysis.precision import Reconciliation, deviation, reconcile
 from pyomo_snd.analysis.reliability import MAX_STEPS, Reliability
 from pyomo_snd.arrays import Floats, Mask
-from pyomo_snd.errors import TooLargeError
+from pyomo_snd.errors import InputError, TooLargeError
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import finite
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,6 +95,18 @@ class Design:
         matrix[hidden, :] = matrix[:, hidden] = np.nan
         matrix[hidden, hidden] = np.inf
         return matrix
+
+    def reconcile(self, readings: Mapping[str, float]) -> dict[str, float]:
+        """The best estimate of every stream from one reading of each sensor. An unobservable stream gets NaN.
+
+        The balances are A z = 0, so for a plant that was linearised give deviations from its operating point.
+        """
+        given, values = dict(readings), np.zeros(len(self.plant))
+        for name in self.plant.named(self.plant.mask(given, "readings") ^ self.mask):
+            raise InputError(f"readings: {name} has {'no sensor' if name in given else 'a sensor and no reading'}")
+        for name, reading in given.items():
+            values[self.plant.index(name)] = finite(reading, f"the reading of {name}")
+        return dict(zip(self.plant.names, self._reconciliation.estimates(values).tolist(), strict=True))
 
     def cutsets(self, stream: str) -> Iterator[tuple[str, ...]]:
         """Yield each minimal set of other sensors from which the balances give `stream`."""

@@ -44,6 +44,14 @@ class Reconciliation:
         lone = self._rows(rows, self._lone) @ self._rows(streams, self._lone).T
         return lone + self._rows(rows, self._shared) @ (self._inverse @ self._rows(streams, self._shared).T)
 
+    def estimates(self, readings: Floats) -> Floats:
+        """The values nearest to the `readings` that satisfy the balances; NaN for an unobservable stream."""
+        free, root = self.tableau.free, np.sqrt(self.weight)
+        shared, values = free[self._shared], readings[free] * (root[free] > 0)
+        scaled = root * readings
+        values[self._shared] = self._inverse @ (scaled[shared] + scaled[self._spare] @ self._b) / root[shared]
+        return np.where(self.observable, self.tableau.matrix @ values, np.nan)
+
     def variance(self, streams: Ints) -> Floats:
         """The variance of each estimate; infinite if the stream is unobservable."""
         variance = np.empty(len(streams))

@@ -49,12 +49,10 @@ class TwoTerminal:
 
     def star(self) -> "TwoTerminal":
         """The graph with all nodes but the terminals merged into one, which can only raise the chance."""
-        terminals, rest = (self.source, self.target), self.source + self.target + 1
-        tails, heads = (
-            np.where((end == terminals[0]) | (end == terminals[1]), end, rest) for end in (self.tails, self.heads)
-        )
+        source, target, rest = self.source, self.target, self.source + self.target + 1
+        tails, heads = (np.where((end == source) | (end == target), end, rest) for end in (self.tails, self.heads))
         between = tails != heads
-        return TwoTerminal(self.sensors[between], tails[between], heads[between], *terminals)
+        return TwoTerminal(self.sensors[between], tails[between], heads[between], source, target)
 
     def approximations(self, unread: Floats, sizes: tuple[int, ...]) -> Iterator[tuple["TwoTerminal", "TwoTerminal"]]:
         """Pairs of small graphs on the `sizes` nodes nearest to the terminals, whose chances enclose this one's.

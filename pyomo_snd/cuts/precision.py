@@ -36,6 +36,7 @@ class PrecisionOracle(MonotoneOracle):
         affordable = _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, 10**8 // len(plant) ** 3))
         self._turns = Turns(affordable)
         self._rounds = 0
+        self._last: tuple[Mask, Mask] = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
 
     def holds(self, measured: Mask) -> bool:
         return not self._failing(measured)[0].any()
@@ -47,6 +48,13 @@ class PrecisionOracle(MonotoneOracle):
             variance, lost = state.residual_variance(self.streams)
             return variance > self.limits, lost
         return state.variance(self.streams) > self.limits, np.full(len(self.streams), -1)
+
+    def _unserved(self, measured: Mask) -> Mask:
+        """The keys that miss their limits. Round after round asks about the same design, or one without hope."""
+        if not np.array_equal(measured, self._last[0]):
+            hopeless = self.plant.is_flowsheet and not self.plant.space.observable(measured)[self.streams].any()
+            self._last = measured, np.ones(len(self.streams), dtype=bool) if hopeless else self._failing(measured)[0]
+        return self._last[1]
 
     def pruning(self, measured: Mask) -> Pruning:
         if self.residual or measured.sum() + len(self.streams) > _MOST_UPDATED:
@@ -61,7 +69,7 @@ class PrecisionOracle(MonotoneOracle):
         return self._cycles.initial()
 
     def separate(self, x: Floats) -> list[Row]:
-        waiting = self._failing(x > 1 - tolerances.VIOLATION)[0]  # a key that the sensors at 1 serve has no cut
+        waiting = self._unserved(x > 1 - tolerances.VIOLATION)  # a key that the sensors at 1 serve has no cut
         if not waiting.any():
             return []
         self._rounds += 1

@@ -21,4 +21,4 @@ class Picture:
         write_text(path, self.svg)
 
     def _repr_svg_(self) -> str:
-        return self.svg
+        return self.svg.replace("<svg ", '<svg style="max-width:100%;height:auto" ', 1)

@@ -91,7 +91,10 @@ def _to_min_cost(
         found = listed(row.name for row in caps or ()) or "none"
         raise InputError(f"the Tuy dual needs one constraint that caps the network's cost or count, and found {found}")
     objective.expr, objective.sense = caps[0].body, minimize
-    caps[0].deactivate() if caps[0].parent_component().is_indexed() else caps[0].parent_block().del_component(caps[0])
+    if caps[0].parent_component().is_indexed():
+        caps[0].deactivate()
+    else:
+        caps[0].parent_block().del_component(caps[0])
     network._tuy_budget = None
     _add(network, "min_reliability", MinReliability(dict.fromkeys(metric.key_streams or network.plant.names, floor)))
 

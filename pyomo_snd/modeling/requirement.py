@@ -1,20 +1,24 @@
 """The base class of requirements, the built-in ones and the user's own."""
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.var import VarData
 
+from pyomo_snd import tolerances
 from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.cuts.oracle import MonotoneOracle, Oracle, Row, violated
-from pyomo_snd.errors import InputError
+from pyomo_snd.errors import InputError, listed
 from pyomo_snd.modeling.lazy import Context, LazyComponent
 from pyomo_snd.modeling.network import SensorNetwork
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import finite
+
+_REMEMBERED = 50  # so many of a user's latest cuts, and of the designs that passed, are held against each other
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,10 @@ class Cut:
 
     coefficients: Mapping[str, float]
     at_least: float = 1.0
+
+    def __str__(self) -> str:
+        terms = (name if coef == 1 else f"{coef:.4g} {name}" for name, coef in self.coefficients.items())
+        return f"{' + '.join(terms).replace('+ -', '- ') or 0} >= {self.at_least:.4g}"
 
 
 class Requirement(LazyComponent):
@@ -99,38 +107,71 @@ def cuts_of(plant: Plant, oracle: Oracle, point: Mapping[str, float]) -> list[Cu
     return [Cut(dict(zip(names[row.index], row.coef.tolist(), strict=True)), row.lower) for row in rows]
 
 
-def _rows(requirement: Requirement, x: Floats) -> list[Row]:
-    plant, where, rows = requirement.plant, f"a cut of {requirement.name}", []
-    for cut in requirement.separate(dict(zip(plant.names, x.tolist(), strict=True))) or ():
+class _UsersCode:
+    """Calls a user's `check` and `separate`, and reports a cut that it sees reject a design that passes."""
+
+    def __init__(self, requirement: Requirement) -> None:
+        self._requirement, self._plant = requirement, requirement.plant
+        self._passed: deque[Mask] = deque(maxlen=_REMEMBERED)
+        self._cuts: deque[tuple[Cut, Row]] = deque(maxlen=_REMEMBERED)
+
+    def check(self, measured: Mask) -> bool:
+        passes = bool(self._requirement.check(frozenset(self._plant.named(measured))))
+        if passes and (measured >= self._plant.installed).all() and (measured <= self._plant.allowed).all():
+            self._passed.append(measured.copy())
+            self._confront(self._cuts, [measured])
+        return passes
+
+    def separate(self, x: Floats) -> list[Row]:
+        point = dict(zip(self._plant.names, x.tolist(), strict=True))
+        cuts = [(cut, self._row(cut)) for cut in self._requirement.separate(point) or ()]
+        self._confront(cuts, self._passed)
+        self._cuts += cuts
+        return violated((row for _, row in cuts), x)
+
+    def _row(self, cut: Cut) -> Row:
+        name = self._requirement.name
         if not isinstance(cut, Cut):
-            raise InputError(f"{requirement.name}: separate must return Cut objects, not {type(cut).__name__}")
-        index = np.array([plant.index(name, where) for name in cut.coefficients], dtype=np.intp)
-        coef = np.array([finite(value, f"{where}: a coefficient") for value in cut.coefficients.values()])
-        rows.append(Row(index, coef, finite(cut.at_least, f"{where}: at_least")))
-    return violated(rows, x)
+            raise InputError(f"{name}: separate must return Cut objects, not {type(cut).__name__}")
+        index = np.array([self._plant.index(stream, f"a cut of {name}") for stream in cut.coefficients], dtype=np.intp)
+        coef = np.array([finite(value, f"a cut of {name}: a coefficient") for value in cut.coefficients.values()])
+        return Row(index, coef, finite(cut.at_least, f"a cut of {name}: at_least"))
+
+    def _confront(self, cuts: Collection[tuple[Cut, Row]], designs: Collection[Mask]) -> None:
+        if not designs:
+            return
+        table = np.array(designs)
+        for cut, row in cuts:
+            missed = row.lower - table[:, row.index] @ row.coef
+            if missed.max() > tolerances.VIOLATION * max(abs(row.lower), 1):
+                sensors = listed(self._plant.named(table[missed.argmax()])) or "no sensors"
+                raise InputError(
+                    f"{self._requirement.name}: the cut {cut} rejects a design that passes check ({sensors}); "
+                    "a cut must hold for every such design"
+                )
 
 
 class _MonotoneCheck(MonotoneOracle):
     def __init__(self, requirement: Requirement) -> None:
         super().__init__(requirement.plant)
-        self._requirement = requirement
+        self._code = _UsersCode(requirement)
 
     def holds(self, measured: Mask) -> bool:
-        return bool(self._requirement.check(frozenset(self.plant.named(measured))))
+        return self._code.check(measured)
 
     def separate(self, x: Floats) -> list[Row]:
-        return _rows(self._requirement, x)
+        return self._code.separate(x)
 
 
 class _AnyCheck(Oracle):
     def __init__(self, requirement: Requirement) -> None:
-        self._requirement = requirement
+        self._code = _UsersCode(requirement)
 
     def feasible(self, x: Floats) -> bool:
-        return bool(self._requirement.check(frozenset(self._requirement.plant.named(x > 0.5))))
+        return self._code.check(x > 0.5)
 
     def separate(self, x: Floats) -> list[Row]:
-        return _rows(self._requirement, x)
+        return self._code.separate(x)
 
     def enforce(self, x: Floats) -> list[Row]:
         return [*self.separate(x), Row.excluding(x, np.arange(len(x)))]

@@ -1,8 +1,9 @@
 """One function that draws whatever the package returns."""
 
+import sys
 from functools import singledispatch
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.drawing.charts import Series, chart
@@ -14,6 +15,7 @@ from pyomo_snd.solvers.result import Progress, Result
 from pyomo_snd.studies.pareto import Front
 
 _FURTHER_PLOTS = ("search_tree", "profile")  # modules that register their own types when imported
+_MARKED = 40  # a frame of up to this many rows gets a marker at each
 
 
 @singledispatch
@@ -22,14 +24,37 @@ def plot(thing: object, **options: Any) -> Picture:
 
     A Plant or a Design gives its flowsheet, or with `around="name"` the part near one unit or stream. A Result
     gives the best objective and the bound against time, a Front its points, a search's trace its tree, and a
-    comparison of solvers its performance profile.
+    comparison of solvers its performance profile. A pandas frame or series gives a line for each column against
+    the index, with the options `title`, `y_label`, `kind` ("line", "step" or "scatter") and `log_y`.
     """
+    pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
+    if pandas is not None and isinstance(thing, pandas.DataFrame | pandas.Series):
+        return _frame(pandas.DataFrame(thing), **options)
     for module in _FURTHER_PLOTS:
         import_module(f"{__package__}.{module}")
     if (registered := plot.dispatch(type(thing))) is plot.dispatch(object):
         kinds = ", ".join(kind.__name__ for kind in plot.registry if kind is not object)
-        raise InputError(f"there is no picture of a {type(thing).__name__}; plot takes one of {kinds}")
+        raise InputError(f"there is no picture of a {type(thing).__name__}; plot takes one of {kinds}, or a frame")
     return registered(thing, **options)
+
+
+def _frame(
+    frame: Any,
+    *,
+    title: str = "",
+    y_label: str = "",
+    kind: Literal["line", "step", "scatter"] = "line",
+    log_y: bool = False,
+) -> Picture:
+    if kind not in ("line", "step", "scatter"):
+        raise InputError(f"kind is {kind!r}; write 'line', 'step' or 'scatter'")
+    try:
+        columns = [(str(name), [(float(x), float(y)) for x, y in ys.dropna().items()]) for name, ys in frame.items()]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a frame can be plotted only if its index and its columns are numbers: {error}") from error
+    series = [Series(name, points, kind, markers=len(frame) <= _MARKED) for name, points in columns]
+    y_label = y_label or (series[0].name if len(series) == 1 and isinstance(frame.columns[0], str) else "")
+    return chart(series, x_label=str(frame.index.name or ""), y_label=y_label, title=title, log_y=log_y)
 
 
 @plot.register

@@ -46,6 +46,10 @@ def solve_program(program: Program, options: Options, clock: Clock, start: Float
             run.offer(np.pad(start, (0, max(len(program) - len(start), 0))))
         if options.warmstart:
             run.offer(np.array([variable.value or 0.0 for variable in program.variables], dtype=float))
+        if options.solver == "auto" and run.options.solver == "scip":
+            for specialist in _preferred(run.task):
+                if offer_designs := getattr(registry.backend(specialist).load(), "offer_designs", None):
+                    offer_designs(run)
         backend = registry.backend(run.options.solver)
         if backend.by_levels and (metric := level_metric(run.task)):
             search_levels(run, metric, backend.solve)
@@ -65,11 +69,13 @@ def _chosen(task: Task, options: Options) -> str:
     """`auto` takes a solver that some component prefers, if it suits the whole task, and otherwise SCIP."""
     if options.solver != "auto":
         return options.solver
-    for lazy in task.lazies if not options.options else ():
-        name = lazy.component._preferred_solver
-        if name and registry.backend(name).load().suits(task):
-            return name
-    return "scip"
+    suitable = (name for name in _preferred(task) if registry.backend(name).load().suits(task))
+    return "scip" if options.options else next(suitable, "scip")
+
+
+def _preferred(task: Task) -> list[str]:
+    """The specialists that the components ask for. One that does not suit the task may still have designs to offer."""
+    return list(dict.fromkeys(name for lazy in task.lazies if (name := lazy.component._preferred_solver)))
 
 
 def result_of(run: Run) -> Result:

@@ -7,9 +7,11 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.oracle import MonotoneOracle
+from pyomo_snd.solvers.completion import offer_completed
 from pyomo_snd.solvers.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
+_FOR_COMPLETIONS = 0.2  # the share of the time for finding the user's own variables that go with a design
 
 
 class Heuristics:
@@ -24,6 +26,7 @@ class Heuristics:
         for oracle, columns in self._monotone:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
+        self._completion_seconds = 0.0
         self._first = True
         self._random = np.random.default_rng(0)
 
@@ -73,7 +76,12 @@ class Heuristics:
     def _offer(self, x: Floats, design: Mask) -> None:
         x = x.copy()
         x[self.task.sensors] = design[self.task.sensors]
-        self.run.offer(x)
+        start = self.run.clock.elapsed
+        if self._monotone and len(self._free) and self._completion_seconds <= _FOR_COMPLETIONS * start:
+            offer_completed(self.run, x)
+            self._completion_seconds += self.run.clock.elapsed - start
+        else:
+            self.run.offer(x)
 
     def _enough(self, order: Ints, likely: int) -> Mask | None:
         """A start of `order`, at least `likely` long, that meets the monotone requirements; None if all of it fails."""

@@ -58,7 +58,8 @@ class _Loop:
     def solve(self) -> None:
         run, task, highs = self.run, self.task, self.highs
         if task.is_empty or not len(task):
-            run.offer(np.zeros(len(task))) if not task.is_empty else None
+            if not task.is_empty:
+                run.offer(np.zeros(0))
             run.finish()
             return
         columns = np.arange(len(task), dtype=np.int32)

@@ -41,7 +41,7 @@ BACKENDS = {
     "cpsat": Backend("cpsat", collects=True),
     "conic": Backend("conic.branching", "solve_exact"),
     "conic-heuristic": Backend("conic.branching", "solve_heuristic"),
-    "downward": Backend("downward.solver"),
+    "downward": Backend("downward.solver", collects=True),
     "trees": Backend("trees", collects=True, by_levels=False),
     "depth-first": Backend("search.solvers", "depth_first"),
     "inverted": Backend("search.solvers", "inverted"),

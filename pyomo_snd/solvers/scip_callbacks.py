@@ -136,6 +136,7 @@ class CutHandler(pyscipopt.Conshdlr):
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def conssepalp(self, constraints: Any, useful: int) -> Any:
         shared = self.shared
+        shared.pass_bound()  # SCIP has no event for a round of cuts
         if shared.run.should_stop or all(lazy.written for lazy in shared.task.lazies):
             return SCIP_RESULT.DIDNOTRUN
         if not (rows := shared.task.separate(shared.point())):

@@ -77,7 +77,7 @@ class Diagnosis:
         rest = (
             "Without any one, the rest can be met" if self.minimal else "Fewer may conflict; the search was cut short"
         )
-        return f"No design meets these {len(self.conflict)} conditions together. {rest}:"
+        return f"No design meets these conditions together. {rest}:"
 
     def as_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, in which an infinite figure is None."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.errors import InputError
@@ -10,8 +10,11 @@ from pyomo_snd.plant.stream import whole
 from pyomo_snd.solvers.result import Result
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.studies.goals import Aim
-from pyomo_snd.studies.series import LIMIT, Ending, Series, Solution, series
+from pyomo_snd.studies.series import LIMIT, Ending, Series, Solution, series, table_of
 from pyomo_snd.studies.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,10 @@ class Ranking:
     def designs(self) -> tuple[Design, ...]:
         """The design of each solution, for a model with one network."""
         return tuple(solution.design for solution in self.solutions)
+
+    def table(self) -> "pd.DataFrame":
+        """A pandas frame with the objectives and the sensors of each solution."""
+        return table_of(self.solutions)
 
 
 def all_optima(

@@ -52,7 +52,13 @@ class Goal:
         """How much worse than `value` a solution may be and still count as equal."""
         if (metric := self._metric(program)) is not None:
             return self._resolution(program, metric, value) / 8
-        return 0.0 if self._whole(program) is not None else tolerances.TIE * max(abs(value), 1.0)
+        if self._whole(program) is not None:
+            return 0.0
+        parts = program.linearised(self.expr, self.name)
+        unit = 1.0 if parts is None else min(float(np.abs(parts[1]).max()), 1.0)
+        metrics = parts is not None and any(metric_of(program.variables[column]) for column in parts[0])
+        # A metric is exact whatever its size, but a solver's continuous variables are known only absolutely.
+        return tolerances.TIE * max(abs(value), 0.0 if metrics and value else unit)
 
     def is_exact(self, program: Program) -> bool:
         """Whether a bound on it is checked exactly, rather than to a solver's tolerance."""

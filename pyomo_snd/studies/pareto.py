@@ -1,15 +1,18 @@
 """The exact Pareto front of two objectives."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.studies.enumeration import positive
 from pyomo_snd.studies.goals import Aim
-from pyomo_snd.studies.series import LIMIT, Ending, Solution, series
+from pyomo_snd.studies.series import LIMIT, Ending, Solution, series, table_of
 from pyomo_snd.studies.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,10 @@ class Front:
     def complete(self) -> bool:
         """Whether no point is missing."""
         return self.stopped == "finished"
+
+    def table(self) -> "pd.DataFrame":
+        """A pandas frame with the two objectives and the sensors of each solution on the front."""
+        return table_of(replace(one, objectives=point.objectives) for point in self.points for one in point.solutions)
 
 
 def pareto(

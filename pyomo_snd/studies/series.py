@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from pyomo_snd.solvers.task import Task
 from pyomo_snd.studies.goals import Aim, Goal, goals_of
 from pyomo_snd.studies.source import Source, model_of, opened
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 LIMIT = 1000
 """How many designs a study lists unless told otherwise."""
 
@@ -51,6 +54,16 @@ class Solution:
         design = only_design(self.networks)
         assert design is not None
         return design
+
+
+def table_of(solutions: Iterable[Solution]) -> "pd.DataFrame":
+    """A row for each solution: its objectives, then the sensors of each network."""
+    import pandas as pd
+
+    def sensors(networks: Mapping[str, Design]) -> dict[str, tuple[str, ...]]:
+        return {name if len(networks) > 1 else "sensors": design.sensors for name, design in networks.items()}
+
+    return pd.DataFrame([{**solution.objectives, **sensors(solution.networks)} for solution in solutions])
 
 
 class Series:

@@ -6,6 +6,7 @@ import pytest
 from pyomo_snd.analysis.design import Design
 from pyomo_snd.analysis.diagram import decision_diagram
 from pyomo_snd.analysis.estimability import estimability
+from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
 from tests import brute_force
 from tests.plants import random_balances, random_flowsheet, random_plant
@@ -78,3 +79,28 @@ def test_a_cap_on_estimability_changes_only_values_above_it(seed):
     exact = estimability(plant, plant.allowed, cap=math.inf)
     for cap in (1, 2, 3, 4):
         assert (np.minimum(estimability(plant, plant.allowed, cap=cap), cap) == np.minimum(exact, cap)).all()
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_reconciled_readings_are_the_weighted_least_squares_estimates(seed):
+    plant = random_plant(seed)
+    for sensors in some_designs(plant, seed, 3):
+        readings = {name: 10.0 + position**2 for position, name in enumerate(sorted(sensors))}
+        weighted = [readings.get(stream.name, 0) / stream.sigma**2 for stream in plant.streams]
+        expected = brute_force.covariance(plant, sensors) @ weighted
+        expected[[name not in brute_force.observable(plant, sensors) for name in plant.names]] = math.nan
+        found = Design(plant, tuple(sensors)).reconcile(readings)
+        assert list(found.values()) == pytest.approx(expected, nan_ok=True, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("readings", "message"),
+    [
+        ({}, "S1 has a sensor and no reading"),
+        ({"S1": 1, "S2": 1}, "S2 has no sensor"),
+        ({"S1": math.nan}, "reading of S1"),
+    ],
+)
+def test_readings_must_be_one_number_for_each_sensor(readings, message):
+    with pytest.raises(InputError, match=message):
+        Design(random_plant(0), ("S1",)).reconcile(readings)

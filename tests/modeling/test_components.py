@@ -214,3 +214,26 @@ def test_a_requirement_outside_any_network_and_a_missing_cost_are_errors(model):
 def test_there_is_no_design_before_a_solve(model):
     with pytest.raises(snd.InputError, match="solve the model first"):
         model.net.design()
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs"])
+def test_a_users_cut_that_rejects_a_passing_design_is_an_error(plant, solver):
+    class TooStrong(snd.Requirement):
+        def check(self, sensors):
+            return len(sensors) >= 2
+
+        def separate(self, point):
+            yield snd.Cut({"S4": 1, "S8": 0.5}, at_least=1.5)
+
+    model = snd.min_cost(plant)
+    model.net.two = TooStrong()
+    with pytest.raises(snd.InputError, match=r"net.two: the cut S4 \+ 0.5 S8 >= 1.5 rejects a design that passes"):
+        snd.solve(model, solver=solver)
+
+
+def test_a_disjunction_beside_lazy_requirements_is_honoured_once_it_is_algebra(model):
+    measured = model.net.measured
+    model.either = Disjunction(expr=[[measured["S1"] == 0], [measured["S7"] == 0]])
+    pyo.TransformationFactory("gdp.bigm").apply_to(model, targets=[model.either])
+    result = snd.solve(model)
+    assert result.status == "optimal" and not {"S1", "S7"} <= set(result.design.sensors)

@@ -141,7 +141,8 @@ def test_close_values_get_distinct_ticks():
 def test_a_picture_shows_in_a_notebook_and_is_saved_only_as_svg(tmp_path):
     picture = snd.plot(chain(2))
     picture.save(tmp_path / "a.svg")
-    assert (tmp_path / "a.svg").read_text(encoding="utf-8") == picture._repr_svg_()
+    assert (tmp_path / "a.svg").read_text(encoding="utf-8") == picture.svg
+    assert picture._repr_svg_().endswith(picture.svg.removeprefix("<svg"))
     with pytest.raises(snd.InputError, match="saved as SVG"):
         picture.save(tmp_path / "a.png")
 
@@ -149,3 +150,13 @@ def test_a_picture_shows_in_a_notebook_and_is_saved_only_as_svg(tmp_path):
 def test_plot_says_what_it_can_draw():
     with pytest.raises(snd.InputError, match=r"no picture of a str; .*Design"):
         snd.plot("ammonia/case4")
+
+
+def test_a_frame_is_drawn_with_a_line_for_each_column():
+    import pandas as pd
+
+    frame = pd.DataFrame({"<bound>": [1, 2, 4], "best": [math.nan, 6, 4]}).rename_axis("round")
+    texts = set(ElementTree.fromstring(snd.plot(frame, y_label="cost", kind="step").svg).itertext())
+    assert {"<bound>", "best", "round", "cost"} <= texts
+    with pytest.raises(snd.InputError, match="numbers"):
+        snd.plot(frame.set_axis(list("abc")))

@@ -101,3 +101,16 @@ def test_a_front_says_when_it_stopped_at_its_cap():
 def test_wrong_objectives_are_errors(objectives, message):
     with pytest.raises(snd.InputError, match=message):
         snd.pareto("ammonia/case4", objectives)
+
+
+def test_rankings_and_fronts_have_a_table_row_for_each_design():
+    ranking = snd.best_designs("ammonia/case4", 2).table()
+    assert ranking.iloc[0].to_dict() == {"objective": 7500, "sensors": ("S1", "S5", "S7", "S8")} and len(ranking) == 2
+    front = snd.pareto("ammonia/case4", ["cost", "count"])
+    assert front.table().to_dict("records") == [{"cost": 7500, "count": 4, "sensors": ("S1", "S5", "S7", "S8")}]
+
+
+def test_a_small_objective_has_no_false_ties():
+    model = snd.build_model(snd.read_problem("ammonia/three_sensors"))
+    model.objective.expr = 1e-7 * (model.net.reliability.expr - 1e-6 * model.net.cost)
+    assert [design.sensors for design in snd.all_optima(model).designs] == [("S1", "S5", "S6")]

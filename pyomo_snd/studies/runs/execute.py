@@ -161,7 +161,9 @@ def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise UnsupportedError("a scheduler needs Dask; install it with: pip install 'pyomo_snd[dask]'") from error
+        raise UnsupportedError(
+            "a scheduler needs Dask; install pyomo_snd[dask], or run: pip install 'dask[distributed]'"
+        ) from error
     if not address.strip():
         raise InputError("the scheduler's address is empty; write one such as tcp://127.0.0.1:8786")
     try:
@@ -176,7 +178,7 @@ def _bar(total: int, done: int, wanted: bool | None) -> Iterator[Callable[[], No
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
     console = Console(stderr=True, force_terminal=wanted or None, force_jupyter=False)
-    if not (console.is_terminal if wanted is None else wanted):
+    if not (console.file.isatty() if wanted is None else wanted):
         yield lambda: None
         return
     columns = "runs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
