@@ -1,0 +1,150 @@
+"""The figures of docs/performance.md: `python -m benchmarks.performance --public FOLDER`. It takes a quarter hour."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+from typing import Any
+
+import numpy as np
+
+import pyomo_snd as snd
+from benchmarks.baseline import cones, plain_scip
+from benchmarks.isolated import isolated
+from benchmarks.page import machine, markdown_table, replace_section
+
+TIME_LIMIT, SCALE_LIMIT, REPEATS = 60, 10, 3
+SIZES = (30, 100, 300, 1000, 3000)
+WARM_UP = "flotation/mfp1"  # solved first in each process, so that no measurement pays for imports
+KINDS = ("observable", "redundant", "precision", "reliability")
+
+
+def timed_solve(source: str, route: str) -> tuple[float, float | None]:
+    """The seconds to build and solve by the default solver or by a form of the cones, and the optimum."""
+
+    def optimum(case: str, limit: float) -> tuple[float, float | None]:
+        problem, start = snd.read_problem(case), time.perf_counter()
+        if route == "auto":
+            result = snd.solve(snd.build_model(problem), time_limit=limit)
+            value = result.objective if result.status == "optimal" else None
+        else:
+            value = plain_scip(cones(problem, linked=route == "linked"), limit)
+        return min(time.perf_counter() - start, limit), value
+
+    optimum(WARM_UP, 0.2)
+    return optimum(source, TIME_LIMIT)
+
+
+def ratios(public: Path) -> str:
+    cases = {f"flotation/{name}": f"flotation/{name}" for name in ("mfp1", "mfp3")}
+    cases |= {name: str(public / name / "precision.toml") for name in ("steam", "crude", "zhang", "water_74")}
+    rows, seconds = [], []
+    for name, source in cases.items():
+        runs = [isolated(timed_solve, source, route)[0] for route in ["auto"] * REPEATS + ["plain", "linked"]]
+        optimum = runs[0][1]
+        if optimum is None or any(value is not None and abs(value / optimum - 1) > 1e-5 for _, value in runs):
+            raise SystemExit(f"{name}: the routes disagree: {runs}")
+        seconds.append([median(taken for taken, _ in runs[:REPEATS]), *(taken for taken, _ in runs[REPEATS:])])
+        rows.append([name, f"{optimum:.2f}".removesuffix(".00"), *_with_ratios(seconds[-1])])
+    means = _with_ratios([geometric_mean(column) for column in zip(*seconds, strict=True)])
+    rows.append(["**Geometric mean**", "", *(f"**{cell}**" for cell in means)])
+    return markdown_table(
+        ["Case", "Optimum", "Default solver, s", "Cones, s", "Ratio", "Linked cones, s", "Ratio"], rows
+    )
+
+
+def _with_ratios(seconds: list[float]) -> list[str]:
+    ours, *others = seconds
+    return [f"{ours:.3f}", *(cell for other in others for cell in (f"{other:.1f}", f"{other / ours:.0f}×"))]
+
+
+def solve_file(path: Path) -> list[str]:
+    problem = snd.read_problem(path)
+    result = snd.solve(problem, time_limit=TIME_LIMIT)
+    found = "no design" if result.objective is None else f"{result.objective:.8g}"
+    return [f"{len(problem.plant):,}", found, _gap(result), f"{result.seconds:.2f}"]
+
+
+def _gap(result: snd.Result) -> str:
+    return "proved" if result.status == "optimal" else result.status if result.gap is None else f"{result.gap:.1%}"
+
+
+def plants(public: Path) -> str:
+    rows = []
+    for kind in ("observable", "redundant", "precision", "reliability_floor"):
+        for path in sorted(public.glob(f"*/{kind}.toml"), key=lambda path: len(snd.read_plant(path))):
+            cells, megabytes = isolated(solve_file, path)
+            rows.append([f"{path.parent.name}/{kind}", *cells, megabytes])
+    return markdown_table(["Case", "Streams", "Cost", "Gap", "Seconds", "Peak MB"], rows)
+
+
+def demands_on(size: int, kind: str) -> dict[str, Any]:
+    """Requirements that one stream's own sensor does not meet, on one stream in 25."""
+    plant = snd.generate_plant(size, seed=1)
+    chosen = np.random.default_rng(size).choice(size, max(3, size // 25), replace=False)
+    keys = [plant.names[position] for position in chosen]
+    if kind == "precision":
+        own = plant.data("sigma", kind)[chosen]
+        best = np.diag(snd.Design(plant, plant.names).covariance(keys)) ** 0.5
+        return {"max_sigma": dict(zip(keys, np.maximum(0.9 * own, (own + best) / 2).tolist(), strict=True))}
+    if kind == "reliability":
+        floors = 1 - 0.7 * (1 - plant.data("reliability", kind)[chosen])
+        return {"min_reliability": dict(zip(keys, floors.tolist(), strict=True))}
+    return {"min_estimability": dict.fromkeys(keys, 2) if kind == "redundant" else dict.fromkeys(plant.names, 1)}
+
+
+def solve_generated(size: int, demands: dict[str, Any]) -> str:
+    snd.solve(WARM_UP)
+    result = snd.solve(snd.Problem(snd.generate_plant(size, seed=1), **demands), time_limit=SCALE_LIMIT)
+    return f"{result.seconds:.2f} s" if result.status == "optimal" else f"gap {_gap(result)} at {result.seconds:.1f} s"
+
+
+def scale() -> str:
+    def cell(size: int, kind: str) -> str:
+        return "{}, {} MB".format(*isolated(solve_generated, size, isolated(demands_on, size, kind)[0]))
+
+    rows = ([f"{size:,}", *(cell(size, kind) for kind in KINDS)] for size in SIZES)
+    return markdown_table(["Streams", *map(str.capitalize, KINDS)], rows)
+
+
+def evaluate_all(path: Path, every: bool) -> list[str]:
+    plant = snd.read_plant(path)
+    design = snd.solve(snd.min_cost(plant, min_estimability=1)).design
+    assert design is not None
+    start = time.perf_counter()
+    streams = snd.Design(plant, plant.names if every else design.sensors).streams
+    assert all(estimate.sigma is not None and estimate.estimability for estimate in streams.values())
+    return [f"{len(plant if every else design.sensors):,}", f"{time.perf_counter() - start:.1f}"]
+
+
+def evaluation(public: Path) -> str:
+    rows = []
+    for name, every in (("The cheapest that observes every stream", False), ("Every stream measured", True)):
+        cells, megabytes = isolated(evaluate_all, public / "water_5546" / "streams.csv", every)
+        rows.append([name, *cells, megabytes])
+    return markdown_table(["Design", "Sensors", "Seconds", "Peak MB"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--public", type=Path, help="the folder of the public plants; without it only `scale` is run")
+    parser.add_argument("--only", choices=["ratios", "plants", "evaluation", "scale"], help="just this section")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", snd.InputWarning)
+    sections: dict[str, Callable[[], str]] = {}
+    if arguments.public:
+        sections = {part.__name__: partial(part, arguments.public) for part in (ratios, plants, evaluation)}
+    sections["scale"] = scale
+    if arguments.only and arguments.only not in sections:
+        parser.error(f"{arguments.only} needs --public")
+    for name in [arguments.only] if arguments.only else sections:
+        print(table := sections[name](), flush=True)
+        replace_section("performance.md", name, table)
+    replace_section("performance.md", "machine", machine())
+
+
+if __name__ == "__main__":
+    main()
