@@ -67,7 +67,7 @@ class Scenario:
     @property
     def mildest(self) -> Floats:
         """The sensors' rates at the least increase."""
-        return self.rates + self.least * self.unknown if self.unknown.any() else self.rates
+        return self.at(self.least)[0]
 
     @property
     def threshold(self) -> float:
@@ -85,6 +85,11 @@ class Scenario:
     def is_slack(self) -> bool:
         """Whether every estimate is acceptable at every increase."""
         return self.cap >= self.ceiling and self.floor <= -self.ceiling
+
+    def at(self, increase: float) -> tuple[Floats, float]:
+        """The sensors' rates at this e, and the highest rate that an estimate may then have."""
+        cap, floor = self._loosened()
+        return self.rates + increase * self.unknown if self.unknown.any() else self.rates, min(cap, increase - floor)
 
     def lines(self, groups: Collection[Collection[int]]) -> tuple[Floats, Floats]:
         """`fixed` and `count` for the estimate from each group of sensors."""

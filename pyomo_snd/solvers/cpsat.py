@@ -38,7 +38,8 @@ def solve(run: Run) -> None:
     """Solve with CP-SAT. The options are its own parameters, such as `num_workers`."""
     if cp_model is None:
         raise UnsupportedError(
-            "the solver cpsat needs OR-Tools, which is not installed; run: pip install 'pyomo_snd[cpsat]'"
+            "the solver cpsat needs OR-Tools, which is not installed; "
+            "install pyomo_snd[cpsat], or run: pip install ortools"
         )
     solver = _configured(run)
     heuristics = Heuristics(run)

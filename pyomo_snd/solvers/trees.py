@@ -10,14 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_snd import tolerances
+from pyomo_snd.analysis.failure import sources
 from pyomo_snd.arrays import Floats, Mask
-from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, design_near, shallow_design
+from pyomo_snd.cuts.failure.annealing import MOVES_PER_STREAM, Annealing, Cheapening, design_near, shallow_design
 from pyomo_snd.cuts.failure.branches import Assembly, Effort, assemble
 from pyomo_snd.cuts.failure.rate import RateOracle
 from pyomo_snd.errors import TooLargeError, UnsupportedError
 from pyomo_snd.modeling.failure.base import FailureMetric
-from pyomo_snd.modeling.failure.rate import NetworkFailureRate
 from pyomo_snd.solvers import registry
+from pyomo_snd.solvers.completion import offer_completed
 from pyomo_snd.solvers.heuristics import Heuristics
 from pyomo_snd.solvers.levels import level_metric, search_levels
 from pyomo_snd.solvers.partition import cheapest_partition
@@ -31,19 +32,18 @@ _FIRST_SHARE = 0.25
 
 
 def suits(task: Task) -> bool:
-    """Whether the objective is a flowsheet's failure rate or a price on its sensors, and light cutsets may be used."""
-    metric = _metric(task)
-    # Listing all designs also comes with a price as its objective, and only a solver that collects does that quickly.
-    return metric is not None and (metric is level_metric(task) or registry.backend("trees").collects)
+    """Whether the objective is a flowsheet's failure rate, its robustness index or a price on its sensors."""
+    return _metric(task) is not None
 
 
 def solve(run: Run) -> None:
-    """Minimise the network failure rate, or the cost under thresholds on it."""
+    """Optimise the failure rate or the robustness index, or the cost under thresholds on them. SCIP lists designs."""
     run.options.only([])
     if (metric := _metric(run.task)) is None:
         raise UnsupportedError(
-            "the solver trees cannot honour this model: it minimises the failure rate or the cost of a flowsheet that "
-            "has a NetworkFailureRate or a RobustnessIndex in the formulation 'auto' or 'light'; use scip"
+            "the solver trees cannot honour this model: it takes a flowsheet with a NetworkFailureRate or a "
+            "RobustnessIndex in the formulation 'auto' or 'light', and one of those or a price on the sensors as the "
+            "objective; use scip"
         )
     if metric is level_metric(run.task):
         search = _LeastRate(run, metric)
@@ -61,7 +61,7 @@ def _metric(task: Task) -> FailureMetric | None:
     for part in task.program.components:
         if isinstance(part, FailureMetric) and part._is_light():
             sensors = task.program.columns(list(part.network.measured.values()))
-            if (part is goal and isinstance(part, NetworkFailureRate)) or not np.delete(task.cost, sensors).any():
+            if part is goal or not np.delete(task.cost, sensors).any():
                 return part
     return None
 
@@ -102,6 +102,8 @@ class _Trees:
         run.raise_bound(run.task.offset + float(price[cheapest].sum()))
         if not run.should_stop:
             Heuristics(run).start()
+        if run.best is not None and not run.should_stop:
+            self._cheapen(run.best[self.columns] > 0.5, price)
         try:
             assembly = None if run.should_stop else self.assembly()
             tops = None if assembly is None or run.should_stop else assembly.cheapest_tops((-price).tolist())
@@ -114,6 +116,34 @@ class _Trees:
                 self.offer_tree([stream for number in chosen for stream in tops[number][2]])
             run.raise_bound(bound)
 
+    def _cheapen(self, start: Mask, price: Floats) -> None:
+        """Anneal on the price, from a solution and at the increase that it needs, for as long as that helps."""
+        groups, thresholds = sources(self.plant, start), []
+        for scenario in (oracle.scenario for oracle in self.oracles):
+            if tolerated := scenario.tolerated(*scenario.lines(groups)):
+                thresholds.append(scenario.at(tolerated[0]))
+        search = Cheapening(self.plant, price, thresholds, start, self.upper & ~self.lower, self.limits())
+        moves, before, is_late = MOVES_PER_STREAM * len(self.plant), math.inf, self.first_share()
+        while search.cost < before and not self.run.should_stop:
+            before = search.cost
+            search.cool(moves, is_late)
+            self.offer(search.best)
+            moves *= 2
+
+    def annealing(self, rates: Floats) -> Annealing:
+        """A search on these `rates`, which starts within the limits if that is easy."""
+        start, limits = shallow_design(self.plant, rates, self.lower, self.upper), self.limits()
+        for weight, most in limits:
+            if weight[start].sum() > most:
+                start = design_near(self.plant, -weight, self.lower, self.upper)
+        return Annealing(self.plant, rates, start, self.upper & ~self.lower, limits)
+
+    def first_share(self) -> Callable[[], bool]:
+        """A test of whether annealing, if it starts now, has had its share of the time."""
+        clock = self.run.clock
+        deadline = clock.elapsed + _FIRST_SHARE * clock.remaining
+        return lambda: clock.elapsed > deadline or not clock.remaining
+
     def offer_tree(self, streams: list[int]) -> None:
         """Offer the design that leaves these streams unmeasured."""
         self.offer(~np.isin(np.arange(len(self.plant)), streams))
@@ -122,8 +152,8 @@ class _Trees:
         """A design that answers a step of a search reaches its parent through it. Any other may still be the best."""
         x = np.zeros(len(self.run.task))
         x[self.columns] = measured
-        if not self.run.offer(x) and self.run.parent is not None:
-            self.run.parent.offer(x)
+        if not offer_completed(self.run, x) and self.run.parent is not None:
+            offer_completed(self.run.parent, x)
 
     def limits(self) -> list[tuple[Floats, float]]:
         """The linear constraints on these sensors alone, each side as weights and the most that they may total."""
@@ -138,50 +168,51 @@ class _Trees:
 
 
 class _LeastRate:
-    """The search for the least failure rate, one threshold after another."""
+    """The search for the least failure rate, or the highest robustness index, one threshold after another."""
 
     def __init__(self, run: Run, metric: FailureMetric) -> None:
         self.run, self.metric, self.trees = run, metric, (trees := _Trees(run, metric))
-        rates, limits = trees.oracles[0].scenario.rates, trees.limits()
-        start = shallow_design(trees.plant, rates, trees.lower, trees.upper)
-        for weight, most in limits:
-            if weight[start].sum() > most:
-                start = design_near(trees.plant, -weight, trees.lower, trees.upper)
-        self.annealing = Annealing(trees.plant, rates, start, trees.upper & ~trees.lower, limits)
+        scenario = trees.oracles[0].scenario
+        self.searches = {e: trees.annealing(scenario.at(e)[0]) for e in sorted({scenario.least, scenario.most})}
+        """One annealing for the least increase, and one for the largest."""
         self.moves = MOVES_PER_STREAM * len(trees.plant)
 
     def begin(self) -> None:
         """Anneal for ever longer, while that finds better designs."""
-        clock = self.run.clock
-        deadline = clock.elapsed + _FIRST_SHARE * clock.remaining
-        while self._anneal(self.trees, 0, lambda: clock.elapsed > deadline):
+        is_late = self.trees.first_share()
+        while self._anneal(self.trees, dict.fromkeys(self.searches, 0.0), is_late):
             pass
 
     def reach(self, step: Run) -> None:
         """Find a design within the step's threshold, or prove that there is none."""
         trees = _Trees(step, self.metric)
-        level = trees.oracles[0].scenario.cap
+        enough = {increase: trees.oracles[0].scenario.at(increase)[1] for increase in self.searches}
+
+        def is_worth_annealing() -> bool:
+            return not step.should_stop and all(self.searches[e].rate > rate for e, rate in enough.items())
+
         try:
             if (assembly := trees.assembly()) and not step.should_stop and (tree := assembly.tree()) is not None:
                 trees.offer_tree(tree)
         except TooLargeError:
             # No proof is in reach, so a limited time is best spent on the design.
-            while self.run.best is not None and step.clock.remaining < math.inf and not step.should_stop:
-                self._anneal(trees, level)
-                if self.annealing.rate <= level:
-                    break
+            while self.run.best is not None and step.clock.remaining < math.inf and is_worth_annealing():
+                self._anneal(trees, enough)
         # Annealing gets about as much time as the light cutsets took.
-        while not step.should_stop and self.annealing.rate > level and self.moves < trees.effort.spent / 5:
-            self._anneal(trees, level)
+        while is_worth_annealing() and self.moves < trees.effort.spent / 5:
+            self._anneal(trees, enough)
         if not step.should_stop and not np.delete(step.task.cost, trees.columns).any():
             trees.least_cost()
         if not step.should_stop:
             registry.backend("scip").solve(step)
 
-    def _anneal(self, trees: _Trees, enough: float, is_late: Callable[[], bool] = lambda: False) -> bool:
-        """Cool once, for twice as long as the last time. True if that gave a better design."""
-        before, clock = self.annealing.rate, self.run.clock
-        self.annealing.cool(self.moves, enough, lambda: not clock.remaining or is_late())
+    def _anneal(self, trees: _Trees, enough: dict[float, float], is_late: Callable[[], bool] = lambda: False) -> bool:
+        """Cool each search once, for twice as long as the last time. True if that gave a better design."""
+        improved, clock = False, self.run.clock
+        for increase, search in self.searches.items():
+            before = search.rate
+            search.cool(self.moves, enough[increase], lambda: not clock.remaining or is_late())
+            trees.offer(search.best)
+            improved |= search.rate < before
         self.moves *= 2
-        trees.offer(self.annealing.best)
-        return self.annealing.rate < before
+        return improved

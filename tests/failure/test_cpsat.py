@@ -94,7 +94,7 @@ def test_its_own_parameters_are_passed_on_and_checked():
 
 def test_without_or_tools_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr("pyomo_snd.solvers.cpsat.cp_model", None)
-    with pytest.raises(snd.UnsupportedError, match=r"pip install 'pyomo_snd\[cpsat\]'"):
+    with pytest.raises(snd.UnsupportedError, match="pip install ortools"):
         snd.solve("madron/failure_rate", solver="cpsat")
 
 

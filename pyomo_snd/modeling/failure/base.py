@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -116,7 +115,7 @@ class FailureMetric(NonRedundant, Metric):
         """Annealed trees: for no increase, and for the largest."""
         plant, scenario = self.plant, self._scenario(None)
         for increase in sorted({0.0, scenario.most}) if plant.is_flowsheet else ():
-            rates = replace(scenario, least=increase).mildest
+            rates = scenario.at(increase)[0]
             start = shallow_design(plant, rates, plant.installed, plant.allowed)
             search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
             search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
