@@ -11,8 +11,12 @@ import pytest
 import pyomo_snd as snd
 from pyomo_snd.analysis import loss as kernel
 from pyomo_snd.cuts.loss import LossLimitOracle, LossOracle
+from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.solvers.clock import Clock
 from pyomo_snd.solvers.downward import solver as downward
 from pyomo_snd.solvers.downward import start
+from pyomo_snd.solvers.driver import new_run
+from pyomo_snd.solvers.options import Options
 from tests import brute_force
 from tests.loss import reference
 from tests.plants import random_flowsheet, random_plant
@@ -105,6 +109,44 @@ def test_the_downward_search_needs_no_warm_start(seed, monkeypatch):
         monkeypatch.setattr(start, helper, lambda *arguments, **keywords: None)
     monkeypatch.setattr(downward, "_QUICKLY_SEARCHED", 0 if seed % 2 else 100)
     assert_solved(*scenario(seed, random_flowsheet(seed, size=10) if seed % 8 == 0 else None), "downward")
+
+
+@pytest.mark.parametrize("seed", range(600, 600 + 20 * MORE))
+def test_the_downward_search_lists_every_optimum(seed):
+    model, values = scenario(seed)
+    best = min(values.values(), default=0)
+    ranking = snd.all_optima(model, solver="downward")
+    assert {frozenset(d.sensors) for d in ranking.designs} == {s for s, v in values.items() if v <= best + 1e-9}
+    assert ranking.complete
+
+
+@pytest.mark.parametrize("seed", range(700, 700 + 12 * MORE))
+def test_the_start_for_other_solvers_sets_the_users_variables_and_gives_a_valid_bound(seed):
+    plant = random_plant(seed)
+    variables, weights = reference.random_weights(plant, seed)
+    model = snd.min_loss(plant, variables=variables, weights=weights)
+    model.crews = pyo.Var(domain=pyo.PositiveIntegers)
+    model.staffed = pyo.Constraint(expr=model.net.count <= 2 * model.crews)
+    model.objective.expr += model.crews
+    values = {s: v + max(math.ceil(len(s) / 2), 1) for s, v in reference.losses(plant, variables, weights).items()}
+    run = new_run(read_model(model), Options("scip"), Clock())
+    downward.offer_designs(run)
+    assert (run.best is None) == (min(values.values()) == math.inf)
+    assert run.bound <= min(values.values()) + 1e-9
+    if run.best is not None:
+        assert run.value == pytest.approx(values[frozenset(plant.named(run.best[run.task.sensors] > 0.5))])
+
+
+@pytest.mark.parametrize("solver", [*EXACT, "scip-explicit", "highs-explicit"])
+def test_a_design_whose_loss_is_exactly_the_limit_is_found(solver):
+    plant = random_flowsheet(5256, size=7)
+    model = snd.min_loss(
+        plant, variables=["S6", "S3", "S5", "S7"], weights=np.outer(*[[1, 1, -1, 1]] * 2), max_sensors=2
+    )
+    model.one = pyo.Constraint(expr=model.net.measured["S3"] + model.net.measured["S7"] == 1)
+    model.limit = pyo.Constraint(expr=model.net.loss.expr <= 1.7**2 / 2)  # S5 - S7 = S2, and S3 = S6 = 0
+    model.objective.expr = model.net.cost
+    assert snd.solve(model, solver=solver).objective == plant["S2"].cost + plant["S3"].cost
 
 
 @pytest.mark.parametrize("seed", range(400, 400 + 8 * MORE))

@@ -16,6 +16,7 @@ from pyomo_snd.modeling.matrix_inequality import MatrixInequality
 from pyomo_snd.plant.plant import Plant
 
 _NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
+_ROOM = 1e-7  # on the level, relatively: without it SCIP's presolve can drop a design whose loss is exactly its limit
 
 
 def write_cones(
@@ -24,7 +25,8 @@ def write_cones(
     """The loss is the sum, over the columns r of R, of the variance of the estimate of rᵀz.
 
     On a flowsheet that estimate is an average of estimates from single cutsets, so it weighs no reading by more
-    than Σ |r_k|. If `bounded`, that is written too: it keeps a solver's tolerance from using an absent sensor.
+    than Σ |r_k|. If `bounded`, for a solver that is not conic, that is written too: it keeps the solver's tolerance
+    from using an absent sensor.
     """
     sigma = plant.data("sigma", "the average loss")
     blunt = _blunted(plant, factor, sigma)
@@ -35,7 +37,7 @@ def write_cones(
         write_variance(estimate, stand_in, measured, target, most=None)
     true_part = ((sigma / blunt) ** 2).tolist()
     shares = (true_part[stream] * share for part in block.estimate.values() for stream, share in part.share.items())
-    block.total = Constraint(expr=quicksum(shares) <= level)
+    block.total = Constraint(expr=quicksum(shares) <= (1 + _ROOM * bounded) * level)
     if bounded and plant.is_flowsheet:
         reach = np.outer(np.abs(factor).sum(axis=0), blunt)
 

@@ -158,12 +158,17 @@ class Search:
             if rules.clauses.hold(top) and rules.learnt.hold(top):
                 if self.run.should_stop:
                     self.run.give_up_below(float(use[node, 0]) + rules.offset)
-                elif not self.run.offer(point := rules.point(top)):
+                elif not self._offer(point := rules.point(top)):
                     self._learn_from(point)
                     alive[node] = rules.meets_requirements(top) and (
                         rules.loss is None or rules.loss.value(top) < math.inf
                     )
         return alive
+
+    def _offer(self, point: Floats) -> bool:
+        """Whether the run has kept the point, as its best or in its collection."""
+        run = self.run
+        return run.offer(point) or (run.collection is not None and run.task.accepted(point) is not None)
 
     def _learn_from(self, point: Floats) -> None:
         cuts = [

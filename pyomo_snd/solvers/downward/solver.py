@@ -7,6 +7,11 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.cuts.estimability import EstimabilityOracle
+from pyomo_snd.cuts.loss import LossOracle
+from pyomo_snd.modeling.program import Program
+from pyomo_snd.modeling.requirement import Requirement
+from pyomo_snd.solvers.clock import Clock
+from pyomo_snd.solvers.completion import offer_completed
 from pyomo_snd.solvers.downward import start
 from pyomo_snd.solvers.downward.exchange import descend
 from pyomo_snd.solvers.downward.presolve import order_twins
@@ -14,6 +19,7 @@ from pyomo_snd.solvers.downward.relaxation import relax
 from pyomo_snd.solvers.downward.removal import Removals
 from pyomo_snd.solvers.downward.rules import FREE, REMOVED, Rules
 from pyomo_snd.solvers.downward.search import Search
+from pyomo_snd.solvers.options import Options
 from pyomo_snd.solvers.run import Run
 from pyomo_snd.solvers.task import Task
 
@@ -23,7 +29,8 @@ MAX_SEARCHED_STREAMS = 1500
 _QUICKLY_SEARCHED = 32  # with no more free sensors than this, the search closes before the relaxation would help
 _CUTS_DO_BETTER = 150  # with more free sensors than this, on a cost objective that need not observe everything
 _MOST_STEPS = 256  # of the relaxation
-_SHARE_OF_TIME = 0.3  # that the relaxation may take of what is left
+_SHARE_OF_TIME = 0.3  # of what is left, for the relaxation or for another solver's first designs
+_MOST_SECONDS_FOR_OTHERS = 2.0  # those designs have a clock of their own, which does not see Ctrl-C
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
 
@@ -40,13 +47,54 @@ def suits(task: Task) -> bool:
 
 
 def solve(run: Run) -> None:
-    """Solve a model of one network whose objective and constraints are linear in its sensors and its loss."""
+    """Solve a model of one network that is linear in its sensors and its loss, or list its designs."""
     run.options.only([])
     rules = Rules(run.task)
-    top, loss = rules.root != REMOVED, rules.loss
-    if not rules.meets_requirements(top) or (loss is not None and loss.value(top) == math.inf):
+    if not _has_a_design(rules):
         run.finish()
         return
+    removals = _prepare(run, rules) if run.collection is None else _prices(run, rules)
+    if removals is not None:
+        if run.collection is None:  # a list of designs needs the twins too
+            order_twins(rules)
+        rules.learn(run.task.initial_rows())
+        Search(run, rules, removals).solve()
+
+
+def offer_designs(run: Run) -> None:
+    """If the objective has a loss, give another solver this one's first designs and bound, found on a relaxation."""
+    task = run.task
+    if run.should_stop or not any(isinstance(z.oracle, LossOracle) and task.cost[z.columns[-1]] for z in task.lazies):
+        return
+    clock = Clock(min(_SHARE_OF_TIME * run.clock.remaining, _MOST_SECONDS_FOR_OTHERS))
+    inner = Run(Task(_on_the_sensors(task), clock), Options("downward", gap=run.options.gap), clock)
+    rules = None if inner.task.is_empty else Rules.if_possible(inner.task)
+    if rules is not None and _has_a_design(rules):
+        _prepare(inner, rules)
+        if inner.best is not None:
+            offer_completed(run, inner.best)
+            run.raise_bound(inner.bound + task.trivial_bound() - inner.task.trivial_bound())  # adds the terms left out
+
+
+def _on_the_sensors(task: Task) -> Program:
+    """The requirements, and the linear rows and terms of the objective that have none of the user's variables."""
+    program, others = task.program.copy(), set(task.other_columns.tolist())
+    program.linear = [row for row in program.linear if others.isdisjoint(row.index.tolist())]
+    program.objective = {column: cost for column, cost in program.objective.items() if column not in others}
+    program.components = [part for part in program.components if isinstance(part, Requirement)]
+    program.nonlinear, program.special, program.nonlinear_objective = [], [], None
+    return program
+
+
+def _has_a_design(rules: Rules) -> bool:
+    """False if even the design with every sensor fails a requirement, or has an infinite loss."""
+    top = rules.root != REMOVED
+    return rules.meets_requirements(top) and (rules.loss is None or rules.loss.value(top) < math.inf)
+
+
+def _prepare(run: Run, rules: Rules) -> Removals | None:
+    """Find first designs and a first bound. Return the prices of removals, given the time and the room."""
+    top, loss = rules.root != REMOVED, rules.loss
     start.offer_extremes(run, rules)
     is_large = (rules.root == FREE).sum() > _QUICKLY_SEARCHED
     if loss is not None:
@@ -56,29 +104,17 @@ def solve(run: Run) -> None:
         start.offer_any(run, rules)
     if loss is not None and is_large and not run.should_stop:
         _use_the_relaxation(run, rules)
-    if (removals := _warm_start(run, rules)) is not None:
-        order_twins(rules)
-        rules.learn(run.task.initial_rows())
-        Search(run, rules, removals).solve()
-
-
-def offer_designs(run: Run) -> None:
-    """Give another solver this one's warm start, if the task suits it."""
-    rules = Rules.if_possible(run.task)
-    if rules and rules.loss and rules.loss.value(rules.root != REMOVED) < math.inf:
-        _warm_start(run, rules)
-
-
-def _warm_start(run: Run, rules: Rules) -> Removals | None:
-    """Exchanges from the best design, and from greedy removal. Return its prices, given the time and the room."""
     if run.best is not None:
         descend(run, rules, run.best[rules.columns] > 0.5)
-    if run.should_stop or len(rules.root) > MAX_SEARCHED_STREAMS:
-        return None
-    removals = Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
-    if not run.should_stop:
+    if (removals := _prices(run, rules)) is not None and not run.should_stop:
         start.offer_ranked(run, rules, start.greedy_merit(rules, removals))
     return removals
+
+
+def _prices(run: Run, rules: Rules) -> Removals | None:
+    if run.should_stop or len(rules.root) > MAX_SEARCHED_STREAMS:
+        return None
+    return Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
 
 
 def _use_the_relaxation(run: Run, rules: Rules) -> None:
