@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.analysis.contraction import Contraction
-from pyomo_snd.analysis.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
+from pyomo_snd.analysis.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep
 from pyomo_snd.analysis.two_terminal import TwoTerminal
 from pyomo_snd.arrays import Mask
 from pyomo_snd.errors import TooLargeError
@@ -110,7 +110,7 @@ class Reliability:
         if len(edges) > _MOST_EDGES:
             return 0.0, own
         self.steps += len(edges) ** 2 // 8  # for finding the order
-        sweep = FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)
+        sweep = FrontierSweep(graph.ordered(edges), graph.source, graph.target)
         return self._swept(sweep, own, unread, threshold, 1)
 
     def _swept(

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_snd.analysis.sweep import Edge
+from pyomo_snd.analysis.sweep import Edge, narrow_order
 from pyomo_snd.arrays import Floats, Ints
 
+_MANY = 40  # edges
 _HUB = 20  # a node with more edges than this, such as the environment, is as good as joined to the far plant
 
 
@@ -21,6 +23,7 @@ class TwoTerminal:
     heads: Ints
     source: int
     target: int
+    _order: list[Edge] = field(default_factory=list, init=False, repr=False)
 
     def reduced(self, unread: Floats) -> tuple[list[Edge], list[float]]:
         """Merge parallel and series edges and drop dead ends. Return numbered edges and their probabilities."""
@@ -31,7 +34,7 @@ class TwoTerminal:
             around[one][other] = around[other][one] = present + chance - present * chance
 
         if self.source != self.target:
-            for edge in zip(self.tails.tolist(), self.heads.tolist(), unread[self.sensors].tolist(), strict=True):
+            for edge in zip(*self._bundled(unread[self.sensors]), strict=True):
                 add(*edge)
         pending = list(around)
         while pending:
@@ -46,6 +49,26 @@ class TwoTerminal:
                 pending += links
         pairs = [(one, other) for one, links in around.items() for other in links if one < other]
         return [(number, *pair) for number, pair in enumerate(pairs)], [around[one][other] for one, other in pairs]
+
+    def ordered(self, reduced: list[Edge]) -> list[Edge]:
+        """The `reduced` edges in a good order for a sweep. They do not depend on the chances, so it is found once."""
+        if not self._order:
+            self._order.extend(narrow_order(reduced, self.source, self.target))
+        return self._order
+
+    def _bundled(self, chances: Floats) -> tuple[list[int], list[int], list[float]]:
+        """The edges' ends and chances, with parallel ones merged in bulk if there are many."""
+        if len(chances) < _MANY:
+            return self.tails.tolist(), self.heads.tolist(), chances.tolist()
+        ones, others, bundle = self._bundles
+        with np.errstate(divide="ignore"):
+            return ones, others, (-np.expm1(np.bincount(bundle, np.log1p(-chances)))).tolist()
+
+    @cached_property
+    def _bundles(self) -> tuple[list[int], list[int], Ints]:
+        ones, others = np.minimum(self.tails, self.heads), np.maximum(self.tails, self.heads)
+        _, first, bundle = np.unique(ones * (others.max() + 1) + others, return_index=True, return_inverse=True)
+        return ones[first].tolist(), others[first].tolist(), bundle
 
     def star(self) -> "TwoTerminal":
         """The graph with all nodes but the terminals merged into one, which can only raise the chance."""

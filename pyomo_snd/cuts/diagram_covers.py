@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+import numpy as np
+
 from pyomo_snd.analysis.diagram import Diagram, decision_diagram
 from pyomo_snd.analysis.sweep import LOST
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.cuts.neighbourhood import neighbourhood
+from pyomo_snd.cuts.neighbourhood import Circuit
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
@@ -83,6 +85,8 @@ class Diagrams:
         self._whole: dict[int, DiagramCovers | None] = {}
         self._near: dict[int, tuple[DiagramCovers | None, int]] = {}
         self._cycles: dict[int, int] = {}
+        self._circuit: Circuit | None = None
+        self._point = np.empty(0)
 
     def whole(self, stream: int) -> DiagramCovers | None:
         """The exact diagram, if the plant is small enough."""
@@ -103,7 +107,9 @@ class Diagrams:
             return self._whole[stream]
         diagram, uses = self._near.get(stream, (None, 0))
         if uses % _USES == 0:
-            within, _ = neighbourhood(space, stream, x + 0.02, self._cycles.setdefault(stream, _FIRST_CYCLES))
+            if self._circuit is None or not np.array_equal(x, self._point):
+                self._circuit, self._point = Circuit(space, x + 0.02), x.copy()
+            within, _ = self._circuit.neighbourhood(stream, self._cycles.setdefault(stream, _FIRST_CYCLES))
             diagram = self._built(stream, _NODES_EACH, within)
         self._near[stream] = diagram, uses + 1
         return diagram

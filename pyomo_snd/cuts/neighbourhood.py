@@ -3,6 +3,8 @@
 A sum of some cycles is a circulation like any other, so a cut found among them is valid.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyomo_snd.analysis.cycles import shortest_cycle
@@ -13,39 +15,52 @@ _DENSE_UNITS = 250  # up to here a dense solve is quicker than a sparse one, and
 _STREAMS_PER_CYCLE = 16  # how many streams are looked at for each cycle that is wanted
 
 
-def neighbourhood(graph: Flowsheet, stream: int, resistance: Floats, cycles: int) -> tuple[Ints, Floats]:
-    """Drive a current through `stream`. Return the streams of the `cycles` that carry most of it, and those cycles."""
-    current = np.abs(_current(graph, stream, 1 / resistance))
-    # The strongest streams may not close a cycle through the key, so the shortest one is always among them.
-    strongest = np.argsort(-current)[: _STREAMS_PER_CYCLE * cycles]
-    streams = np.union1d(strongest, shortest_cycle(graph, resistance.tolist(), stream))
-    tableau = graph.part(streams).tableau(-current[streams])
-    through = tableau.matrix[np.searchsorted(streams, stream)] != 0
-    carried = current[streams[tableau.free]]
-    carried[(carried * through + through).argmax()] = np.inf
-    basis = tableau.matrix[:, np.argsort(-carried)[:cycles]]
-    used = basis.any(axis=1)
-    return streams[used], basis[used].astype(float)
+class Circuit:
+    """The flowsheet as an electrical network. One factorisation serves every key stream."""
+
+    def __init__(self, graph: Flowsheet, resistance: Floats) -> None:
+        self._graph, self._conductance, self._length = graph, 1 / resistance, resistance.tolist()
+        self._potentials = _solver(graph, self._conductance)
+
+    def neighbourhood(self, stream: int, cycles: int) -> tuple[Ints, Floats]:
+        """Drive a current round `stream`. Return the streams of the `cycles` that carry most, and those cycles."""
+        graph, current = self._graph, self._current(stream)
+        count = min(_STREAMS_PER_CYCLE * cycles, graph.size)
+        # The strongest streams may not close a cycle through the key, so the shortest one is always among them.
+        strongest = np.argpartition(-current, count - 1)[:count]
+        streams = np.union1d(strongest, shortest_cycle(graph, self._length, stream))
+        tableau = graph.part(streams).tableau(-current[streams])
+        through = tableau.matrix[np.searchsorted(streams, stream)] != 0
+        carried = current[streams[tableau.free]]
+        carried[(carried * through + through).argmax()] = np.inf
+        basis = tableau.matrix[:, np.argsort(-carried)[:cycles]]
+        used = basis.any(axis=1)
+        return streams[used], basis[used].astype(float)
+
+    def _current(self, stream: int) -> Floats:
+        """The size of the flow in each stream, when a source in `stream` drives a unit through the others."""
+        graph = self._graph
+        potential = self._potentials(np.bincount([graph.head[stream], graph.tail[stream]], [1, -1], len(graph.units)))
+        current = np.abs(self._conductance * (potential[graph.tails] - potential[graph.heads]))
+        current[stream] = 0  # what the stream itself conducts only scales the rest
+        current /= current.max() or 1
+        current[stream] = 2
+        return current
 
 
-def _current(graph: Flowsheet, stream: int, conductance: Floats) -> Floats:
-    """The flows when a source in `stream` drives a unit through it, from the nodes' potentials."""
+def _solver(graph: Flowsheet, conductance: Floats) -> Callable[[Floats], Floats]:
+    """The function from the currents fed in at the units to their potentials."""
     units, tails, heads = len(graph.units), graph.tails, graph.heads
-    others = np.where(np.arange(graph.size) == stream, 0, conductance)
     # A slight leak to the ground at every unit makes the Laplacian regular, whatever separate parts there are.
-    entries = np.concatenate([others, others, -others, -others, np.full(units, 1e-7 * conductance.min())])
+    leak = np.full(units, 1e-7 * conductance.min())
+    entries = np.concatenate([conductance, conductance, -conductance, -conductance, leak])
     rows = np.concatenate([tails, heads, tails, heads, np.arange(units)])
     columns = np.concatenate([tails, heads, heads, tails, np.arange(units)])
-    drive = np.bincount([graph.head[stream], graph.tail[stream]], [1, -1], units)
     if units <= _DENSE_UNITS:
         laplacian = np.bincount(rows * units + columns, entries, units * units).reshape(units, units)
-        potential = np.linalg.solve(laplacian, drive)
-    else:
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
+        return lambda drive: np.linalg.solve(laplacian, drive)
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
 
-        sparse = csc_array((entries, (rows, columns)), shape=(units, units))
-        potential = splu(sparse, "COLAMD", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(drive)
-    current = others * (potential[tails] - potential[heads])
-    current[stream] = 1
-    return current
+    sparse = csc_array((entries, (rows, columns)), shape=(units, units))
+    return splu(sparse, "COLAMD", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve

@@ -1,16 +1,19 @@
 """Which searches to run for precision cuts, and which of their cuts to keep."""
 
+import math
+
 import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.circulations import Batch, best_settled, knapsack_cuts
-from pyomo_snd.cuts.neighbourhood import neighbourhood
+from pyomo_snd.cuts.neighbourhood import Circuit
 from pyomo_snd.cuts.oracle import Row
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
 _WHOLE = 100  # up to this many streams a flowsheet is searched whole, and beyond it near each key stream
 _FIRST_CYCLES, _MOST_CYCLES = 28, 100  # the size of a neighbourhood, which grows when it proves too small
+_ALIKE = 4.0  # keys whose limits on the variance are within this factor share a circuit
 _GREEDY_SEARCHES = 10  # in one round, unless there are more keys
 _REFITS = 24  # in one round
 _SEEDS = 500  # cuts remembered as starting points
@@ -108,9 +111,12 @@ class PrecisionSearch:
             streams, basis, places = np.tile(np.arange(len(x)), (len(keys), 1)), self._basis, key_streams
         else:
             assert isinstance(space, Flowsheet)
+            circuits: dict[float, Circuit] = {}
             for key in set(keys.tolist()) - self._parts.keys():
-                resistance = (x + 0.3 * self._lately + 1e-2) * (self._limits[key] * self._weight).clip(1e-4, 1)
-                self._parts[key] = neighbourhood(space, int(self._streams[key]), resistance, self._cycles[key])
+                if (limit := _ALIKE ** round(math.log(self._limits[key], _ALIKE))) not in circuits:
+                    resistance = (x + 0.3 * self._lately + 1e-2) * (limit * self._weight).clip(1e-4, 1)
+                    circuits[limit] = Circuit(space, resistance)
+                self._parts[key] = circuits[limit].neighbourhood(int(self._streams[key]), self._cycles[key])
             parts = [self._parts[key] for key in keys.tolist()]
             streams = np.zeros((len(keys), max(len(chosen) for chosen, _ in parts)), dtype=np.intp)
             basis = np.zeros((*streams.shape, max(part.shape[1] for _, part in parts)))

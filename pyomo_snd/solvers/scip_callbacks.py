@@ -18,6 +18,7 @@ from pyomo_snd.solvers.scaling import scale_of
 from pyomo_snd.solvers.task import Task
 
 _CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
+_FOR_DESIGNS = 0.3  # the share of the time that the heuristics may take
 
 
 class Callbacks:
@@ -184,17 +185,20 @@ class Rounding(pyscipopt.Heur):
 
     def __init__(self, shared: Callbacks) -> None:
         self.shared = shared
-        self._calls, self._next = 0, 8
+        self._calls, self._next, self._seconds = 0, 8, 0.0
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def heurexec(self, timing: Any, infeasible: bool) -> Any:
         shared = self.shared
         self._calls += 1
         solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
-        if shared.heuristics and solved and self._calls >= self._next and not shared.run.should_stop:
+        start = shared.run.clock.elapsed
+        due = self._calls >= self._next and self._seconds <= _FOR_DESIGNS * max(start, 1.0)
+        if shared.heuristics and solved and due and not shared.run.should_stop:
             self._next = self._calls + min(8 + self._calls // 8, 40)
             shared.heuristics.round(x := shared.point())
             shared.heuristics.improve(x)
+            self._seconds += shared.run.clock.elapsed - start
         shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 

@@ -18,6 +18,7 @@ def as_if_large(monkeypatch):
         "analysis.reliability._FEW_EDGES": 0,
         "analysis.reliability._NEAR": (2, 3),
         "analysis.two_terminal._HUB": 4,
+        "analysis.two_terminal._MANY": 1,
         "cuts.diagram_covers._WHOLE": 0,
         "cuts.diagram_covers._FIRST_CYCLES": 2,
         "cuts.estimability._MANY_KEYS": 1,
