@@ -21,6 +21,7 @@ _ALWAYS: dict[str, Any] = {
     "display/verblevel": 0,
     "misc/catchctrlc": False,  # SCIP would print to standard output; the clock handles Ctrl-C
     "nlp/disable": True,  # the bundled Ipopt can abort the process on large cone models
+    "constraints/nonlinear/varboundrelax": "b",  # else rounding in propagation can cut off the optimum of a cone model
     # These cannot see the constraint handler, and would draw wrong conclusions from the rows alone.
     "misc/usesymmetry": 0,
     "constraints/components/maxprerounds": 0,

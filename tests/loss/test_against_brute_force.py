@@ -149,6 +149,18 @@ def test_a_design_whose_loss_is_exactly_the_limit_is_found(solver):
     assert snd.solve(model, solver=solver).objective == plant["S2"].cost + plant["S3"].cost
 
 
+@pytest.mark.parametrize(("seed", "size"), [(20147, 7), (20219, 7), (20284, 6), (20323, 6)])
+def test_scips_propagation_loses_no_design_of_the_explicit_cones(seed, size):
+    plant = random_flowsheet(seed, size)
+    variables, weights = reference.random_weights(plant, seed)
+    table = {s: v for s, v in reference.losses(plant, variables, weights).items() if v < math.inf}
+    limit = 1.01 * table[min(table, key=lambda s: (brute_force.cost(plant, s), table[s]))]
+    model = snd.min_loss(plant, variables=variables, weights=weights)
+    model.limit = pyo.Constraint(expr=model.net.loss.expr <= limit)
+    model.objective.expr = model.net.cost
+    assert_solved(model, {s: brute_force.cost(plant, s) for s, v in table.items() if v <= limit}, "scip-explicit")
+
+
 @pytest.mark.parametrize("seed", range(400, 400 + 8 * MORE))
 def test_exact_and_very_precise_sensors_do_not_mislead_a_solver(seed):
     plant, rng = random_flowsheet(seed, statuses=False), np.random.default_rng(seed)
