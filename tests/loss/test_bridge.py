@@ -273,3 +273,12 @@ def test_a_failed_relaxation_prunes_nothing(monkeypatch, every, solver):
     assert result.details["failed_relaxations"] > 0
     assert result.bound <= result.objective == pytest.approx(3)
     assert result.status == "optimal" or solver != "conic"
+
+
+def test_an_optimum_of_zero_over_integers_is_proved():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(2), domain=pyo.Integers, bounds=(-2, 2))
+    model.definite = snd.MatrixInequality([[1, model.x[0] - model.x[1]], [model.x[0] - model.x[1], 0.5]])
+    model.objective = pyo.Objective(expr=model.x[0] - model.x[1])
+    result = snd.solve(model, solver="conic")
+    assert (result.status, result.objective) == ("optimal", 0)

@@ -46,6 +46,7 @@ class Tree:
         unwritten = [lazy for lazy in self.task.lazies if not (lazy.written or isinstance(lazy.oracle, MatrixOracle))]
         self._cutting = unwritten if strengthen else self.conic.left_out
         self._integer_rows = [row for row in algebra.linear if algebra.integer[row.index].all()]
+        self._decisions = np.concatenate([run.task.sensors, run.task.other_columns])
         self._rules = Rules.if_possible(run.task)
         run.details["failed_relaxations"] = 0
 
@@ -62,11 +63,11 @@ class Tree:
 
     def solved(self, node: Node) -> Node | None:
         """The node with its bound and solution; None if it is closed. A failed relaxation leaves the parent's bound."""
-        run, sensors = self.run, self.run.task.sensors
+        run = self.run
         run.nodes += 1
         if not (self._can_observe(node) and self._tighten(node) and self._top_design_passes(node)):
             return None
-        if not len(run.task.other_columns) and (node.lower == node.upper)[sensors].all():
+        if (node.lower == node.upper)[self._decisions].all():  # one point, which is judged exactly
             run.offer(np.clip(0.0, node.lower, node.upper))
             return None
         for rounds in range(_MOST_ROUNDS):
