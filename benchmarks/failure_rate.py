@@ -1,29 +1,25 @@
 """The formulations of the least failure rate side by side: `python -m benchmarks.failure_rate --public FOLDER`."""
 
 import argparse
-import multiprocessing
-import resource
-import sys
-import warnings
 from pathlib import Path
 
 import pyomo_snd as snd
+from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
+from pyomo_snd.modeling.failure.base import Formulation
 
 TIME_LIMIT, BASELINE_LIMIT = 60, 15
 SMALL = ("steam", "zhang", "crude", "ethylene")
 LARGE = ("water_74", "water_183", "water_2097", "water_5546")
 
 
-def measure(source: str, formulation: str, solver: str) -> list[object]:
-    """Solve once, in a process of its own so that the peak memory is this solve's."""
-    warnings.simplefilter("ignore", snd.InputWarning)
+def measure(source: str, formulation: Formulation, solver: str) -> list[object]:
+    """The cells of one solve."""
     plant = snd.read_plant(source) if source.endswith(".csv") else snd.read_problem(source).plant
     limit = TIME_LIMIT if formulation == "auto" else BASELINE_LIMIT
     result = snd.solve(snd.min_failure_rate(plant, formulation=formulation), solver=solver, time_limit=limit)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     rate, bound = ("-" if value is None else f"{value:g}" for value in (result.objective, result.bound))
-    return [len(plant), formulation, result.solver, rate, bound, f"{result.seconds:.2f}", round(megabytes)]
+    return [len(plant), formulation, result.solver, rate, bound, f"{result.seconds:.2f}"]
 
 
 def main() -> None:
@@ -36,10 +32,10 @@ def main() -> None:
         table = str(public / name / "streams.csv")
         runs += [(name, table, *route) for route in routes[: 3 if name in SMALL else 1]]
     rows = []
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for name, *run in runs:
-            rows.append([name, *pool.apply(measure, run)])
-            print(*rows[-1], flush=True)
+    for name, *run in runs:
+        cells, megabytes = isolated(measure, *run)
+        rows.append([name, *cells, megabytes])
+        print(*rows[-1], flush=True)
     header = ["Plant", "Streams", "Formulation", "Solver", "Rate", "Bound", "Seconds", "Peak MB"]
     limits = f"The time limit is {TIME_LIMIT} s for `auto` and {BASELINE_LIMIT} s for the others."
     replace_section("failure-rate.md", "formulations", f"{markdown_table(header, rows)}\n\n{limits} {machine()}")

@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_snd as snd
+from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.solvers.result import Result
@@ -113,23 +114,25 @@ def plain_scip(path: Path, limit: float) -> tuple[float, bool]:
     return time.perf_counter() - start if finished else limit, finished
 
 
-def public_cases(folder: Path, limit: float) -> str:
-    import resource
+def default_solver(path: Path) -> tuple[list[object], float]:
+    """The status, loss and nodes of one solve, and its seconds."""
+    snd.solve("ammonia/loss")  # so that the case does not pay for the imports
+    result = snd.solve(path, time_limit=60)
+    return [result.status, f"{result.objective:.8g}", f"{result.nodes:,}"], result.seconds
 
-    cases, rows = ("steam/loss1", "steam/loss2", "steam/loss3", "zhang/loss"), []
-    snd.solve("ammonia/loss")  # so that no case pays for the imports
-    results = [snd.solve(folder / f"{case}.toml", time_limit=60) for case in cases]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    for case, result in zip(cases, results, strict=True):
+
+def public_cases(folder: Path, limit: float) -> str:
+    rows = []
+    for case in ("steam/loss1", "steam/loss2", "steam/loss3", "zhang/loss"):
+        (cells, ours), megabytes = isolated(default_solver, folder / f"{case}.toml")
         baseline = ["not run", ""]
         if case.startswith("steam"):
             seconds, finished = plain_scip(folder / f"{case}.toml", limit)
             more = "" if finished else "over "
-            baseline = [f"{more}{seconds:.1f}", f"{more}{seconds / result.seconds:.0f}×"]
-        figures = [result.status, f"{result.objective:.8g}", f"{result.nodes:,}", f"{result.seconds:.2f}"]
-        rows.append([case, *figures, *baseline])
-    table = markdown_table(["Case", "Status", "Loss", "Nodes", "Seconds", "Plain SCIP, seconds", "Ratio"], rows)
-    return f"{table}\n\nThe process that solved all four peaked at {peak:.0f} MB."
+            baseline = [f"{more}{seconds:.1f}", f"{more}{seconds / ours:.0f}×"]
+        rows.append([case, *cells, f"{ours:.2f}", megabytes, *baseline])
+    header = ["Case", "Status", "Loss", "Nodes", "Seconds", "Peak MB", "Plain SCIP, seconds", "Ratio"]
+    return markdown_table(header, rows)
 
 
 def large_plants(limit: float) -> str:
