@@ -4,6 +4,7 @@ A sum of some cycles is a circulation like any other, so a cut found among them 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -40,7 +41,10 @@ class Circuit:
     def _current(self, stream: int) -> Floats:
         """The size of the flow in each stream, when a source in `stream` drives a unit through the others."""
         graph = self._graph
-        potential = self._potentials(np.bincount([graph.head[stream], graph.tail[stream]], [1, -1], len(graph.units)))
+        drive = np.zeros(len(graph.units))
+        drive[graph.head[stream]] += 1
+        drive[graph.tail[stream]] -= 1
+        potential = self._potentials(drive)
         current = np.abs(self._conductance * (potential[graph.tails] - potential[graph.heads]))
         current[stream] = 0  # what the stream itself conducts only scales the rest
         current /= current.max() or 1
@@ -58,7 +62,7 @@ def _solver(graph: Flowsheet, conductance: Floats) -> Callable[[Floats], Floats]
     columns = np.concatenate([tails, heads, heads, tails, np.arange(units)])
     if units <= _DENSE_UNITS:
         laplacian = np.bincount(rows * units + columns, entries, units * units).reshape(units, units)
-        return lambda drive: np.linalg.solve(laplacian, drive)
+        return partial(np.linalg.solve, laplacian)
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
