@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.core import Block, Constraint
 from pyomo.core.base.block import BlockData
 
+from pyomo_snd import tolerances
 from pyomo_snd.analysis.precision import deviation, reconcile
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.cuts.precision import PrecisionOracle, allowed_variance
@@ -48,7 +49,7 @@ class _SigmaLimit(StreamRequirement):
         block.estimate = Block(list(cases))
         for (name, lost), (stream, variance) in cases.items():
             estimate = block.estimate[name, lost]
-            in_units_of_the_limit = (np.arange(len(plant)) == stream) / variance**0.5
+            in_units_of_the_limit = (np.arange(len(plant)) == stream) / (variance * (1 + tolerances.CONE_ROOM)) ** 0.5
             write_variance(estimate, plant, self._variables(), in_units_of_the_limit, most=1.0, lost=lost)
             estimate.precise_enough = Constraint(expr=estimate.variance <= 1)
 

@@ -32,7 +32,7 @@ def test_both_solvers_find_the_least_cost(seed):
 
 
 @pytest.mark.parametrize("kind", problems.FIGURES)
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", [*range(9), 113, 5168])  # the last two meet a limit on sigma exactly
 def test_the_explicit_form_gives_a_plain_solver_the_least_cost(kind, seed):
     plant = (random_balances if seed % 3 == 2 else random_flowsheet)(seed, size=6)
     demands = problems.random_demands(plant, seed, [kind])
@@ -42,7 +42,8 @@ def test_the_explicit_form_gives_a_plain_solver_the_least_cost(kind, seed):
         assert_optimum(snd.solve(snd.min_cost(plant, **demands), solver=solver), expected)
     model = pyo.TransformationFactory("snd.explicit").create_using(snd.min_cost(plant, **demands))
     model.anchor = pyo.Constraint(expr=model.net.count >= 0)
-    options = {} if linear else {"nlp/disable": True, "display/verblevel": 0}
+    documented = {"constraints/nonlinear/varboundrelax": "b", "nlp/disable": True, "display/verblevel": 0}
+    options = {} if linear else documented
     results = pyo.SolverFactory("highs" if linear else "scip_direct").solve(
         model, load_solutions=False, options=options
     )

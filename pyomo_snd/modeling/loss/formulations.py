@@ -10,13 +10,13 @@ from pyomo.core import Block, Constraint, Var, quicksum
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
+from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
 from pyomo_snd.modeling.cones import write_variance
 from pyomo_snd.modeling.matrix_inequality import MatrixInequality
 from pyomo_snd.plant.plant import Plant
 
 _NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
-_ROOM = 1e-7  # on the level, relatively: without it SCIP's presolve can drop a design whose loss is exactly its limit
 
 
 def write_cones(
@@ -37,7 +37,7 @@ def write_cones(
         write_variance(estimate, stand_in, measured, target, most=None)
     true_part = ((sigma / blunt) ** 2).tolist()
     shares = (true_part[stream] * share for part in block.estimate.values() for stream, share in part.share.items())
-    block.total = Constraint(expr=quicksum(shares) <= (1 + _ROOM * bounded) * level)
+    block.total = Constraint(expr=quicksum(shares) <= (1 + tolerances.CONE_ROOM * bounded) * level)
     if bounded and plant.is_flowsheet:
         reach = np.outer(np.abs(factor).sum(axis=0), blunt)
 
