@@ -50,7 +50,8 @@ def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encodin
         import wntr
     except ImportError as error:
         raise UnsupportedError(
-            f"{name}: reading an EPANET network needs WNTR; install pyomo_snd[epanet], or run: pip install wntr"
+            f"{name}: reading an EPANET network needs WNTR ({error}); "
+            "install pyomo_snd[epanet], or run: pip install wntr six"
         ) from error
     with tempfile.TemporaryDirectory(prefix="snd-", ignore_cleanup_errors=True) as folder, _quiet():
         model = _parse(wntr, network, Path(folder), name)
