@@ -73,7 +73,7 @@ def test_a_continuous_variable_is_honoured():
 
 
 def test_what_it_cannot_honour_is_refused_by_name():
-    model = snd.min_cost(PLANT, min_estimability=1)
+    model = snd.min_cost(PLANT, min_estimability=2)
     model.x = pyo.Var(bounds=(1, None))
     model.curve = pyo.Constraint(expr=pyo.log(model.x) >= model.net.count)
     with pytest.raises(snd.UnsupportedError, match="cpsat cannot honour curve"):
