@@ -136,6 +136,16 @@ def check_reports(paths: list[str] | None) -> None:
         check_report_path(path)
 
 
+def protect_input(reports: list[str] | None, source: str, overrides: Mapping[str, Any]) -> None:
+    """Refuse a report that would replace a file from which the problem is read."""
+    from pyomo_snd.io.settings import COMMAND_LINE, from_mapping
+    from pyomo_snd.io.sources import files_of
+
+    for path in filter(os.path.exists, reports or ()):
+        if any(file.samefile(path) for file in files_of(source, from_mapping(overrides, COMMAND_LINE))):
+            raise InputError(f"{path}: the problem is read from this file; give the report another name")
+
+
 def title(problem: "Problem") -> str:
     """The heading of a report: the problem's name, without the folders above its own."""
     return "/".join(PurePath(problem.name).parts[-2:])

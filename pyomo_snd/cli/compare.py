@@ -36,7 +36,7 @@ def compare(
         if solver not in contenders:
             raise InputError(f"--option {key}: write SOLVER:NAME=VALUE, for one of {', '.join(contenders)}")
         contenders[solver]["options"][name] = value
-    runs.check_reports(report, [*problems, journal])
+    runs.check_reports(report, problems, journal)
     comparison = compare_all(
         problems,
         contenders,

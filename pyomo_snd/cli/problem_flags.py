@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pyomo_snd.cli.common import assignments, names
+from pyomo_snd.cli.common import assignments, names, protect_input
 from pyomo_snd.errors import InputError
 
 _PER_STREAM = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
@@ -49,7 +49,10 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
         flags = {name: given for name in (*_ONCE, *_REPEATED) if (given := arguments.pop(name)) not in (None, [], ())}
         reading = {name: flags.pop(name, None) for name in ("sheet", "encoding", "decimal")}
         aims = arguments.get("objectives") or arguments.get("then") or ()
-        command(read_for(problem, aims, _overrides(flags), **reading), **arguments)
+        overrides = _overrides(flags)
+        read = read_for(problem, aims, overrides, **reading)
+        protect_input(arguments.get("report"), problem, {"encoding": reading["encoding"], **overrides})
+        command(read, **arguments)
 
     first, *own = inspect.signature(command).parameters.values()
     flags = [

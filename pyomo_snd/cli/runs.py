@@ -30,14 +30,16 @@ Report = Annotated[
 ]
 
 
-def check_reports(reports: list[str] | None, others: Sequence[str | None]) -> None:
-    """Refuse a report that could not be written, or that would replace one of the `others`: a problem or journal."""
+def check_reports(reports: list[str] | None, problems: Sequence[str], journal: str | None) -> None:
+    """Refuse a report that could not be written, or that would replace a problem's file or the journal."""
     for path in reports or ():
         from pyomo_snd.report.runs import check_path
 
         check_path(path)
-        if any(other and Path(other).resolve() == Path(path).resolve() for other in others):
-            raise InputError(f"{path} is also a problem or the journal; give the report another name")
+        if journal and Path(journal).resolve() == Path(path).resolve():
+            raise InputError(f"{path} is also the journal; give the report another name")
+    for problem in problems:
+        common.protect_input(reports, problem, {})
 
 
 def conclude(study: "Comparison | Sweep", reports: list[str] | None, journal: str | None, as_json: bool) -> None:

@@ -37,7 +37,7 @@ def sweep(
     }
     if not axes and any(path.lower().endswith(".svg") for path in report or ()):
         raise InputError("a picture of a sweep needs a key for its axis; give --over")
-    runs.check_reports(report, [*problems, journal])
+    runs.check_reports(report, problems, journal)
     swept = sweep_all(
         problems,
         axes,

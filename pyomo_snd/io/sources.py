@@ -8,7 +8,7 @@ from typing import Any
 from pyomo_snd.errors import InputError
 from pyomo_snd.io import settings as keys
 from pyomo_snd.io.balance_table import Variables, read_balances
-from pyomo_snd.io.cases import Found, built_in, locate, nearby
+from pyomo_snd.io.cases import Found, Source, built_in, locate, nearby
 from pyomo_snd.io.columns import HEADING
 from pyomo_snd.io.delimited import read_delimited
 from pyomo_snd.io.epanet import read_network
@@ -37,6 +37,12 @@ def open_source(source: Any, given: Settings) -> tuple[Settings, str]:
     if "streams" not in settings and "streams" not in given:
         raise InputError(f'{name}: the key streams is missing; add a first line such as streams = "streams.csv"')
     return settings, name
+
+
+def files_of(source: Source, given: Settings) -> list[Path]:
+    """The files that are read for `source`: itself, and the tables that it or the `given` settings name."""
+    settings = open_source(source, given)[0] | given
+    return [locate(source).path, *(_find(settings[key]).path for key in ("streams", "balances") if key in settings)]
 
 
 def load(settings: Settings, frame_name: str = "frame") -> StreamTable:

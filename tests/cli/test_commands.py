@@ -179,3 +179,30 @@ def test_a_terminal_shows_live_progress_and_ctrl_c_gives_the_best_design_as_clea
     os.close(screen)
     assert (process.returncode, found["status"], found["stopped"]) == (0, "feasible", "interrupted")
     assert found["bound"] < found["objective"] == found["cost"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve streams.csv",
+        "solve plant.toml",
+        "solve variables.csv --balances streams.csv",
+        "evaluate plant.toml --sensors top",
+        "pareto plant.toml --objectives cost reliability",
+        "compare plant.toml",
+        "sweep plant.toml --over budget=9",
+    ],
+)
+def test_a_report_never_replaces_the_input(command, folder):
+    (folder / "plant.toml").write_text('streams = "streams.csv"')
+    (folder / "variables.csv").write_text("stream,cost\nx,1\ny,2\n")
+    table = "x,y\n1,-1\n" if "--balances" in command else TABLE
+    (folder / "streams.csv").write_text(table)
+    assert "the problem is read from this file" in snd(f"{command} --report ./streams.csv", 2).stderr
+    assert (folder / "streams.csv").read_text() == table
+
+
+def test_a_report_replaces_an_earlier_one(folder):
+    (folder / "design.csv").write_text("old")
+    snd("solve streams.csv --report design.csv")
+    assert "feed" in (folder / "design.csv").read_text(encoding="utf-8-sig")
