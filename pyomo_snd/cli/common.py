@@ -1,7 +1,6 @@
 """What the commands share: flags, errors, warnings, progress and JSON output."""
 
 import json
-import math
 import os
 import sys
 import warnings
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pyomo_snd.errors import InputError, InputWarning, SndError, printable
+from pyomo_snd.report.json_text import json_text
 from pyomo_snd.solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
@@ -63,15 +63,7 @@ def tell(message: str) -> None:
 
 def print_json(content: Mapping[str, Any]) -> None:
     """Print valid JSON: null stands for what is infinite or undefined."""
-
-    def finite(part: Any) -> Any:
-        if isinstance(part, Mapping):
-            return {key: finite(value) for key, value in part.items()}
-        if isinstance(part, list | tuple):
-            return [finite(value) for value in part]
-        return None if isinstance(part, float) and not math.isfinite(part) else part
-
-    print(json.dumps(finite(content), indent=2, allow_nan=False))
+    print(json_text(content))
 
 
 @contextmanager

@@ -1,16 +1,13 @@
 """Comparisons and sweeps on the terminal and in files."""
 
-import json
-import math
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.files import replacing, write_text
 from pyomo_snd.report import terminal
 from pyomo_snd.report.contents import Contents
+from pyomo_snd.report.json_text import json_text
 from pyomo_snd.report.output import check_report_path
 from pyomo_snd.report.plots import plot
 from pyomo_snd.report.spreadsheets import write_csv
@@ -42,7 +39,7 @@ def write_runs(study: Comparison | Sweep, path: str | os.PathLike[str]) -> None:
     if suffix == ".svg":
         plot(study).save(path)
     elif suffix == ".json":
-        write_text(path, json.dumps(_finite(study.as_dict()), indent=2, allow_nan=False, default=str) + "\n")
+        write_text(path, json_text(study.as_dict()) + "\n")
     else:
         if isinstance(study, Sweep):
             rows = study.rows()
@@ -97,11 +94,3 @@ def _status(outcome: Outcome) -> str:
 
 def _number(value: float | None, form: str = ".8g") -> str:
     return "-" if value is None else format(value, form)
-
-
-def _finite(part: Any) -> Any:
-    if isinstance(part, Mapping):
-        return {key: _finite(value) for key, value in part.items()}
-    if isinstance(part, list | tuple):
-        return [_finite(value) for value in part]
-    return None if isinstance(part, float) and not math.isfinite(part) else part
