@@ -3,13 +3,29 @@
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from pyomo_snd.cli.common import reporting_errors
+from pyomo_snd.cli.common import print_json, reporting_errors
 
 _COMMANDS = ("solve", "evaluate", "pareto", "export", "compare", "sweep", "cases", "new", "generate")
+
+
+class _Command(TyperCommand):
+    """With `--json`, a command line that cannot be parsed is also the one JSON object."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        as_json = "--json" in args
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            # The class of usage errors is Click's or Typer's own, depending on Typer's version.
+            if as_json and hasattr(error, "format_message"):
+                print_json({"error": error.format_message()})
+            raise
+
 
 app = typer.Typer(
     help="Design sensor networks: which streams to measure, so that the rest can be estimated well at least cost.",
@@ -19,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in _COMMANDS:
-    app.command(_name)(reporting_errors(getattr(import_module(f"pyomo_snd.cli.{_name}"), _name)))
+    app.command(_name, cls=_Command)(reporting_errors(getattr(import_module(f"pyomo_snd.cli.{_name}"), _name)))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """What the commands share: flags, errors, warnings, progress and JSON output."""
 
 import json
+import logging
 import os
 import sys
 import warnings
@@ -45,6 +46,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            logging.getLogger("pyomo.core").addFilter(_is_not_our_error)
             try:
                 command(*args, **kwargs)
             except SndError as error:
@@ -52,8 +54,15 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
                 if kwargs.get("as_json"):
                     print_json({"error": str(error)})
                 raise typer.Exit(BAD_INPUT) from None
+            finally:
+                logging.getLogger("pyomo.core").removeFilter(_is_not_our_error)
 
     return run
+
+
+def _is_not_our_error(record: logging.LogRecord) -> bool:
+    """Pyomo logs an error that passes through the construction of a component, which would print it twice."""
+    return not isinstance(sys.exception(), SndError)
 
 
 def tell(message: str) -> None:

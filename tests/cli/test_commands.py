@@ -206,3 +206,24 @@ def test_a_report_replaces_an_earlier_one(folder):
     (folder / "design.csv").write_text("old")
     snd("solve streams.csv --report design.csv")
     assert "feed" in (folder / "design.csv").read_text(encoding="utf-8-sig")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("solve streams.csv --time-limit soon", "--time-limit"),
+        ("solve streams.csv --budgte 5", "--budgte"),
+        ("evaluate streams.csv", "--sensors"),
+        ("compare", "PROBLEM"),
+    ],
+)
+def test_a_usage_error_is_json_too(line, cause):
+    assert cause in as_json(line, 2)["error"]
+    assert not snd(line, 2).stdout
+
+
+def test_an_error_in_building_the_model_is_one_message():
+    command = [sys.executable, "-m", "pyomo_snd", "solve", "streams.csv", "--objective", "failure_rate"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    (message,) = done.stderr.splitlines()
+    assert (done.returncode, done.stdout) == (2, "") and "needs a failure_rate column" in message
