@@ -97,13 +97,12 @@ def working() -> Iterator[Callable[["Progress"], None] | None]:
         yield lambda progress: status.update(str(progress))
 
 
-def names(text: str) -> list[str]:
-    """The items of a comma-separated list. An item with a comma in it goes in double quotes."""
+def names(*texts: str) -> list[str]:
+    """The items of comma-separated lists. An item with a comma in it goes in double quotes."""
     import csv
 
-    return [
-        name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row if name.strip()
-    ]
+    rows = (row for text in texts for row in csv.reader(text.splitlines(), skipinitialspace=True))
+    return [name.strip() for row in rows for name in row if name.strip()]
 
 
 def assignments(items: list[str] | None, flag: str) -> dict[str, str]:

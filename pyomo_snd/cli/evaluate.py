@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 @takes_problem
 def evaluate(
     problem: "Problem",
-    sensors: Annotated[str, typer.Option(metavar="S1,S5,S7", help="The measured streams, besides the installed ones.")],
+    sensors: Annotated[
+        list[str], typer.Option(metavar="S1,S5,S7", help="The measured streams, besides the installed ones.")
+    ],
     explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
     report: common.Report = None,
     as_json: common.Json = False,
@@ -27,7 +29,7 @@ def evaluate(
     common.check_reports(report)
     explanation = None
     with common.working():
-        design = evaluated(problem, common.names(sensors))
+        design = evaluated(problem, common.names(*sensors))
         if explain or report:
             from pyomo_snd.studies.explanation import explain as explained
 

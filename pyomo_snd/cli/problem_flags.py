@@ -18,7 +18,6 @@ _ONCE = {
     "objective": ("NAME", "cost, reliability, failure_rate, robustness or loss."),
     "budget": ("COST", "The most that the sensors may cost."),
     "max_sensors": ("N", "The most sensors, the installed ones included."),
-    "key_streams": ("S1,S2", "The streams whose least reliability is maximised."),
     "max_failure_rate": ("RATE", "The largest network failure rate."),
     "max_worst_failure_rate": ("RATE", "The largest worst-case network failure rate."),
     "balances": ("FILE", "A table of general balances."),
@@ -31,6 +30,7 @@ _REPEATED = {
     "min_estimability": ("LIMITS", f"The least estimability: {_LIMITS}"),
     "max_sigma": ("LIMITS", f"The largest standard deviation, absolute or in %: {_LIMITS}"),
     "max_residual_sigma": ("LIMITS", f"The same with any one sensor lost: {_LIMITS}"),
+    "key_streams": ("S1,S2", "The streams whose least reliability is maximised."),
     "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
     "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
 }
@@ -83,14 +83,21 @@ def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
             for column, value in assignments(given, flag).items():
                 _put(overrides, "defaults", column, value)
         elif name in _PER_STREAM:
-            for_all = len(given) == 1 and "=" not in given[0]
-            by_stream = [item for text in given for item in names(text)]
-            _put(overrides, "require", name, given[0] if for_all else assignments(by_stream, flag))
+            _put(overrides, "require", name, _limits(given, flag))
+        elif name == "key_streams":
+            _put(overrides, None, name, names(*given))
         else:
-            _put(
-                overrides, "require" if name in _RATES else None, name, names(given) if name == "key_streams" else given
-            )
+            _put(overrides, "require" if name in _RATES else None, name, given)
     return overrides
+
+
+def _limits(given: list[str], flag: str) -> str | dict[str, str]:
+    """A requirement's flags. One without a name is for every stream that the others do not name."""
+    for_all = {text for text in given if "=" not in text}
+    if len(for_all) > 1:
+        raise InputError(f"{flag}: the limit for all streams is given twice")
+    named = names(*(text for text in given if "=" in text))
+    return assignments([*named, *(f"*={text}" for text in for_all)], flag) if named else given[0]
 
 
 def _put(overrides: dict[str, Any], table: str | None, key: str, value: Any) -> None:

@@ -23,7 +23,9 @@ def solve(
     gap: Annotated[float, typer.Option(metavar="G", help="Stop at this relative gap.")] = tolerances.GAP,
     every: Annotated[bool, typer.Option("--all", help="List all optimal designs.")] = False,
     best: Annotated[int | None, typer.Option(metavar="K", help="List the K best designs.")] = None,
-    limit: common.Limit = 1000,
+    limit: Annotated[
+        int | None, typer.Option(metavar="N", help="With --all, list at most this many designs.", show_default="1000")
+    ] = None,
     then: Annotated[list[str] | None, typer.Option(metavar="OBJECTIVE", help="Break ties by this objective.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
     report: common.Report = None,
@@ -45,6 +47,10 @@ def solve(
 
     if every and best is not None:
         raise InputError("give --all or --best, not both")
+    if limit is not None and not every:
+        raise InputError("--limit caps the list of --all; give that too, or --best K for the K best designs")
+    if best is not None and best < 1:
+        raise InputError(f"--best is {best}; it must be at least 1")
     common.check_reports(report)
     backend(solver).load()
     objectives = [problem.objective, *(then or ())]
@@ -62,7 +68,7 @@ def solve(
         }
         settings["options"] = common.solver_options(option)
         if every:
-            ranking = all_optima(model, objectives, limit=limit, **settings)
+            ranking = all_optima(model, objectives, **settings, **({} if limit is None else {"limit": limit}))
         elif best is not None:
             ranking = best_designs(model, best, objectives, **settings)
         if ranking is not None:

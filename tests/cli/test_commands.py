@@ -227,3 +227,29 @@ def test_an_error_in_building_the_model_is_one_message():
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
     (message,) = done.stderr.splitlines()
     assert (done.returncode, done.stdout) == (2, "") and "needs a failure_rate column" in message
+
+
+def test_repeated_lists_add_up():
+    assert as_json("evaluate streams.csv --sensors top --sensors bottom")["sensors"] == ["top", "bottom"]
+    most_reliable = "solve streams.csv --objective reliability --max-sensors 1"
+    assert as_json(f"{most_reliable} --key-streams top --key-streams feed")["reliability"] == 0
+
+
+def test_a_limit_for_all_streams_goes_with_one_for_a_named_stream():
+    assert as_json("solve streams.csv --min-reliability 0.8 --min-reliability top=0.95")["cost"] == 17
+    assert as_json("solve streams.csv --min-reliability feed=0.8 --min-reliability 0.95")["cost"] == 17
+    assert "given twice" in snd("solve streams.csv --min-reliability 0.8 --min-reliability 0.9", 2).stderr
+    assert "NAME=VALUE" in snd("solve streams.csv --min-reliability top=0,95", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("solve streams.csv --limit 2", "--limit caps the list of --all"),
+        ("solve streams.csv --best 3 --limit 2", "--limit caps the list of --all"),
+        ("solve streams.csv --best 0", "--best is 0"),
+        ("generate 100000000", "the limit is 200,000 streams"),
+    ],
+)
+def test_a_number_that_cannot_be_honoured_is_refused(line, cause):
+    assert cause in snd(line, 2).stderr
