@@ -1,11 +1,14 @@
 """A finished drawing."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.files import write_text
+
+_NOTEBOOK_WIDTH = 960  # pixels: about that of a cell's output on a laptop
 
 
 @dataclass(frozen=True)
@@ -21,4 +24,9 @@ class Picture:
         write_text(path, self.svg)
 
     def _repr_svg_(self) -> str:
-        return self.svg.replace("<svg ", '<svg style="max-width:100%;height:auto" ', 1)
+        """JupyterLab shows SVG as an image of its stated size, which no style inside it can change."""
+        size = re.search(r' width="(\d+)" height="(\d+)" viewBox', self.svg)
+        if size is None or int(size[1]) <= _NOTEBOOK_WIDTH:
+            return self.svg
+        height = round(int(size[2]) * _NOTEBOOK_WIDTH / int(size[1]))
+        return self.svg.replace(size[0], f' width="{_NOTEBOOK_WIDTH}" height="{height}" viewBox', 1)

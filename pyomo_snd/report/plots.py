@@ -1,5 +1,6 @@
 """One function that draws whatever the package returns."""
 
+import math
 import sys
 from functools import singledispatch
 from importlib import import_module
@@ -74,7 +75,17 @@ def _result(result: Result) -> Picture:
     best = [(state.seconds, state.objective) for state in states if state.objective is not None]
     bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
     series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]
-    return chart(series, x_label="seconds", y_label="objective", x_from=0, title="Bound against time")
+    return chart(series, x_label="seconds", y_label=_quantity(result), x_from=0, title="Bound against time")
+
+
+def _quantity(result: Result) -> str:
+    """The one figure of the design that equals the objective. A model's own objective may be any expression."""
+    if result.objective is None or len(result.networks) != 1:
+        return "objective"
+    (design,) = result.networks.values()
+    figures = {"cost": design.cost, **design.figures}
+    same = [name for name, v in figures.items() if v is not None and math.isclose(v, result.objective, rel_tol=1e-6)]
+    return same[0].replace("_", " ") if len(same) == 1 else "objective"
 
 
 @plot.register

@@ -44,4 +44,7 @@ def _sweep(sweep: Sweep) -> Picture:
         if isinstance(value, Real) and point.objective is not None:
             lines.setdefault(name, []).append((float(value), point.objective))
     series = [Series(name, sorted(points), markers=True) for name, points in lines.items()]
-    return chart(series, x_label=key.replace("_", " ") + unit, y_label="objective", title="Sweep")
+    solved = [(point.objective, point.cost) for point in sweep.points if point.objective is not None]
+    of_cost = solved and all(cost is not None and math.isclose(objective, cost) for objective, cost in solved)
+    y_label = "cost" if of_cost else "objective"
+    return chart(series, x_label=key.replace("_", " ") + unit, y_label=y_label, title="Sweep")

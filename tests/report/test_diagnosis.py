@@ -192,3 +192,23 @@ def test_conflicts_are_minimal_by_enumeration(seed):
         conflict = blamed(found)
         assert not can_meet(conflict)
         assert all(can_meet(conflict - {one}) for one in conflict)
+
+
+def test_a_short_constraint_is_written_out():
+    model = snd.min_cost(line("candidate", "candidate"), min_estimability=1)
+    model.rules = pyo.ConstraintList()
+    model.rules.add(model.net.measured["S1"] <= 0)
+    model.rules.add(3 * model.net.measured["S2"] + 1 <= 2 + model.net.measured["S1"])
+    text = str(snd.diagnose(model))
+    assert "net.measured[S1] at most 0 (rules[1])" in text
+    assert "- net.measured[S1] + 3 net.measured[S2] at most 1 (rules[2])" in text
+
+
+def test_the_members_of_an_indexed_constraint_do_not_hide_the_other_conditions():
+    model = snd.min_cost(line(*["candidate"] * 12))
+    model.keep = pyo.Constraint(model.net.plant.names, rule=lambda m, stream: m.net.measured[stream] >= 1)
+    model.few = pyo.Constraint(expr=model.net.count <= 11)
+    diagnosis = snd.diagnose(model)
+    assert len(blamed(diagnosis)) == 13
+    assert "12 conditions of keep: keep[S1], keep[S2]" in str(diagnosis)
+    assert "number of sensors at most 11 (few)" in str(diagnosis)

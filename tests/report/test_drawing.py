@@ -142,7 +142,7 @@ def test_a_picture_shows_in_a_notebook_and_is_saved_only_as_svg(tmp_path):
     picture = snd.plot(chain(2))
     picture.save(tmp_path / "a.svg")
     assert (tmp_path / "a.svg").read_text(encoding="utf-8") == picture.svg
-    assert picture._repr_svg_().endswith(picture.svg.removeprefix("<svg"))
+    assert picture._repr_svg_() == picture.svg
     with pytest.raises(snd.InputError, match="saved as SVG"):
         picture.save(tmp_path / "a.png")
 
@@ -160,3 +160,19 @@ def test_a_frame_is_drawn_with_a_line_for_each_column():
     assert {"<bound>", "best", "round", "cost"} <= texts
     with pytest.raises(snd.InputError, match="numbers"):
         snd.plot(frame.set_axis(list("abc")))
+
+
+def test_a_wide_picture_is_scaled_to_fit_a_notebook():
+    picture = snd.plot(chain(30))
+    full, shown = (ElementTree.fromstring(text).attrib for text in (picture.svg, picture._repr_svg_()))
+    assert int(shown["width"]) == 960 < int(full["width"]) and shown["viewBox"] == full["viewBox"]
+    assert int(shown["height"]) == round(int(full["height"]) * 960 / int(full["width"]))
+
+
+def test_the_axis_of_the_objective_names_its_quantity():
+    assert "cost" in words(snd.plot(snd.solve("ammonia/case4")))
+    assert "reliability" in words(snd.plot(snd.solve("ammonia/three_sensors")))
+    assert "cost" in words(snd.plot(snd.sweep("ammonia/case4", {"budget": [8000]}, workers=1)))
+    model = snd.build_model(snd.read_problem("ammonia/case4"))
+    model.objective.expr = model.net.cost + 100 * model.net.count
+    assert "objective" in words(snd.plot(snd.solve(model)))
