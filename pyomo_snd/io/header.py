@@ -29,7 +29,10 @@ _TOPICS = (
     *("observable", "observability", "deviation", "variance", "uncertainty", "failure", "stdev"),
 )
 _SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
-_HINTS = ("required", "requirement", "installed", "existing", "measured", "forbidden", "budget", "error")
+_HINTS = (
+    *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
+    *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
+)
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 

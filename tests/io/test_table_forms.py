@@ -212,7 +212,13 @@ def test_a_misspelt_requirement_stops_the_reading(save, title):
         read_problem(save(CLEAN.replace("min_reliability", title)))
 
 
-@pytest.mark.parametrize("title", ["statsu", "relibility", "Accuracy", "Installed?", "Redundant", "min_uptime"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("statsu", "relibility", "Accuracy", "Installed?", "Redundant", "min_uptime"),
+        *("Max RSD (%)", "Min availability", "Tolerance", "Unmeasurable", "Metered"),
+    ],
+)
 def test_a_doubtful_column_is_ignored_aloud(save, title):
     with pytest.warns(InputWarning, match="ignored the column"):
         read_problem(save(CLEAN.replace("min_reliability", title)))
