@@ -26,6 +26,8 @@ from pyomo_snd.solvers.options import Options
 from pyomo_snd.solvers.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
 
+_MOST_TERMS = 4  # of a constraint that is written out
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -139,8 +141,8 @@ class Parts:
 
     def _of_constraints(self) -> Iterator[Part]:
         for limit in limits(self.program):
-            needs, demand = self._needs(limit.row.index), _demand(limit)
-            if demand and any(isinstance(part.component, NonRedundant) for part in _closed(needs)):
+            needs, demand = self._needs(limit.row.index), _demand(limit, self.program)
+            if limit.quantity and any(isinstance(part.component, NonRedundant) for part in _closed(needs)):
                 demand += " in a non-redundant network"
             yield Part(Condition(limit.row.name, None, demand), [limit.row], limit=limit, needs=needs)
         others: list[Nonlinear | SpecialOrderedSet] = [*self.program.nonlinear, *self.program.special]
@@ -159,11 +161,23 @@ def _closed(parts: Collection[Part]) -> list[Part]:
     return closed
 
 
-def _demand(limit: Limit) -> str:
+def _demand(limit: Limit, program: Program) -> str:
     lower, upper = limit.bounds
     ends = [f"at least {lower:.10g}"] * (lower > -math.inf) + [f"at most {upper:.10g}"] * (upper < math.inf)
     words = f"exactly {lower:.10g}" if lower == upper else " and ".join(ends)
-    return f"{limit.quantity} {words}" if limit.quantity else ""
+    subject = limit.quantity or _written_out(limit.row, program)
+    return f"{subject} {words}" if subject else ""
+
+
+def _written_out(row: Linear, program: Program) -> str:
+    """A short row's sum, such as "net.measured[S4] - 2 crews"; nothing for a long one."""
+    if len(row.index) > _MOST_TERMS:
+        return ""
+    terms = (
+        f"{'-' if coef < 0 else '+'} {'' if abs(coef) == 1 else f'{abs(coef):.10g} '}{program.variables[column].name}"
+        for column, coef in zip(row.index.tolist(), row.coef.tolist(), strict=True)
+    )
+    return " ".join(terms).removeprefix("+ ")
 
 
 class Search:

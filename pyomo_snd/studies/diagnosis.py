@@ -24,6 +24,7 @@ SECONDS = 60.0
 """The time limit of a diagnosis that is given none."""
 
 _MOST_LINES = 10
+_MOST_MEMBERS = 3  # of an indexed constraint, with a line each
 _MOST_REMEDIES = 3
 _REMEDY_SHARE = 0.3  # of the time that is left, for each
 
@@ -86,11 +87,7 @@ class Diagnosis:
         return {"status": self.status, "message": str(self), **lists, "minimal": self.minimal, "notes": [*self.notes]}
 
     def __str__(self) -> str:
-        alike: dict[tuple[str, str], list[str]] = {}
-        for condition in self.conflict:
-            alike.setdefault((condition.name, condition.demand), []).append(condition.stream or "")
-        items = [_shortfall(margin) for margin in self.unreachable]
-        items += [str(Condition(name, listed(streams), demand)) for (name, demand), streams in alike.items()]
+        items = [*map(_shortfall, self.unreachable), *_in_words(self.conflict)]
         lines = [f"  - {item}" for item in items[:_MOST_LINES]]
         lines += [f"  and {len(items) - _MOST_LINES} more"] if len(items) > _MOST_LINES else []
         return "\n".join([self.headline, *lines, *map(str, self.remedies), *self.notes])
@@ -183,6 +180,20 @@ def _given(program: Program, statuses: Sequence[str]) -> tuple[str, ...]:
     streams = [stream for network, _ in program.networks for stream in network.plant.streams]
     found = {status: [stream.name for stream in streams if stream.status == status] for status in statuses}
     return tuple(f"Sensors taken as {status}: {listed(names)}." for status, names in found.items() if names)
+
+
+def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:
+    """Equal limits on streams share a line. So do many members of one indexed constraint, lest they hide the rest."""
+    alike: dict[tuple[str, str | None], list[Condition]] = {}
+    for one in conflict:
+        alike.setdefault((one.name, one.demand) if one.stream else (one.name.partition("[")[0], None), []).append(one)
+    for (name, demand), group in alike.items():
+        if demand is not None:
+            yield str(Condition(name, listed(one.stream or "" for one in group), demand))
+        elif len(group) > _MOST_MEMBERS:
+            yield f"{len(group)} conditions of {name}: {listed(one.name for one in group)}"
+        else:
+            yield from map(str, group)
 
 
 def _shortfall(margin: Margin) -> str:

@@ -201,7 +201,7 @@ def test_a_short_constraint_is_written_out():
     model.rules.add(3 * model.net.measured["S2"] + 1 <= 2 + model.net.measured["S1"])
     text = str(snd.diagnose(model))
     assert "net.measured[S1] at most 0 (rules[1])" in text
-    assert "- net.measured[S1] + 3 net.measured[S2] at most 1 (rules[2])" in text
+    assert "3 net.measured[S2] - net.measured[S1] at most 1 (rules[2])" in text
 
 
 def test_the_members_of_an_indexed_constraint_do_not_hide_the_other_conditions():
