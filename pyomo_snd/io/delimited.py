@@ -36,7 +36,7 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
         )
     _check_size(text, separator, name)
     rows = collect(_rows(text, separator, place), name)
-    table = Table(name, place, rows[header], body(rows, header), separator)
+    table = Table(name, place, rows[header], body(rows, header), separator, rows[header - 1] if header else None)
     _check_widths(table)
     return table
 

@@ -17,7 +17,7 @@ from pyomo_snd.io.columns import (
     without_unit,
     words_of,
 )
-from pyomo_snd.io.table import Table, Unreadable
+from pyomo_snd.io.table import Row, Table, Unreadable
 from pyomo_snd.io.text import quoted
 from pyomo_snd.plant.checks import warn
 
@@ -33,6 +33,7 @@ _HINTS = (
     *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
     *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
 )
+_LIMIT_ON = {"reliability": "min_reliability", "sigma": "max_sigma"}
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
@@ -54,6 +55,23 @@ def find_columns(table: Table) -> dict[str, Column]:
     if doubts:
         warn(f"{where}: ignored {listed(doubts)}; correct the title, or start it with 'note' to confirm")
     return columns
+
+
+def refuse_split_titles(table: Table, beside: Row) -> None:
+    """Stop at a requirement whose title is partly in the row `beside` the header.
+
+    "Required" above "Reliability" would otherwise be read as the reliability of the sensors.
+    """
+    for title, rest in zip(table.header.cells, beside.cells, strict=False):
+        alone, together = identify(title), identify(f"{title} {rest}")
+        meant = together[0] if together else ""
+        if alone and alone[0] in _LIMIT_ON and BOUND.fullmatch(squashed(rest)):
+            meant = _LIMIT_ON[alone[0]]
+        if meant in REQUIREMENTS and not (alone and alone[0] == meant):
+            raise InputError(
+                f"{table.at(table.header)}: the title {quoted(title)}, with {quoted(rest)} in row {beside.number}, "
+                f"looks like a requirement; write the whole title in one cell, as {meant}"
+            )
 
 
 def _best(key: str, rivals: list[tuple[int, Column]], where: str) -> Column:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.amounts import NumberReader, is_blank, is_numeric
 from pyomo_snd.io.columns import DATA, REQUIREMENTS, Column
-from pyomo_snd.io.header import find_columns
+from pyomo_snd.io.header import find_columns, refuse_split_titles
 from pyomo_snd.io.table import Row, Table, Unreadable
 from pyomo_snd.io.text import quoted
 from pyomo_snd.plant.checks import SHOWN, warn
@@ -43,6 +43,8 @@ class Layout:
 
 def lay_out(table: Table) -> Layout:
     """Find the columns, and take a row of units below the header as part of it."""
+    if table.above and not table.above.is_comment:
+        refuse_split_titles(table, table.above)
     columns = find_columns(table)
     titles = table.header.cells
     if "stream" not in columns:
@@ -51,6 +53,8 @@ def lay_out(table: Table) -> Layout:
             raise InputError(f"{table.at(table.header)}: there is no stream column among {found}; add one")
         columns["stream"] = Column(0, "")  # As pandas writes an index.
     layout = Layout(table, columns, list(table.rows))
+    if layout.rows and _is_unnamed(layout, layout.rows[0]):
+        refuse_split_titles(table, layout.rows[0])
     if layout.rows and _holds_units(layout, first := layout.rows[0]):
         for key, column in columns.items():
             if not is_blank(unit := layout.cell(first, key).strip("()[]")):
@@ -88,11 +92,15 @@ def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
     return replace(layout, rows=kept)
 
 
-def _holds_units(layout: Layout, row: Row) -> bool:
+def _is_unnamed(layout: Layout, row: Row) -> bool:
     names = (layout.cell(row, key) for key in ("stream", "from", "to"))
+    return all(is_blank(name) or _BRACKETED.fullmatch(name) for name in names)
+
+
+def _holds_units(layout: Layout, row: Row) -> bool:
     numbers = [layout.cell(row, key) for key in (*DATA, *REQUIREMENTS)]
     return (
-        all(is_blank(name) or _BRACKETED.fullmatch(name) for name in names)
+        _is_unnamed(layout, row)
         and not all(map(is_blank, numbers))
         and not any(is_numeric(cell) or isinstance(cell, Unreadable) for cell in numbers)
     )

@@ -55,6 +55,8 @@ class Table:
     header: Row
     rows: Sequence[Row]
     separator: str = ""
+    above: Row | None = None
+    """The last row above the header that is not empty."""
 
     def at(self, row: Row) -> str:
         """Such as "streams.csv, row 7"."""

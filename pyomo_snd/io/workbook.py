@@ -83,7 +83,8 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
         raise InputError(f"{name}{suffix}: found no header row with {heading.wanted}")
     _fill_merged(rows, xml, name)
     header = heading.find(rows)[1]
-    return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header))
+    above = rows[header - 1] if header else None
+    return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header), above=above)
 
 
 def _check_length(xml: bytes, name: str) -> None:

@@ -276,3 +276,21 @@ def test_reading_csv_and_toml_imports_no_heavy_library():
         "print(sorted({'pandas', 'scipy', 'pydantic', 'openpyxl', 'wntr', 'networkx'} & set(sys.modules) - before))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "meant"),
+    [
+        (",,,Required\nstream,from,to,Reliability", "min_reliability"),
+        (",,,Limit\nstream,from,to,Sigma (%)", "max_sigma"),
+        ("stream,from,to,Reliability\n,,,(required)", "min_reliability"),
+        ("stream,from,to,Min\n,,,estimability", "min_estimability"),
+    ],
+)
+def test_a_requirement_titled_over_two_rows_stops_the_reading(save, header, meant):
+    with pytest.raises(InputError, match=f"write the whole title in one cell, as {meant}"):
+        read_problem(save(f"{header}\na,ENV,u,1\nb,u,ENV,1\n"))
+
+
+def test_titles_of_groups_of_columns_change_nothing(save):
+    assert_clean(save(f"Streams,,,,Sensor,Sensor,Sensor,Required\n{CLEAN}"))

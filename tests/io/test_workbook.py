@@ -149,3 +149,8 @@ def test_a_damaged_workbook_is_an_input_error(save):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match="cannot read it as an XLSX workbook"):
         read_plant(path)
+
+
+def test_a_requirement_titled_over_two_rows_stops_the_reading(save):
+    with pytest.raises(InputError, match="'Reliability', with 'Required' in row 1"):
+        read_problem(save({"Streams": [[*[None] * 6, "Required"], *ROWS]}))
