@@ -16,7 +16,8 @@ from pyomo_snd.plant.plant import Plant
 
 _MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
 _KEYS_PER_ROUND = 40
-_OPENING_ROUNDS, _GREEDY_EVERY = 30, 4  # the dearer, greedy search runs in the opening rounds, then in every fourth
+_FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
+_OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
 
 
 def allowed_variance(plant: Plant, sigma: Floats) -> Floats:
@@ -73,7 +74,7 @@ class PrecisionOracle(MonotoneOracle):
         if not waiting.any():
             return []
         self._rounds += 1
-        rows = self._search.refits(x, waiting)
+        rows = self._search.refits(x, waiting) if self._rounds > _FIRST_REFIT else []
         if self._rounds > _OPENING_ROUNDS and self._rounds % _GREEDY_EVERY:
             return rows
         keys = self._turns.among(waiting)

@@ -13,9 +13,11 @@ from pyomo_snd.solvers.task import Task
 def offer_completed(run: Run, x: Floats) -> bool:
     """Offer the sensors in `x`, with the best values that SCIP finds for the other variables. True if it was kept."""
     task, kept = run.task, run.offer(x)
+    if run.should_stop or not len(task.other_columns):
+        return kept
     requirements = [lazy for lazy in task.lazies if isinstance(lazy.component, Requirement)]
     decided = np.concatenate([task.sensors, *(lazy.columns for lazy in requirements)])
-    if run.should_stop or not len(np.setdiff1d(task.other_columns, decided)):
+    if not len(np.setdiff1d(task.other_columns, decided)):
         return kept
     x = task.completed(x)
     if not all(lazy.oracle.feasible(x[lazy.columns]) for lazy in requirements):

@@ -34,6 +34,9 @@ _WITH_CUTS: dict[str, Any] = {
     "separating/maxrounds": 2,
     "separating/maxstallroundsroot": 30,
     "separating/poolfreq": 1,
+    # Cuts of one key stream are nearly parallel, and yet all of them help. SCIP would take just one in each round.
+    "cutselection/hybrid/minortho": 0.0,
+    "cutselection/hybrid/minorthoroot": 0.0,
     # The cuts are knapsacks and covers. Rounding their sums at every node closes much of the gap that they leave.
     "separating/aggregation/freq": 1,
     "separating/aggregation/expbackoff": 1,

@@ -18,6 +18,7 @@ from pyomo_snd.solvers.scaling import scale_of
 from pyomo_snd.solvers.task import Task
 
 _CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
+_ENOUGH_CUTS = 2  # for one round
 _FOR_DESIGNS = 0.3  # the share of the time that the heuristics may take
 
 
@@ -139,6 +140,8 @@ class CutHandler(pyscipopt.Conshdlr):
         shared = self.shared
         shared.pass_bound()  # SCIP has no event for a round of cuts
         if shared.run.should_stop or all(lazy.written for lazy in shared.task.lazies):
+            return SCIP_RESULT.DIDNOTRUN
+        if self.model.getNCuts() >= _ENOUGH_CUTS:  # from the pool: solving the LP again is cheaper than a search
             return SCIP_RESULT.DIDNOTRUN
         if not (rows := shared.task.separate(shared.point())):
             return SCIP_RESULT.DIDNOTFIND
