@@ -8,6 +8,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
 
 from pyomo_snd.cuts.matrix import ConeOracle
+from pyomo_snd.cuts.oracle import MonotoneOracle
 from pyomo_snd.errors import InputError, SndError, UnsupportedError
 from pyomo_snd.modeling.expressions import FUNCTIONS, rebuild
 from pyomo_snd.solvers.conic.outer import outer_approximation
@@ -84,14 +85,15 @@ def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
 
 def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
     if any(not lazy.written for lazy in task.lazies):
-        if len(task) == len(run.task) and not len(task.other_columns):
+        mostly_cuts = _is_mostly_cuts(run, task)
+        if mostly_cuts:
             # There are hardly any rows yet, so SCIP's own presolve and heuristics have nothing to work on.
             scip.setHeuristics(SCIP_PARAMSETTING.OFF)
             scip.setPresolve(SCIP_PARAMSETTING.OFF)
             scip.setSeparating(SCIP_PARAMSETTING.OFF)
             if run.best is not None:
                 scip.setParams(_BOUND_FIRST)
-        if not len(task.other_columns):  # else more rounds are the only way to a continuous optimum
+        if mostly_cuts or not len(task.other_columns):  # else more rounds are the only way to a continuous optimum
             scip.setParams(_WITH_CUTS)
     if len(task) - len(run.task) > _LARGE_FORM and run.options.solver != "scip-explicit":
         scip.setPresolve(SCIP_PARAMSETTING.OFF)
@@ -103,6 +105,15 @@ def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
             scip.setParam(name, value)
         except (KeyError, ValueError, TypeError) as error:
             raise InputError(f"SCIP has no parameter {name!r} that takes {value!r}") from error
+
+
+def _is_mostly_cuts(run: Run, task: Task) -> bool:
+    """Whether the work is in the cuts on the sensors. The user may have a few variables, if a design is known."""
+    if len(task) > len(run.task):
+        return False
+    on_sensors = all(isinstance(lazy.oracle, MonotoneOracle) for lazy in task.lazies)
+    modest = len(task.other_columns) <= len(task.sensors) and not task.nonlinear and not task.special
+    return not len(task.other_columns) or (on_sensors and modest and run.best is not None)
 
 
 def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
