@@ -19,10 +19,8 @@ def generate(
 ) -> None:
     """Write the stream table of a random flowsheet, with trains, recycles, bypasses and balanced flows."""
     from pyomo_snd.files import write_text
-    from pyomo_snd.plant import limits
     from pyomo_snd.plant.generate import generate_plant
 
-    limits.check(streams, limits.STREAMS, "streams", f"a flowsheet of {streams:,} streams")
     if file is not None and Path(file).suffix.lower() != ".csv":
         raise InputError(f"{file}: a generated table is CSV; end the name with .csv")
     if file is not None and Path(file).exists() and not force:

@@ -9,6 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from pyomo_snd.errors import InputError
+from pyomo_snd.plant import limits
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream, whole
 
@@ -52,6 +53,7 @@ def generate_plant(streams: int, seed: int = 0) -> Plant:
     streams, seed = whole(streams, "the number of streams"), whole(seed, "the seed")
     if streams < FEWEST_STREAMS:
         raise InputError(f"the number of streams is {streams}; a flowsheet needs at least {FEWEST_STREAMS}")
+    limits.check(streams, limits.STREAMS, "streams", f"a flowsheet of {streams:,} streams")
     site = _Site(Random(seed))
     while left := streams - len(site.pipes):
         size = site.random.randint(*_TRAIN_STREAMS)

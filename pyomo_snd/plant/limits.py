@@ -21,6 +21,9 @@ COLUMNS = 16_384
 CELLS = 40_000_000
 """A table or a balance matrix, empty cells included."""
 
+SIGMAS = 1e-50, 1e50
+"""A sensor's sigma, unless it is 0. Past these, ratios of variances leave the range of a float."""
+
 
 def check(count: int, limit: int, what: str, where: str) -> None:
     """Refuse a `count` of `what` that is past `limit`."""

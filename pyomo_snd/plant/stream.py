@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Literal, get_args
 
 from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.plant import limits
 
 ENVIRONMENT = "ENV"
 Status = Literal["candidate", "installed", "forbidden"]
@@ -42,6 +43,13 @@ def probability(value: object, what: str) -> float:
         raise InputError(f"{what} is {number:g}; write {number / 100:g} or {number:g}%")
     if not 0 <= number <= 1:
         raise InputError(f"{what} is {number:g}; a probability is between 0 and 1")
+    return number
+
+
+def _sigma(value: object, what: str) -> float:
+    number, (least, most) = non_negative(value, what), limits.SIGMAS
+    if number and not least <= number <= most:
+        raise InputError(f"{what} is {number:g}; write a number from {least:g} to {most:g}, or 0 for an exact sensor")
     return number
 
 
@@ -84,7 +92,7 @@ class Stream:
 _CHECKS = {
     "flow": finite,
     "cost": non_negative,
-    "sigma": non_negative,
+    "sigma": _sigma,
     "reliability": probability,
     "failure_rate": non_negative,
 }

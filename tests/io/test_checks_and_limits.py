@@ -46,6 +46,12 @@ def test_rounded_missing_or_reversed_flows_raise_no_alarm(read, rows):
     assert len(read(*rows).plant) == len(rows)
 
 
+@pytest.mark.parametrize("sigma", ["1e-200", "1e200"])
+def test_a_sigma_whose_square_no_float_holds_is_refused(read, sigma):
+    with pytest.raises(InputError, match=r"row 3 \(b\): sigma is 1e.200; write a number from 1e-50"):
+        read("a,ENV,u,10,1", f"b,u,ENV,10,{sigma}")
+
+
 def test_a_percentage_of_a_zero_flow_is_zero_and_warns(read):
     with pytest.warns(InputWarning, match="sigma is a percentage of a zero flow for a, so it is 0 and .* exact"):
         assert read("a,ENV,u,0,2%", "b,u,ENV,0,1").plant["a"].sigma == 0
