@@ -127,7 +127,7 @@ def public_cases(folder: Path, limit: float) -> str:
         (cells, ours), megabytes = isolated(default_solver, folder / f"{case}.toml")
         baseline = ["not run", ""]
         if case.startswith("steam"):
-            seconds, finished = plain_scip(folder / f"{case}.toml", limit)
+            (seconds, finished), _ = isolated(plain_scip, folder / f"{case}.toml", limit)
             more = "" if finished else "over "
             baseline = [f"{more}{seconds:.1f}", f"{more}{seconds / ours:.0f}×"]
         rows.append([case, *cells, f"{ours:.2f}", megabytes, *baseline])

@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md: `python -m benchmarks.performance --public FOLDER`. It takes a quarter hour."""
+"""The figures of docs/performance.md: `python -m benchmarks.performance --public FOLDER`. It takes five minutes."""
 
 import argparse
 import time
