@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pyomo_snd.analysis.information import Information, scaled
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.flowsheet import Flowsheet
@@ -28,28 +29,33 @@ class Reconciliation:
         spare = weight > 0
         spare[tableau.free] = False
         self._spare = np.flatnonzero(spare)
-        backed_up = seen & tableau.matrix[spare].any(axis=0)
+        balances = tableau.matrix[spare]
+        backed_up = seen & balances.any(axis=0)
         self._shared, self._lone = np.flatnonzero(backed_up), np.flatnonzero(seen & ~backed_up)
-        self._b = self._rows(self._spare, self._shared) * np.sqrt(weight[spare])[:, None]
-        self._inverse = np.linalg.inv(np.eye(len(self._shared)) + self._b.T @ self._b)
+        sigma = 1 / np.sqrt(weight[tableau.free[self._shared]])
+        self._information = Information(scaled(balances.take(self._shared, axis=1), sigma, np.sqrt(weight[spare])))
 
     def _rows(self, streams: Ints | slice, columns: Ints) -> Floats:
-        return self.tableau.matrix[streams][:, columns] / np.sqrt(self.weight[self.tableau.free[columns]])
+        return self.tableau.matrix[streams].take(columns, axis=1) / np.sqrt(self.weight[self.tableau.free[columns]])
 
     def covariance(self, streams: Ints, rows: Ints | slice = slice(None)) -> Floats:
         """The columns `streams` of the covariance, or just their `rows`.
 
         Entries of an unobservable stream are finite and mean nothing.
         """
-        lone = self._rows(rows, self._lone) @ self._rows(streams, self._lone).T
-        return lone + self._rows(rows, self._shared) @ (self._inverse @ self._rows(streams, self._shared).T)
+        columns = np.concatenate([self._lone, self._shared])
+        with_free = self._rows(streams, columns).T
+        with_free[len(self._lone) :] = self._information.solve(with_free[len(self._lone) :])
+        sigma = 1 / np.sqrt(self.weight[self.tableau.free[columns]])
+        return scaled(self.tableau.matrix[rows].take(columns, axis=1), sigma) @ with_free
 
     def estimates(self, readings: Floats) -> Floats:
         """The values nearest to the `readings` that satisfy the balances; NaN for an unobservable stream."""
         free, root = self.tableau.free, np.sqrt(self.weight)
         shared, values = free[self._shared], readings[free] * (root[free] > 0)
-        scaled = root * readings
-        values[self._shared] = self._inverse @ (scaled[shared] + scaled[self._spare] @ self._b) / root[shared]
+        whitened = root * readings
+        evidence = whitened[shared] + self._information.b.T @ whitened[self._spare]
+        values[self._shared] = self._information.solve(evidence) / root[shared]
         return np.where(self.observable, self.tableau.matrix @ values, np.nan)
 
     def variance(self, streams: Ints) -> Floats:
@@ -58,7 +64,8 @@ class Reconciliation:
         for start in range(0, len(streams), _BLOCK):
             block = streams[start : start + _BLOCK]
             lone, shared = self._rows(block, self._lone), self._rows(block, self._shared)
-            variance[start : start + _BLOCK] = (lone**2).sum(axis=1) + (shared @ self._inverse * shared).sum(axis=1)
+            reconciled = (self._information.solve(shared.T) * shared.T).sum(axis=0)
+            variance[start : start + _BLOCK] = (lone**2).sum(axis=1) + reconciled
         return np.where(self.observable[streams], variance, math.inf)
 
     def residual_variance(self, streams: Ints) -> tuple[Floats, Ints]:
@@ -66,20 +73,17 @@ class Reconciliation:
 
         Losing sensor j adds Σ_kj² / (σ_j² − Σ_jj) to the variance of stream k.
         """
-        projected = self._b @ self._inverse
-        # 1 − Σ_jj/σ_j², for a free sensor written so that nothing cancels when it is barely redundant
-        slack = np.concatenate([(projected * self._b).sum(axis=0), 1 - (projected * self._b).sum(axis=1)])
-        free = self.tableau.free
+        slack, free = self._information.slacks(), self.tableau.free
         sensors = np.concatenate([[-1], free[self._lone], free[self._shared], self._spare])
         variance, culprit = self.variance(streams), np.empty(len(streams), dtype=np.intp)
         for start in range(0, len(streams), _BLOCK):
             block = streams[start : start + _BLOCK]
-            shared = self._rows(block, self._shared)
+            with_free = self._information.solve(self._rows(block, self._shared).T)
             increase = np.hstack(
                 [
                     np.zeros((len(block), 1)),
                     np.where(self._rows(block, self._lone) != 0, math.inf, 0),
-                    np.hstack([shared @ self._inverse, shared @ projected.T]) ** 2 / slack,
+                    np.vstack([with_free, self._information.b @ with_free]).T ** 2 / slack,
                 ]
             )
             variance[start : start + _BLOCK] += increase.max(axis=1)

@@ -129,6 +129,10 @@ class MonotoneOracle(Oracle):
         cost = self.plant.data("cost", "cost") if self.plant.has("cost") else np.zeros(len(self.plant))
         return 1 - np.searchsorted(np.sort(cost), cost) / len(cost)
 
+    def likely(self) -> Mask | None:
+        """A design that is far smaller than the plant and will probably pass, if one is easy to find."""
+        return None
+
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         """A design that costs no more than any that passes between `lower` and `upper`, if that is easy to find."""
         return None

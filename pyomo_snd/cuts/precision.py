@@ -16,6 +16,8 @@ from pyomo_snd.plant.plant import Plant
 
 _MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
 _KEYS_PER_ROUND = 40
+_LARGE, _MOST_LIKELY_KEYS = 300, 2000  # a first design is drawn from the estimates between these streams and keys
+_LESSER_USE, _LIKELY_ROUNDS = 0.25, 8  # the weight from which a sensor joins it, and the factor for each further try
 _FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
 
@@ -62,6 +64,21 @@ class PrecisionOracle(MonotoneOracle):
             return super().pruning(measured)
         state = Reconciliation(self.plant.space, measured * self.weight)
         return CovariancePruning(measured, state, self.streams, self.limits)
+
+    def likely(self) -> Mask | None:
+        """The sensors that weigh most in each key's estimate when all are in place, and more while it falls short."""
+        plant, streams = self.plant, self.streams
+        if not plant.is_flowsheet or len(plant) < _LARGE or len(streams) > min(len(plant) / 5, _MOST_LIKELY_KEYS):
+            return None
+        state = Reconciliation(plant.space, self.weight)
+        use = np.abs(state.covariance(streams) * self.weight[:, None])
+        least = np.full(len(streams), _LESSER_USE)
+        for _ in range(_LIKELY_ROUNDS):
+            design = (use > least).any(axis=1)
+            if not self.remaining() or not (failing := self._failing(design)[0]).any():
+                break
+            least[failing] *= _LESSER_USE
+        return design
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         return self._cycles.cheapest(cost, lower, upper)

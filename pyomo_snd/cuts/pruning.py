@@ -12,6 +12,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 _NO_SLACK = 1e-9  # a sensor whose 1 − Σ_jj/σ_j² is below this counts as having no backup
+_PENDING = 256  # rank-one updates that are gathered before the covariance takes them in one product
 
 
 class Pruning:
@@ -63,7 +64,7 @@ class CovariancePruning(Pruning):
         self._covariance *= scale[:, None]
         self._place = dict(zip(both.tolist(), range(len(both)), strict=True))
         self._variance = np.diag(self._covariance)[self._keys].copy()
-        self._updates, self._count = np.empty((len(sensors) + 1, len(both))), 0
+        self._updates, self._count = np.empty((min(len(sensors) + 1, _PENDING), len(both))), 0
 
     def allows(self, sensor: int) -> bool:
         place, updates = self._place[sensor], self._updates[: self._count]
@@ -76,6 +77,11 @@ class CovariancePruning(Pruning):
         if self._backed_up:
             self._variance += self._updates[self._count, self._keys] ** 2
             self._count += 1
+        if self._count == _PENDING:
+            for start in range(0, len(self._covariance), _PENDING):
+                rows = slice(start, start + _PENDING)
+                self._covariance[rows] += self._updates[:, rows].T @ self._updates
+            self._count = 0
 
 
 class WitnessPruning(Pruning):

@@ -22,4 +22,4 @@ class Tableau:
 
     def determined_by(self, known: Mask) -> Mask:
         """The streams that depend on no free stream but the `known` ones."""
-        return np.count_nonzero(self.matrix[:, ~known[self.free]], axis=1) == 0
+        return ~np.logical_and(self.matrix, ~known[self.free]).any(axis=1)

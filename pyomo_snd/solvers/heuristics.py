@@ -43,6 +43,9 @@ class Heuristics:
                 self.run.offer(guide)
                 self.run.raise_bound(task.offset + float(task.cost @ least))
         if self.run.best is None or not self.run.should_stop:
+            for oracle, columns in self._monotone if self._remaining() else ():
+                if (likely := oracle.likely()) is not None:
+                    guide[columns] = np.maximum(guide[columns], likely)
             self.round(guide)
 
     def round(self, x: Floats) -> None:
@@ -98,6 +101,8 @@ class Heuristics:
         # Short starts first: a design with few sensors is far cheaper to check on a large plant.
         short, long, step = likely - 1, likely, max(len(order) // 16, 4)
         while not holds(long):
+            if long == len(order) and self.run.best is None:
+                self.run.finish()  # with every sensor that is allowed, a requirement is still missed
             if long == len(order) or (self.run.best is not None and not self._remaining()):
                 return None
             short, long, step = long, min(long + step, len(order)), 2 * step

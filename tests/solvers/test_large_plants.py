@@ -1,6 +1,7 @@
 """The shortcuts for large plants: forced onto small ones against brute force, and on plants of real size."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +16,9 @@ from tests.plants import random_flowsheet
 @pytest.fixture
 def as_if_large(monkeypatch):
     thresholds = {
+        "analysis.information._DENSE_COLUMNS": 0,
+        "analysis.information._SPARSE_SHARE": 1,
+        "analysis.information._BLOCK": 2,
         "analysis.reliability._FEW_EDGES": 0,
         "analysis.reliability._NEAR": (2, 3),
         "analysis.two_terminal._HUB": 4,
@@ -23,6 +27,8 @@ def as_if_large(monkeypatch):
         "cuts.diagram_covers._FIRST_CYCLES": 2,
         "cuts.estimability._MANY_KEYS": 1,
         "cuts.neighbourhood._DENSE_UNITS": 3,
+        "cuts.precision._LARGE": 0,
+        "cuts.pruning._PENDING": 2,
         "cuts.precision_search._WHOLE": 0,
         "cuts.precision_search._FIRST_CYCLES": 2,
     }
@@ -38,6 +44,37 @@ def test_the_shortcuts_keep_the_least_cost(as_if_large, kind, seed):
     least = problems.least_cost(plant, problems.feasible_designs(plant, demands))
     result = snd.solve(snd.min_cost(plant, **demands), solver=("scip", "highs")[seed % 2])
     assert (result.status, result.objective) == (("infeasible", None) if least is None else ("optimal", least))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_sparse_factorisation_gives_the_sigmas_of_the_textbook_formula(as_if_large, seed):
+    plant = random_flowsheet(seed, size=11, statuses=False)
+    sensors = frozenset(plant.named(np.random.default_rng(seed).random(len(plant)) < 0.85))
+    for name, estimate in snd.Design(plant, tuple(sensors)).streams.items():
+        assert estimate.sigma == pytest.approx(brute_force.sigma(plant, sensors, name), abs=1e-7)
+        assert estimate.residual_sigma == pytest.approx(brute_force.residual_sigma(plant, sensors, name), abs=1e-7)
+
+
+def test_sparse_and_dense_agree_when_sigmas_span_twelve_orders_of_magnitude(monkeypatch):
+    rng = np.random.default_rng(0)
+    plant = snd.Plant(replace(s, sigma=10 ** rng.uniform(-6, 6)) for s in snd.generate_plant(1200, seed=3).streams)
+
+    def figures():
+        design = snd.Design(plant, plant.names[10:])
+        estimates = design.reconcile(dict.fromkeys(design.sensors, 100.0))
+        sigmas = [(estimate.sigma, estimate.residual_sigma) for estimate in design.streams.values()]
+        return np.array(sigmas), list(estimates.values())
+
+    sigmas, estimates = figures()
+    monkeypatch.setattr("pyomo_snd.analysis.information._DENSE_COLUMNS", math.inf)
+    dense_sigmas, dense_estimates = figures()
+    assert sigmas == pytest.approx(dense_sigmas, rel=1e-9, abs=0)
+    assert estimates == pytest.approx(dense_estimates, abs=1e-6, nan_ok=True)
+
+
+def test_with_no_time_at_all_a_limit_that_no_design_meets_is_infeasible():
+    plant = snd.generate_plant(400, seed=2)
+    assert snd.solve(snd.min_cost(plant, max_sigma={"S200": 1e-6}), time_limit=0).status == "infeasible"
 
 
 @pytest.mark.parametrize("seed", range(20))
