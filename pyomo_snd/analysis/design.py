@@ -146,9 +146,12 @@ class Design:
             columns["estimability"] = [None if degree == 2 else degree for degree in capped.tolist()]
             notes.append(f"estimability is left out for redundant streams: {error}")
         if plant.has("sigma"):
-            reconciliation = self._reconciliation
-            columns["sigma"] = deviation(plant, reconciliation.variance(everything)).tolist()
-            columns["residual_sigma"] = deviation(plant, reconciliation.residual_variance(everything)[0]).tolist()
+            try:
+                reconciliation = self._reconciliation
+                columns["sigma"] = deviation(plant, reconciliation.variance(everything)).tolist()
+                columns["residual_sigma"] = deviation(plant, reconciliation.residual_variance(everything)[0]).tolist()
+            except TooLargeError as error:
+                notes.append(f"sigmas are left out: {error}")
         if plant.has("reliability"):
             columns["reliability"] = self._reliabilities()
             if missing := columns["reliability"].count(None):

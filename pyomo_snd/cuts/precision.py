@@ -46,11 +46,14 @@ class PrecisionOracle(MonotoneOracle):
 
     def _failing(self, share: Floats | Mask) -> tuple[Mask, Ints]:
         """Which keys miss their limits with this `share` of each sensor, and whose loss hurts each most."""
-        state = Reconciliation(self.plant.space, share * self.weight)
+        space, weight = self.plant.space, share * self.weight
         if self.residual:
-            variance, lost = state.residual_variance(self.streams)
+            variance, lost = Reconciliation(space, weight).residual_variance(self.streams)
             return variance > self.limits, lost
-        return state.variance(self.streams) > self.limits, np.full(len(self.streams), -1)
+        failing = weight[self.streams] * self.limits < 1  # the others are served by their own sensors
+        if failing.any():
+            failing[failing] = Reconciliation(space, weight).variance(self.streams[failing]) > self.limits[failing]
+        return failing, np.full(len(self.streams), -1)
 
     def _unserved(self, measured: Mask) -> Mask:
         """The keys that miss their limits. Round after round asks about the same design, or one without hope."""
@@ -74,7 +77,7 @@ class PrecisionOracle(MonotoneOracle):
         use = np.abs(state.covariance(streams) * self.weight[:, None])
         least = np.full(len(streams), _LESSER_USE)
         for _ in range(_LIKELY_ROUNDS):
-            design = (use > least).any(axis=1)
+            design = np.asarray((use > least).any(axis=1))
             if not self.remaining() or not (failing := self._failing(design)[0]).any():
                 break
             least[failing] *= _LESSER_USE

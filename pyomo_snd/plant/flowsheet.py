@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.plant import limits
 from pyomo_snd.plant.stream import ENVIRONMENT
 from pyomo_snd.plant.tableau import Tableau
 
@@ -160,6 +162,11 @@ class Flowsheet:
         """The fundamental cycles of a spanning forest that leaves the streams of most `weight` free."""
         tree = self.forest(np.argsort(weight, kind="stable").tolist())
         free = np.flatnonzero(~tree)
+        if self.size * len(free) > limits.TABLEAU_CELLS:
+            raise TooLargeError(
+                f"the balances of {self.size:,} streams, {len(free):,} of them free, would fill more than "
+                f"{limits.TABLEAU_CELLS:,} cells; split the plant, or ask for estimability or reliability"
+            )
         columns = np.arange(len(free))
         matrix = np.zeros((self.size, len(free)), dtype=np.int8)
         matrix[free, columns] = 1

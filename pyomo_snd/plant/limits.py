@@ -21,6 +21,9 @@ COLUMNS = 16_384
 CELLS = 40_000_000
 """A table or a balance matrix, empty cells included."""
 
+TABLEAU_CELLS = 500_000_000
+"""A flowsheet's streams times its free streams, for precision and the loss. A cell is one byte."""
+
 SIGMAS = 1e-50, 1e50
 """A sensor's sigma, unless it is 0. Past these, ratios of variances leave the range of a float."""
 

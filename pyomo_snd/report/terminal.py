@@ -41,7 +41,7 @@ def show_result(problem: Problem, result: Result) -> None:
     facts = {} if result.design is None else {problem.objective: _amount(result.objective), **_facts(result.design)}
     if result.status in ("feasible", "no_solution") and result.bound is not None:
         facts["bound"] = _amount(result.bound) + ("" if result.gap is None else f" (gap {result.gap:.2%})")
-    facts["solver"] = f"{result.solver}: {result.seconds:.2f} s, {result.nodes} nodes, {result.cuts} cuts"
+    facts["solver"] = f"{result.solver}: {result.seconds:.2f} s, nodes {result.nodes:,}, cuts {result.cuts:,}"
     _show_facts(facts)
     if result.design is not None:
         _show_streams(result.design)

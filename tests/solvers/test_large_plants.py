@@ -109,6 +109,16 @@ def test_a_reliability_that_is_too_large_to_compute_is_bounded_in_the_error_and_
     assert design.streams["U0-U1"].reliability is None and "too large" in design.notes[0]
 
 
+def test_past_the_size_of_a_tableau_precision_is_refused_and_left_out_of_the_table(monkeypatch):
+    monkeypatch.setattr("pyomo_snd.plant.limits.TABLEAU_CELLS", 1000)
+    plant = snd.generate_plant(100)
+    with pytest.raises(snd.TooLargeError, match=r"100 streams.*more than 1,000 cells"):
+        snd.solve(snd.min_cost(plant, max_sigma={"S1": "3%"}))
+    design = snd.solve(snd.min_cost(plant, min_estimability=1)).design
+    assert design.streams["S1"].estimability and design.streams["S1"].sigma is None
+    assert "sigmas are left out" in design.notes[0]
+
+
 def test_the_first_design_comes_with_values_for_the_users_own_variables():
     model = snd.min_cost(snd.generate_plant(300, seed=2), max_sigma="3%")
     model.cabinets = pyo.Var(domain=pyo.NonNegativeIntegers)
