@@ -9,6 +9,7 @@ from pyomo_snd.arrays import Floats
 
 _DENSE_COLUMNS = 250  # up to here a dense inverse is as quick, and needs no SciPy
 _SPARSE_SHARE = 0.05  # of the entries of B; with more non-zeros a sparse factor fills in
+_IN_CACHE = 16  # right sides in one sparse solve; with many more it is several times slower
 _BLOCK = 512  # rows of B handled at once, which bounds the memory
 
 
@@ -45,9 +46,14 @@ class Information:
         """(I + BᵀB)⁻¹ @ `right`."""
         if self._factor is None:
             return self._inverse @ right
-        padded = np.zeros((self._factor.shape[0], *right.shape[1:]), order="F")
-        padded[: len(right)] = right
-        return self._factor.solve(padded)[: len(right)]
+        columns = right.reshape(len(right), -1)
+        solved = np.empty(columns.shape, order="F")
+        for start in range(0, columns.shape[1], _IN_CACHE):
+            part = columns[:, start : start + _IN_CACHE]
+            padded = np.zeros((self._factor.shape[0], part.shape[1]), order="F")
+            padded[: len(right)] = part
+            solved[:, start : start + _IN_CACHE] = self._factor.solve(padded)[: len(right)]
+        return solved.reshape(right.shape)
 
     def slacks(self) -> Floats:
         """1 − Σ_jj/σ_j² for the sensor of each column, then of each row. Nothing cancels in those of the columns."""
