@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_snd as snd
+from benchmarks.baseline import cones, plain_scip
 from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
 from pyomo_snd.plant.plant import Plant
@@ -103,14 +104,10 @@ def low_rank(plant: Plant, label: str) -> str:
     return markdown_table([f"Root relaxation on {label}, one sample", "Bound", "Seconds", "Gain"], rows)
 
 
-def plain_scip(path: Path, limit: float) -> tuple[float, bool]:
+def timed_baseline(path: Path, limit: float) -> tuple[float, bool]:
     """Seconds for the explicit cones on Pyomo's own SCIP interface, building included, and whether it finished."""
     problem, start = snd.read_problem(path), time.perf_counter()
-    model = snd.build_model(problem)
-    pyo.TransformationFactory("snd.explicit").apply_to(model)
-    options = {"nlp/disable": True, "display/verblevel": 0, "limits/time": limit}
-    results = pyo.SolverFactory("scip_direct").solve(model, options=options, load_solutions=False)
-    finished = pyo.check_optimal_termination(results)
+    finished = plain_scip(cones(problem, linked=True), limit) is not None
     return time.perf_counter() - start if finished else limit, finished
 
 
@@ -127,7 +124,7 @@ def public_cases(folder: Path, limit: float) -> str:
         (cells, ours), megabytes = isolated(default_solver, folder / f"{case}.toml")
         baseline = ["not run", ""]
         if case.startswith("steam"):
-            (seconds, finished), _ = isolated(plain_scip, folder / f"{case}.toml", limit)
+            (seconds, finished), _ = isolated(timed_baseline, folder / f"{case}.toml", limit)
             more = "" if finished else "over "
             baseline = [f"{more}{seconds:.1f}", f"{more}{seconds / ours:.0f}×"]
         rows.append([case, *cells, f"{ours:.2f}", megabytes, *baseline])

@@ -16,7 +16,7 @@ from pyomo_snd.plant.plant import Plant
 
 _MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
 _KEYS_PER_ROUND = 40
-_LARGE, _MOST_LIKELY_KEYS = 300, 2000  # a first design is drawn from the estimates between these streams and keys
+_LARGE, _MOST_LIKELY_KEYS = 300, 2000  # `likely` is for plants of this many streams up, and this many keys at most
 _LESSER_USE, _LIKELY_ROUNDS = 0.25, 8  # the weight from which a sensor joins it, and the factor for each further try
 _FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
