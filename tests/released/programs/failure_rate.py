@@ -1,0 +1,24 @@
+# The examples of docs/failure-rate.md in release 0.1.0.
+
+import pyomo.environ as pyo
+import pyomo_snd as snd
+
+plant = snd.read_problem("madron/failure_rate").plant
+result = snd.solve(snd.min_failure_rate(plant))
+assert (result.status, result.objective) == ("optimal", 92)
+assert max(estimate.failure_rate for estimate in result.design.streams.values()) == 92
+
+model = snd.min_cost(plant)
+model.net.rate = snd.NetworkFailureRate()
+model.reliable = pyo.Constraint(expr=model.net.rate.expr <= 92)
+assert snd.solve(model).objective == 261
+
+assert sum(1 for _ in snd.cutsets(plant)) == 148
+
+redundant = snd.evaluate("madron/failure_rate", plant.names)
+assert not redundant.feasible and "failure_rate" not in redundant.figures
+
+small = snd.read_problem("ammonia/case1").plant
+small = snd.Plant(snd.Stream(s.name, s.source, s.target, failure_rate=1) for s in small.streams)
+rates = {snd.solve(snd.min_failure_rate(small, formulation=f)).objective for f in ("minlp", "lazy", "light")}
+assert rates == {2}
