@@ -19,7 +19,7 @@ from benchmarks.baseline import cones, plain_scip
 from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.engine.result import Result
 
 PAGE = "loss.md"
 INPUTS = DISTURBANCES = 3

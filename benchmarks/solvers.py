@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo_snd as snd
 from benchmarks.page import DOCS, machine, markdown_table, replace_section
-from pyomo_snd.solvers.registry import SOLVERS
+from pyomo_snd.solvers.engine.registry import solver_names
 
 TIME_LIMIT = 4
 CASES = ("ammonia/case4", "madron/reliability_floor", "flotation/mfp1", "madron/failure_rate", "evaporator/loss")
@@ -21,13 +21,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--journal", metavar="FILE", help="keep finished runs here, and resume from it")
     problems = {case: case for case in CASES} | {"generated": generated}
-    comparison = snd.compare(problems, SOLVERS, time_limit=TIME_LIMIT, journal=parser.parse_args().journal)
+    comparison = snd.compare(problems, solver_names(), time_limit=TIME_LIMIT, journal=parser.parse_args().journal)
     for run in comparison.runs:
         print(run.problem, run.solver, _cell(run), run.objective, run.message)
     if not comparison.complete or comparison.disagreements:
         raise SystemExit("\n".join(comparison.disagreements) or "interrupted")
     cells = {(run.solver, run.problem): _cell(run) for run in comparison.runs}
-    rows = [[f"`{solver}`", *(cells[solver, problem] for problem in problems)] for solver in SOLVERS]
+    rows = [[f"`{solver}`", *(cells[solver, problem] for problem in problems)] for solver in solver_names()]
     method = f"One run each, with a limit of {TIME_LIMIT} s. Every design passed the check, and no solvers disagree."
     table = markdown_table(["Solver", *(problem.replace("/", " ") for problem in problems)], rows)
     replace_section("comparing.md", "solvers", f"{table}\n\n{method} {machine()}")

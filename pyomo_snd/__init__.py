@@ -7,6 +7,6 @@ start-up quick.
 
 import lazy_loader
 
-import pyomo_snd.solvers.plugins  # noqa: F401
+import pyomo_snd.plugins  # noqa: F401
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

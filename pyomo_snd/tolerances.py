@@ -12,6 +12,9 @@ PROBABILITY = 1e-15
 FEASIBILITY = 1e-6
 """How far a linear constraint may be missed, and a value be from an integer. SCIP's default."""
 
+WHOLE = 1e-4
+"""A value that another solver left in an integer variable is the nearest whole number, if it is this close to it."""
+
 CONE_ROOM = 1e-7
 """Relative slack in an explicit cone model. With less, SCIP's presolve can drop a design that meets a limit exactly."""
 

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.process import Hessians, linearise, loss_hessians
+from pyomo_snd.plant.process.linearise import Hessians, linearise, loss_hessians
 
 INPUTS = {"F200": 217.739, "F1": 9.469}
 """The manipulated variables, at the economic optimum."""

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.process import linearise
+from pyomo_snd.plant.process.linearise import linearise
 
 STREAMS = range(1, 9)
 UNITS = {"cell1": ([1], [2, 5]), "cell2": ([2], [3, 8]), "cell3": ([3], [4, 7]), "mixer": ([5, 8], [6])}

@@ -5,7 +5,7 @@ from pyomo_snd.cli import common
 
 def cases(as_json: common.Json = False) -> None:
     """List the built-in cases. Any of the names can stand for PROBLEM."""
-    from pyomo_snd.io.cases import list_cases
+    from pyomo_snd.io.problems.cases import list_cases
 
     found = list_cases()
     if as_json:

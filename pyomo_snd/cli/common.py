@@ -15,16 +15,16 @@ import typer
 
 from pyomo_snd.errors import InputError, InputWarning, SndError, printable
 from pyomo_snd.report.json_text import json_text
-from pyomo_snd.solvers.registry import SOLVERS
+from pyomo_snd.solvers.engine.registry import solver_names
 
 if TYPE_CHECKING:
-    from pyomo_snd.plant.problem import Problem
-    from pyomo_snd.solvers.result import Progress
+    from pyomo_snd.core.problem import Problem
+    from pyomo_snd.solvers.engine.result import Progress
 
 NO_DESIGN, BAD_INPUT = 1, 2
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Solver = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(SOLVERS)}.")]
+Solver = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(solver_names())}.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")]
 Limit = Annotated[int, typer.Option(metavar="N", help="List at most this many designs.")]
 Report = Annotated[
@@ -138,8 +138,8 @@ def check_reports(paths: list[str] | None) -> None:
 
 def protect_input(reports: list[str] | None, source: str, overrides: Mapping[str, Any]) -> None:
     """Refuse a report that would replace a file from which the problem is read."""
-    from pyomo_snd.io.settings import COMMAND_LINE, from_mapping
-    from pyomo_snd.io.sources import files_of
+    from pyomo_snd.io.problems.settings import COMMAND_LINE, from_mapping
+    from pyomo_snd.io.problems.sources import files_of
 
     for path in filter(os.path.exists, reports or ()):
         if any(file.samefile(path) for file in files_of(source, from_mapping(overrides, COMMAND_LINE))):

@@ -28,7 +28,7 @@ def compare(
     as_json: common.Json = False,
 ) -> None:
     """Run several solvers on several problems, each in its own process, and check that they agree."""
-    from pyomo_snd.studies.compare import compare as compare_all
+    from pyomo_snd.studies.compare.compare import compare as compare_all
 
     contenders: dict[str, dict[str, Any]] = {name: {"options": {}} for name in common.names(solvers)}
     for key, value in common.solver_options(option).items():

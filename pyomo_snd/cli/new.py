@@ -115,7 +115,7 @@ def new(
 
 
 def _network_rows(network: Path) -> str:
-    from pyomo_snd.io.epanet import read_epanet
+    from pyomo_snd.io.epanet.reader import read_epanet
 
     text = io.StringIO()
     empty = [""] * (_NOTES.splitlines()[-1].count(",") - 3)

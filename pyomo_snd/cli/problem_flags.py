@@ -44,7 +44,7 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(problem: str, **arguments: Any) -> None:
-        from pyomo_snd.io.problem_file import read_for
+        from pyomo_snd.io.problems.problem_file import read_for
 
         flags = {name: given for name in (*_ONCE, *_REPEATED) if (given := arguments.pop(name)) not in (None, [], ())}
         reading = {name: flags.pop(name, None) for name in ("sheet", "encoding", "decimal")}

@@ -10,8 +10,8 @@ from pyomo_snd.cli import common
 from pyomo_snd.errors import InputError
 
 if TYPE_CHECKING:
-    from pyomo_snd.studies.comparison import Comparison
-    from pyomo_snd.studies.sweep import Sweep
+    from pyomo_snd.studies.compare.comparison import Comparison
+    from pyomo_snd.studies.compare.sweep import Sweep
 
 INTERRUPTED = 130
 
@@ -45,7 +45,7 @@ def check_reports(reports: list[str] | None, problems: Sequence[str], journal: s
 def conclude(study: "Comparison | Sweep", reports: list[str] | None, journal: str | None, as_json: bool) -> None:
     """Print the study and write its reports. The exit status is 1 if no run found a design."""
     from pyomo_snd.report import runs
-    from pyomo_snd.studies.sweep import Sweep
+    from pyomo_snd.studies.compare.sweep import Sweep
 
     outcomes = study.points if isinstance(study, Sweep) else study.runs
     try:
@@ -71,7 +71,7 @@ def conclude(study: "Comparison | Sweep", reports: list[str] | None, journal: st
 
 def _show(study: "Comparison | Sweep") -> None:
     from pyomo_snd.report import runs
-    from pyomo_snd.studies.sweep import Sweep
+    from pyomo_snd.studies.compare.sweep import Sweep
 
     if isinstance(study, Sweep):
         runs.show_sweep(study)

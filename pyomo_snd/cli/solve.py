@@ -10,7 +10,7 @@ from pyomo_snd.cli.problem_flags import takes_problem
 from pyomo_snd.errors import InputError
 
 if TYPE_CHECKING:
-    from pyomo_snd.plant.problem import Problem
+    from pyomo_snd.core.problem import Problem
 
 _DIAGNOSIS_SECONDS = 30.0  # the most that explaining an infeasible problem may take without a time limit
 
@@ -37,10 +37,10 @@ def solve(
     from dataclasses import replace
     from time import perf_counter
 
-    from pyomo_snd.modeling.from_problem import build_model
+    from pyomo_snd.formulations.from_problem import build_model
     from pyomo_snd.report import as_json as to_json
     from pyomo_snd.report import terminal
-    from pyomo_snd.solvers.registry import backend
+    from pyomo_snd.solvers.engine.registry import backend
     from pyomo_snd.studies.enumeration import all_optima, best_designs
     from pyomo_snd.studies.lexicographic import lexicographic
     from pyomo_snd.studies.solve import solve as solve_once

@@ -29,7 +29,7 @@ def sweep(
     as_json: common.Json = False,
 ) -> None:
     """Solve each problem for every combination of some budgets and thresholds."""
-    from pyomo_snd.studies.sweep import sweep as sweep_all
+    from pyomo_snd.studies.compare.sweep import sweep as sweep_all
 
     axes = {
         key: [value for item in common.names(text) for value in _values(key, item)]

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from pyomo_snd.analysis.design import Design
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.core.design import Design
+from pyomo_snd.solvers.engine.result import Result
 
 if TYPE_CHECKING:
     from pyomo_snd.studies.enumeration import Ranking

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import PurePath
 from typing import Literal
 
-from pyomo_snd.analysis.design import Design
-from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.report import tables
+from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.plots import plot
 from pyomo_snd.report.tables import Cell, Row, Table
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.enumeration import Ranking
 from pyomo_snd.studies.explanation import Explanation, explain

@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from pyomo_snd.drawing import svg
-from pyomo_snd.drawing.picture import Picture
 from pyomo_snd.errors import InputError
 from pyomo_snd.files import replacing, write_text
 from pyomo_snd.report import page
 from pyomo_snd.report.contents import Contents, Figure, Reportable, contents
+from pyomo_snd.report.drawing import svg
+from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.spreadsheets import write_csv, write_xlsx
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.explanation import Explanation

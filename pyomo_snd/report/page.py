@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from pyomo_snd.drawing import svg
-from pyomo_snd.drawing.svg import escaped
-from pyomo_snd.drawing.symbols import OF_DESIGN
 from pyomo_snd.report.contents import Contents, Figure
+from pyomo_snd.report.drawing import svg
+from pyomo_snd.report.drawing.svg import escaped
+from pyomo_snd.report.drawing.symbols import OF_DESIGN
 from pyomo_snd.report.tables import Cell, Row, Table
 
 MAX_ROWS = 500

@@ -6,13 +6,13 @@ from functools import singledispatch
 from importlib import import_module
 from typing import Any, Literal
 
-from pyomo_snd.analysis.design import Design
-from pyomo_snd.drawing.charts import Series, chart
-from pyomo_snd.drawing.flowsheet import draw_flowsheet
-from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.solvers.result import Progress, Result
+from pyomo_snd.report.drawing.charts import Series, chart
+from pyomo_snd.report.drawing.flowsheet import draw_flowsheet
+from pyomo_snd.report.drawing.picture import Picture
+from pyomo_snd.solvers.engine.result import Progress, Result
 from pyomo_snd.studies.pareto import Front
 
 _FURTHER_PLOTS = ("search_tree", "profile")  # modules that register their own types when imported

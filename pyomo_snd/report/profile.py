@@ -3,12 +3,12 @@
 import math
 from numbers import Real
 
-from pyomo_snd.drawing.charts import Series, chart
-from pyomo_snd.drawing.picture import Picture
 from pyomo_snd.errors import InputError
+from pyomo_snd.report.drawing.charts import Series, chart
+from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.plots import plot
-from pyomo_snd.studies.comparison import Comparison
-from pyomo_snd.studies.sweep import Sweep
+from pyomo_snd.studies.compare.comparison import Comparison
+from pyomo_snd.studies.compare.sweep import Sweep
 
 
 @plot.register

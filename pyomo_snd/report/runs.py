@@ -11,9 +11,9 @@ from pyomo_snd.report.json_text import json_text
 from pyomo_snd.report.output import check_report_path
 from pyomo_snd.report.plots import plot
 from pyomo_snd.report.spreadsheets import write_csv
-from pyomo_snd.studies.comparison import Comparison
-from pyomo_snd.studies.runs.outcome import Outcome
-from pyomo_snd.studies.sweep import Sweep
+from pyomo_snd.studies.compare.comparison import Comparison
+from pyomo_snd.studies.compare.outcome import Outcome
+from pyomo_snd.studies.compare.sweep import Sweep
 
 _SUFFIXES = (".csv", ".json", ".svg")
 _MOST_SENSORS = 20  # named in a row on the terminal

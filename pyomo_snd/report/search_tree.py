@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from pyomo_snd.drawing import svg
-from pyomo_snd.drawing.picture import Picture
+from pyomo_snd.report.drawing import svg
+from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.plots import plot
-from pyomo_snd.solvers.search.trace import Outcome, SearchTrace, TraceNode
+from pyomo_snd.searches.trace import Outcome, SearchTrace, TraceNode
 
 _ROW, _BOX, _GAP = 26, 20, 22
 _FONT = 11

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pyomo_snd.drawing.svg import printable
 from pyomo_snd.report.contents import Contents
+from pyomo_snd.report.drawing.svg import printable
 from pyomo_snd.report.tables import Cell, Table
 
 _LONGEST_CELL = 32_767  # Excel's limit, in UTF-16 units

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.core.margin import Margin
 from pyomo_snd.errors import listed
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream
 from pyomo_snd.studies.diagnosis import Diagnosis

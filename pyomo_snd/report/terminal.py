@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pyomo_snd.analysis.design import Design
+from pyomo_snd.core.design import Design
+from pyomo_snd.core.problem import Problem
 from pyomo_snd.errors import listed, printable
-from pyomo_snd.plant.problem import Problem
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.engine.result import Result
 
 if TYPE_CHECKING:
     from pyomo_snd.studies.enumeration import Ranking

@@ -1,1 +1,13 @@
-"""The solvers. Each is a function `solve(run)`; `registry.py` lists them and `driver.py` calls them."""
+"""The general solvers, which know a requirement only through its oracle. Each is a function `solve(run)`."""
+
+from pyomo_snd.core.declarations import Backend
+
+SOLVERS = {
+    "scip": Backend(f"{__name__}.scip.solver", collects=True),
+    "highs": Backend(f"{__name__}.highs.solver"),
+    "scip-explicit": Backend(f"{__name__}.scip.solver", "solve_explicit", collects=True, by_levels=False),
+    "highs-explicit": Backend(f"{__name__}.highs.solver", "solve_explicit", by_levels=False),
+    "cpsat": Backend(f"{__name__}.cpsat.solver", collects=True),
+    "conic": Backend(f"{__name__}.conic.branching", "solve_exact"),
+    "conic-heuristic": Backend(f"{__name__}.conic.branching", "solve_heuristic"),
+}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.arrays import Floats
-from pyomo_snd.modeling.lazy import Guard, LazyComponent
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.network import SensorNetwork
-from pyomo_snd.modeling.program import Linear, Program
+from pyomo_snd.core.lazy import Guard, LazyComponent
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.solvers.engine.program import Linear, Program
 
 
 def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str, int]]]:
@@ -25,7 +25,7 @@ def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str
     copy = whole.clone()
     fixed = []
     for block in list(copy.block_data_objects(active=None)):
-        if isinstance(block, LazyComponent) and block._is_explicit:
+        if isinstance(block, LazyComponent) and block.is_explicit:
             block.del_component("algebra")
             block.guard = Guard()
         elif isinstance(block, SensorNetwork):

@@ -9,21 +9,21 @@ from pyomo.core import Objective
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Ints, Mask
-from pyomo_snd.cuts.oracle import flip_while
+from pyomo_snd.core.lazy import LazyComponent
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.oracle import flip_while
+from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.modeling.builders import REQUIREMENTS
-from pyomo_snd.modeling.failure.non_redundant import NonRedundant
-from pyomo_snd.modeling.lazy import LazyComponent
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.program import Linear, Nonlinear, Program, SpecialOrderedSet
-from pyomo_snd.modeling.reading import read_model
-from pyomo_snd.modeling.stream_requirement import StreamRequirement
-from pyomo_snd.solvers import registry
-from pyomo_snd.solvers.clock import Clock
-from pyomo_snd.solvers.driver import new_run
-from pyomo_snd.solvers.levels import aim_at_the_budget
-from pyomo_snd.solvers.options import Options
-from pyomo_snd.solvers.task import Task
+from pyomo_snd.formulations.builders import REQUIREMENTS
+from pyomo_snd.formulations.failure_rate.non_redundant import NonRedundant
+from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.driver import new_run
+from pyomo_snd.solvers.engine.levels import aim_at_the_budget
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.solvers.engine.program import Linear, Nonlinear, Program, SpecialOrderedSet
+from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
 
 _MOST_TERMS = 4  # of a constraint that is written out
@@ -64,12 +64,12 @@ class Parts:
         self._defines = {
             program.column(variable): components[id(part)][0]
             for part in program.components
-            for variable in part._variables()
+            for variable in part.oracle_variables()
             if variable.parent_block() is part
         }
         for part in program.components:
             for piece in components[id(part)] if id(part) not in self._given else ():
-                piece.needs = self._needs(program.columns(part._variables()))
+                piece.needs = self._needs(program.columns(part.oracle_variables()))
                 if (outer := owner(program, part.name)) is not None and isinstance(part, Metric):
                     piece.needs += components[id(outer)]  # a metric inside another component is enforced by that
         own = []
@@ -119,20 +119,16 @@ class Parts:
         program.components = [component for component in program.components if id(component) in chosen]
         for component in program.components:
             if isinstance(component, StreamRequirement) and id(component) in self._given:
-                component.del_component("limit")
-                component.del_component("streams")
-                component._given = {
-                    name: self._given[id(component)][name] for name in filter(None, chosen[id(component)])
-                }
-                component._declare()
+                given = self._given[id(component)]
+                component.replace_limits({name: given[name] for name in filter(None, chosen[id(component)])})
         return program
 
     def _of_component(self, component: LazyComponent) -> Iterator[Part]:
         if isinstance(component, StreamRequirement) and type(component) in REQUIREMENTS.values():
-            streams, values = component._limits()
+            streams, values = component.current_limits()
             given = {component.plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
             self._given[id(component)] = given
-            words = f"{component.quantity} {'at least' if component._sense == '>=' else 'at most'}"
+            words = f"{component.quantity} {'at least' if component.limit_sense == '>=' else 'at most'}"
             for stream, limit in given.items():
                 yield Part(Condition(component.name, stream, f"{words} {limit:.10g}"), component=component)
         else:

@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyomo_snd.analysis.margin import Margin
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import TooLargeError, listed
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.program import Program
-from pyomo_snd.modeling.requirement import Requirement
-from pyomo_snd.solvers.clock import Clock
-from pyomo_snd.solvers.driver import solve_program, start_clock
-from pyomo_snd.solvers.options import Options
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.driver import solve_program, start_clock
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conditions import json_safe
 from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
 from pyomo_snd.studies.source import Source, model_of, opened
@@ -142,7 +142,7 @@ def _out_of_reach(parts: Parts) -> Iterator[Margin]:
                     x, column = np.zeros(len(program)), program.column(part.level)
                     for limit in (piece.limit for piece in parts.all if piece.limit):
                         if limit.row.index.tolist() == [column]:
-                            x[column] = part._true_level(everything)
+                            x[column] = part.true_level(everything)
                             yield from [] if (margin := limit.margin(x)).met else [margin]
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pyomo_snd.analysis.design import Design
+from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.stream import whole
-from pyomo_snd.solvers.result import Result
-from pyomo_snd.solvers.run import Run
+from pyomo_snd.solvers.engine.result import Result
+from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.studies.goals import Aim
 from pyomo_snd.studies.series import LIMIT, Ending, Series, Solution, series, table_of
 from pyomo_snd.studies.source import Source

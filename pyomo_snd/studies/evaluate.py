@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snd.analysis.design import Design
-from pyomo_snd.analysis.margin import Margin
 from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.core.design import Design
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import only_network
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.network import only_network
-from pyomo_snd.modeling.program import Program
-from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.solvers.driver import solve_program, start_clock
-from pyomo_snd.solvers.options import Options
+from pyomo_snd.solvers.engine.driver import solve_program, start_clock
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.solvers.engine.program import Program
+from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.studies.source import Source, model_to_judge
 
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.analysis.design import Design, Estimate
-from pyomo_snd.analysis.explanation import Balance, Dependencies
-from pyomo_snd.analysis.margin import Margin
-from pyomo_snd.drawing.symbols import class_name
+from pyomo_snd.core.design import Design, Estimate, class_name
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import SensorNetwork, networks, parts_of
+from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, TooLargeError, listed
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.network import SensorNetwork, networks
-from pyomo_snd.modeling.reading import read_model
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import non_negative
-from pyomo_snd.solvers.clock import Clock
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.conditions import finite_or_none, json_safe, released
+from pyomo_snd.studies.dependencies import Balance, Dependencies
 from pyomo_snd.studies.evaluate import evaluate
 from pyomo_snd.studies.outages import Check, Constraints, checks_of_margins, checks_of_model
 from pyomo_snd.studies.source import Source, model_to_judge
@@ -151,7 +151,7 @@ def explain(
         design = sensors
     else:
         design = evaluate(model, sensors.sensors if isinstance(sensors, Design) else sensors)
-    requirements = network._requirements()
+    requirements = parts_of(network, Requirement)
     if any(variable.fixed for variable in network.measured.values()):
         model = released(model)[0]
         network = next(copy for copy in networks(model) if copy.name == network.name)
@@ -180,7 +180,9 @@ def _network(model: BlockData, sensors: object) -> SensorNetwork:
 def _judged_by(design: Design, network: SensorNetwork) -> bool:
     """Whether the design has the margins that the network's requirements give it now."""
     sensors = frozenset(design.sensors)
-    return {margin for part in network._requirements() for margin in part.margins(sensors)} <= set(design.margins)
+    return {margin for part in parts_of(network, Requirement) for margin in part.margins(sensors)} <= set(
+        design.margins
+    )
 
 
 def _explained(

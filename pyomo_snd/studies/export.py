@@ -10,11 +10,11 @@ from pyomo.common.errors import PyomoException
 from pyomo.core.base.block import BlockData
 from pyomo.opt import ProblemFormat
 
+from pyomo_snd.core.explicit import make_explicit
+from pyomo_snd.core.network import networks
 from pyomo_snd.errors import InputError, UnsupportedError
 from pyomo_snd.files import replacing, write_text
-from pyomo_snd.modeling.explicit import make_explicit
-from pyomo_snd.modeling.network import networks
-from pyomo_snd.modeling.reading import read_model
+from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.studies.source import Source, model_of
 
 _WRITERS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps, ".nl": ProblemFormat.nl}

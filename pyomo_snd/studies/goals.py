@@ -11,12 +11,12 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.objective import ObjectiveData
 
 from pyomo_snd import tolerances
+from pyomo_snd.core.directions import check_direction
+from pyomo_snd.core.metric import Metric, metric_of
+from pyomo_snd.core.network import only_network
 from pyomo_snd.errors import InputError
-from pyomo_snd.modeling.from_problem import named_objective
-from pyomo_snd.modeling.metric import Metric, metric_of
-from pyomo_snd.modeling.network import only_network
-from pyomo_snd.modeling.program import Program
-from pyomo_snd.modeling.reading import check_direction
+from pyomo_snd.formulations.from_problem import named_objective
+from pyomo_snd.solvers.engine.program import Program
 
 Aim = Any
 """A name such as "cost", a Pyomo Objective (active or not), a metric, or a pair (expression, sense)."""
@@ -76,7 +76,7 @@ class Goal:
 
     def _resolution(self, program: Program, metric: Metric, value: float) -> float:
         unit = float(program.linearised(self.expr, self.name)[1][0])  # type: ignore[index]
-        return abs(unit) * metric._resolution(value / unit)
+        return abs(unit) * metric.level_resolution(value / unit)
 
     def _whole(self, program: Program) -> np.ndarray | None:
         """The coefficients, if this is a linear sum of integer variables."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo_snd.solvers.result import Result
+from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.goals import Aim
 from pyomo_snd.studies.series import series
 from pyomo_snd.studies.source import Source

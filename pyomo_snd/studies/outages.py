@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_snd.analysis.design import Design
-from pyomo_snd.analysis.estimability import estimability
-from pyomo_snd.analysis.explanation import variances_after_loss
-from pyomo_snd.analysis.margin import Margin
-from pyomo_snd.analysis.precision import deviation
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.cuts.precision import allowed_variance
-from pyomo_snd.modeling.builders import REQUIREMENTS
-from pyomo_snd.modeling.metric import Metric
-from pyomo_snd.modeling.network import SensorNetwork
-from pyomo_snd.modeling.program import Program
-from pyomo_snd.modeling.requirement import Requirement
+from pyomo_snd.core.design import Design
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import SensorNetwork, parts_of
+from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.formulations.builders import REQUIREMENTS
+from pyomo_snd.formulations.estimability.figures import estimability
+from pyomo_snd.formulations.precision.cuts import allowed_variance
+from pyomo_snd.plant.reconciliation import deviation
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conditions import limits, owner
+from pyomo_snd.studies.dependencies import variances_after_loss
 
 Check = Callable[[int, Ints], Iterable[Margin]]
 """From a lost sensor, and the streams that it leaves unobservable, to the margins that were met and now are not.
@@ -124,7 +124,7 @@ class Constraints:
     def __init__(self, program: Program, network: SensorNetwork) -> None:
         self._program, self._network = program, network
         self._sensors = program.columns(list(network.measured.values()))
-        metrics = [part for part in network._requirements() if isinstance(part, Metric)]
+        metrics = [part for part in parts_of(network, Requirement) if isinstance(part, Metric)]
         ours = np.zeros(len(program), dtype=bool)
         ours[self._sensors] = ours[program.columns([metric.level for metric in metrics])] = True
         self._quantities = [metric.quantity for metric in metrics]
@@ -139,7 +139,7 @@ class Constraints:
                 self.others.append(name)
             return False
 
-        self._limits = [limit for limit in limits(program) if decided(limit.row.name, limit.row.index)]
+        self.current_limits = [limit for limit in limits(program) if decided(limit.row.name, limit.row.index)]
         self._curves = [curve for curve in program.nonlinear if decided(curve.name, program.columns_in(curve.body))]
         self._metrics = [metric for metric in metrics if used[program.column(metric.level)]]
 
@@ -148,7 +148,7 @@ class Constraints:
 
         A metric is read from the design's `figures` if it is there, since it can depend on more than the sensors.
         """
-        if not self._limits and not self._curves:
+        if not self.current_limits and not self._curves:
             return []
         program = self._program
         x: Floats = np.zeros(len(program))
@@ -158,9 +158,9 @@ class Constraints:
             if form and figures and metric.quantity in figures and self._quantities.count(metric.quantity) == 1:
                 x[program.column(metric.level)] = (figures[metric.quantity] - form[2]) / form[1][0]
             else:
-                x[program.column(metric.level)] = metric._true_level(sensors)
+                x[program.column(metric.level)] = metric.true_level(sensors)
         curves = [Margin(curve.name, program.satisfies(curve, x)) for curve in self._curves]
-        return [limit.margin(x) for limit in self._limits] + curves
+        return [limit.margin(x) for limit in self.current_limits] + curves
 
     def check(self, design: Design) -> Check:
         """The check for `design`, whose margins include these."""

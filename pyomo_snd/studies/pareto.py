@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pyomo_snd.analysis.design import Design
+from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.studies.enumeration import positive
 from pyomo_snd.studies.goals import Aim

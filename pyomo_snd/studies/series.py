@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.analysis.design import Design
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.cuts.oracle import Row
+from pyomo_snd.core.design import Design
+from pyomo_snd.core.metric import metric_of
+from pyomo_snd.core.oracle import Row
+from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError
-from pyomo_snd.modeling.metric import metric_of
-from pyomo_snd.modeling.program import Linear, Program
-from pyomo_snd.modeling.reading import read_model
-from pyomo_snd.modeling.requirement import Requirement
-from pyomo_snd.solvers import registry
-from pyomo_snd.solvers.clock import Clock
-from pyomo_snd.solvers.driver import checked_designs, new_run, result_of, solve_program, start_clock
-from pyomo_snd.solvers.levels import aim_at_the_budget, level_metric
-from pyomo_snd.solvers.options import Options
-from pyomo_snd.solvers.result import Result, only_design
-from pyomo_snd.solvers.run import Collection, Run
-from pyomo_snd.solvers.task import Task
+from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.driver import checked_designs, new_run, result_of, solve_program, start_clock
+from pyomo_snd.solvers.engine.levels import aim_at_the_budget, level_metric
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.solvers.engine.program import Linear, Program
+from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.result import Result, only_design
+from pyomo_snd.solvers.engine.run import Collection, Run
+from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.goals import Aim, Goal, goals_of
 from pyomo_snd.studies.source import Source, model_of, opened
 
@@ -151,7 +151,7 @@ class Series:
         """The program with binary columns that tell solutions apart: the sensors, and digits of other decisions."""
         program, identity = program.copy(), [program.sensors]
         for part in program.components:
-            for column in program.columns(part._decisions() if isinstance(part, Requirement) else []).tolist():
+            for column in program.columns(part.own_decisions() if isinstance(part, Requirement) else []).tolist():
                 least, most = math.ceil(program.lower[column]), program.upper[column]
                 digits = [program.new_column(binary=True) for _ in range(int(max(most - least, 0)).bit_length())]
                 coef = np.array([-1.0, *(2.0**place for place in range(len(digits)))])

@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 from pyomo_snd.errors import InputError, InputWarning
-from pyomo_snd.io.problem_file import read_problem
+from pyomo_snd.io.problems.problem_file import read_problem
 from pyomo_snd.plant import limits
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_snd.errors.InputWarning")

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
-from pyomo_snd.analysis.reliability import Reliability
+from pyomo_snd.formulations.reliability.figures import Reliability
 from tests import brute_force, problems
 from tests.plants import random_flowsheet
 
@@ -16,21 +16,21 @@ from tests.plants import random_flowsheet
 @pytest.fixture
 def as_if_large(monkeypatch):
     thresholds = {
-        "analysis.information._DENSE_COLUMNS": 0,
-        "analysis.information._SPARSE_SHARE": 1,
-        "analysis.information._BLOCK": 2,
-        "analysis.reliability._FEW_EDGES": 0,
-        "analysis.reliability._NEAR": (2, 3),
-        "analysis.two_terminal._HUB": 4,
-        "analysis.two_terminal._MANY": 1,
-        "cuts.diagram_covers._WHOLE": 0,
-        "cuts.diagram_covers._FIRST_CYCLES": 2,
-        "cuts.estimability._MANY_KEYS": 1,
-        "cuts.neighbourhood._DENSE_UNITS": 3,
-        "cuts.precision._LARGE": 0,
-        "cuts.pruning._PENDING": 2,
-        "cuts.precision_search._WHOLE": 0,
-        "cuts.precision_search._FIRST_CYCLES": 2,
+        "plant.information._DENSE_COLUMNS": 0,
+        "plant.information._SPARSE_SHARE": 1,
+        "plant.information._BLOCK": 2,
+        "formulations.reliability.figures._FEW_EDGES": 0,
+        "formulations.reliability.figures._NEAR": (2, 3),
+        "plant.observability.two_terminal._HUB": 4,
+        "plant.observability.two_terminal._MANY": 1,
+        "formulations.reliability.diagram_covers._WHOLE": 0,
+        "formulations.reliability.diagram_covers._FIRST_CYCLES": 2,
+        "formulations.estimability.cuts._MANY_KEYS": 1,
+        "plant.circuit._DENSE_UNITS": 3,
+        "formulations.precision.cuts._LARGE": 0,
+        "formulations.precision.pruning._PENDING": 2,
+        "formulations.precision.cut_search._WHOLE": 0,
+        "formulations.precision.cut_search._FIRST_CYCLES": 2,
     }
     for name, value in thresholds.items():
         monkeypatch.setattr(f"pyomo_snd.{name}", value)
@@ -66,7 +66,7 @@ def test_sparse_and_dense_agree_when_sigmas_span_twelve_orders_of_magnitude(monk
         return np.array(sigmas), list(estimates.values())
 
     sigmas, estimates = figures()
-    monkeypatch.setattr("pyomo_snd.analysis.information._DENSE_COLUMNS", math.inf)
+    monkeypatch.setattr("pyomo_snd.plant.information._DENSE_COLUMNS", math.inf)
     dense_sigmas, dense_estimates = figures()
     assert sigmas == pytest.approx(dense_sigmas, rel=1e-9, abs=0)
     assert estimates == pytest.approx(dense_estimates, abs=1e-6, nan_ok=True)

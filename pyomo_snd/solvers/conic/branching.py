@@ -8,9 +8,9 @@ import numpy as np
 
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.conic.tree import Node, Tree
-from pyomo_snd.solvers.downward.solver import offer_designs
-from pyomo_snd.solvers.heuristics import Heuristics
-from pyomo_snd.solvers.run import Run
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.specialists import helpers
 
 PAPER_TOLERANCE = 0.01
 """The estimated gap at which `conic-heuristic` stops, unless the option `tolerance` gives another."""
@@ -24,7 +24,8 @@ def solve_exact(run: Run) -> None:
     run.options.only([])
     heuristics = Heuristics(run)
     heuristics.start()
-    offer_designs(run)
+    for helper in helpers(run.task):
+        helper.offer_designs(run)
     tree, tick = Tree(run, strengthen=True), count()
     waiting: list[tuple[float, int, Node]] = []
     costs, node = _PseudoCosts(tree), tree.root()

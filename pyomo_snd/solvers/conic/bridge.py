@@ -6,19 +6,15 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Floats
-from pyomo_snd.cuts.matrix import MatrixOracle
-from pyomo_snd.cuts.oracle import Row
+from pyomo_snd.core.explicit import explicit_algebra
+from pyomo_snd.core.oracle import Row
+from pyomo_snd.core.protocols import ConicForm
 from pyomo_snd.errors import UnsupportedError
-from pyomo_snd.modeling.explicit import explicit_algebra
-from pyomo_snd.modeling.lazy import scratch_block
-from pyomo_snd.modeling.loss.average_loss import AverageLoss
-from pyomo_snd.modeling.matrix_inequality import MatrixInequality
-from pyomo_snd.modeling.precision import MaxSigma
-from pyomo_snd.modeling.reading import add_block
+from pyomo_snd.solvers.conic.cuts import MatrixOracle
+from pyomo_snd.solvers.conic.matrix_inequality import MatrixInequality
 from pyomo_snd.solvers.conic.recognition import Cone, recognise
-from pyomo_snd.solvers.task import Lazy, Task
-
-_MOST_VARIANCE_CONES = 20_000  # a larger precision requirement is left to its cuts
+from pyomo_snd.solvers.engine.reading import add_block
+from pyomo_snd.solvers.engine.task import Lazy, Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +55,7 @@ def conic_program(task: Task, user: str, whole: bool = False) -> ConicProgram:
         add_block(program, block, lazy.component.name)
         for part in block.block_data_objects():
             if isinstance(part, MatrixInequality):
-                entries = part._affine().placed(program.columns(part._variables()))
+                entries = part.affine_entries().placed(program.columns(part.oracle_variables()))
                 cones.append(Cone(lazy.component.name, "semidefinite", entries))
     program.components = []
     algebra = Task(program)
@@ -85,12 +81,6 @@ def matrix_cones(task: Task) -> list[Cone]:
 
 
 def _conic_form(lazy: Lazy, whole: bool) -> BlockData | None:
-    component = lazy.component
-    if isinstance(component, AverageLoss):
-        block = scratch_block()
-        component._conic(block, exact=whole)
-        return block
-    is_small = isinstance(component, MaxSigma) and (
-        len(component._limits()[0]) * len(component.plant) <= _MOST_VARIANCE_CONES
-    )
-    return explicit_algebra(component) if whole or is_small else None
+    if isinstance(lazy.component, ConicForm):
+        return lazy.component.conic_form(exact=whole)
+    return explicit_algebra(lazy.component) if whole else None

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_snd.cuts.matrix import Affine
-from pyomo_snd.modeling.program import Linear, Program
 from pyomo_snd.solvers.conic.bridge import ConicProgram, conic_program
-from pyomo_snd.solvers.task import Task
+from pyomo_snd.solvers.conic.cuts import Affine
+from pyomo_snd.solvers.engine.program import Linear, Program
+from pyomo_snd.solvers.engine.task import Task
 
 _DOMAINS = {"second-order": "Q", "rotated": "QR"}
 

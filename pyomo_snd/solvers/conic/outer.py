@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_snd.cuts.matrix import SecondOrderOracle
-from pyomo_snd.cuts.oracle import Row
+from pyomo_snd.core.lazy import LazyComponent
+from pyomo_snd.core.oracle import Row
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.modeling.lazy import LazyComponent
-from pyomo_snd.modeling.program import Linear
 from pyomo_snd.solvers.conic.bridge import matrix_cones
+from pyomo_snd.solvers.conic.cuts import SecondOrderOracle
 from pyomo_snd.solvers.conic.recognition import Cone, recognise
-from pyomo_snd.solvers.run import Run
-from pyomo_snd.solvers.task import Lazy, Task
+from pyomo_snd.solvers.engine.program import Linear
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.task import Lazy, Task
 
 _NEGLIGIBLE = 1e-9  # a dual eigenvalue below this share of the largest gives no cut
 

@@ -11,9 +11,9 @@ from pyomo.core.expr.numvalue import is_fixed
 from pyomo.repn import generate_standard_repn
 
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.cuts.matrix import Affine
-from pyomo_snd.modeling.program import Nonlinear
-from pyomo_snd.solvers.task import Task
+from pyomo_snd.solvers.conic.cuts import Affine
+from pyomo_snd.solvers.engine.program import Nonlinear
+from pyomo_snd.solvers.engine.task import Task
 
 _ZERO = 1e-12  # an eigenvalue or a coefficient below this share of the largest is rounding
 _CANCELLED = 1e-14  # so is what remains of a constant after completing the squares, below this share of them

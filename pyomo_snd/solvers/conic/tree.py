@@ -7,15 +7,13 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.cuts.loss import LossOracle
-from pyomo_snd.cuts.matrix import CONE_FEASIBILITY, MatrixOracle
-from pyomo_snd.cuts.oracle import MonotoneOracle, Row
+from pyomo_snd.core.oracle import Row
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.solvers.conic.bridge import conic_program
+from pyomo_snd.solvers.conic.cuts import CONE_FEASIBILITY, MatrixOracle
 from pyomo_snd.solvers.conic.relaxation import Relaxation
-from pyomo_snd.solvers.downward.rules import KEPT, REMOVED, Rules
-from pyomo_snd.solvers.downward.spanning import propagate
-from pyomo_snd.solvers.run import Run
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.specialists import helpers
 
 _WHOLE = 1e-5  # an interior-point method ends this near an integer
 _ROOT_ROUNDS = 20  # of cuts at a fractional root; below it, a node's cuts wait for its children
@@ -47,7 +45,7 @@ class Tree:
         self._cutting = unwritten if strengthen else self.conic.left_out
         self._integer_rows = [row for row in algebra.linear if algebra.integer[row.index].all()]
         self._decisions = np.concatenate([run.task.sensors, run.task.other_columns])
-        self._rules = Rules.if_possible(run.task)
+        self._propagators = [specialist.propagator(run.task) for specialist in helpers(run.task)]
         run.details["failed_relaxations"] = 0
 
     def root(self) -> Node | None:
@@ -65,7 +63,8 @@ class Tree:
         """The node with its bound and solution; None if it is closed. A failed relaxation leaves the parent's bound."""
         run = self.run
         run.nodes += 1
-        if not (self._can_observe(node) and self._tighten(node) and self._top_design_passes(node)):
+        possible = all(propagate(node.lower, node.upper) for propagate in self._propagators)
+        if not (possible and self._tighten(node) and self._top_design_passes(node)):
             return None
         if (node.lower == node.upper)[self._decisions].all():  # one point, which is judged exactly
             run.offer(np.clip(0.0, node.lower, node.upper))
@@ -110,16 +109,6 @@ class Tree:
         up.lower[column] = down.upper[column] + 1
         return [down, up]
 
-    def _can_observe(self, node: Node) -> bool:
-        """Fix the sensors that observing everything within the budgets forces, which cuts on cycles cannot see."""
-        if self._rules is None or not self._rules.spanning:
-            return True
-        columns = self._rules.columns
-        decisions = (node.lower[columns] + node.upper[columns] - 1)[None].astype(np.int8)
-        possible = propagate(self._rules, decisions)[0][0]
-        node.lower[columns], node.upper[columns] = decisions[0] == KEPT, decisions[0] != REMOVED
-        return bool(possible)
-
     def _tighten(self, node: Node) -> bool:
         """Fix the integers that a row leaves no choice, so the relaxation has an interior. False if one fails."""
         for row in self._integer_rows:
@@ -136,8 +125,7 @@ class Tree:
     def _top_design_passes(self, node: Node) -> bool:
         """Exact checks with every sensor that is left. Clarabel cannot prove that an infinite loss is infeasible."""
         for lazy in self.task.lazies:
-            oracle = lazy.oracle.within_limit if isinstance(lazy.oracle, LossOracle) else lazy.oracle
-            if isinstance(oracle, MonotoneOracle) and not oracle.feasible(node.upper[lazy.columns]):
+            if (oracle := lazy.oracle.on_sensors) is not None and not oracle.feasible(node.upper[lazy.columns]):
                 return False
         return True
 

@@ -1,0 +1,1 @@
+"""What a formulation is: a network, its requirements and metrics, and what solvers and reports may ask of them."""

@@ -1,0 +1,83 @@
+"""Refusing a model that pushes a metric the way in which its formulation guarantees nothing."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from pyomo.core import (
+    Block,
+    Constraint,
+    Objective,
+    maximize,
+)
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from pyomo_snd.core.lazy import Guard, LazyComponent
+from pyomo_snd.core.metric import Metric, metric_of
+from pyomo_snd.errors import InputError
+
+
+def active_constraints(block: BlockData) -> Iterator[Any]:
+    """The active constraints of `block` that can be read, which leaves out the guards."""
+    found = block.component_data_objects(Constraint, active=True)
+    return (constraint for constraint in found if not isinstance(constraint, Guard))
+
+
+def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
+    """Refuse a model whose `blocks` push a metric in the direction that its formulation cannot guarantee."""
+    whole = model if model.model() is None else model.model()
+    if not any(isinstance(block, Metric) for block in whole.component_data_objects(Block, active=None)):
+        return
+    for block in blocks:
+        for objective in block.component_data_objects(Objective, active=True):
+            up = objective.sense == maximize
+            check_direction(objective.name, objective.expr, up=up, down=not up)
+        for constraint in active_constraints(block):
+            if not _is_inside_component(constraint):
+                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+                check_direction(
+                    constraint.name,
+                    body,
+                    up=lower not in (None, -math.inf),
+                    down=upper not in (None, math.inf),
+                )
+
+
+def _is_inside_component(constraint: Any) -> bool:
+    """Whether the constraint is part of a component's own explicit algebra."""
+    block = constraint.parent_block()
+    while block is not None and not (block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent)):
+        block = block.parent_block()
+    return block is not None
+
+
+def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
+    """Refuse `expr`, which `name` pushes `up`, `down` or both, if that pushes a metric the wrong way."""
+    levels = {id(v): owner for v in identify_variables(expr) if (owner := metric_of(v)) is not None}
+    if not levels:
+        return
+    for metric in levels.values():
+        if not _is_active(metric):
+            raise InputError(f"{name} uses {metric.name}, which is deactivated")
+        if metric.level.fixed:
+            raise InputError(f"{metric.level.name} is fixed; bound {metric.name}.expr with a constraint instead")
+    repn = generate_standard_repn(expr, quadratic=False)
+    for variable in repn.nonlinear_vars:
+        if id(variable) in levels:
+            raise InputError(
+                f"{name} uses {levels[id(variable)].name} nonlinearly; it may only be used in linear terms"
+            )
+    for variable, coef in zip(repn.linear_vars, np.array(repn.linear_coefs, dtype=float), strict=True):
+        if id(variable) not in levels:
+            continue
+        metric = levels[id(variable)]
+        if coef and (down if (coef > 0) == (metric.sense == maximize) else up):
+            way = "maximised or bounded from below" if metric.sense == maximize else "minimised or bounded from above"
+            raise InputError(f"{name} pushes {metric.name} the wrong way: it can only be {way}")
+
+
+def _is_active(block: Any) -> bool:
+    return block is None or (block.active and _is_active(block.parent_block()))

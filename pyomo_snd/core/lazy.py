@@ -1,0 +1,114 @@
+"""Components that solvers enforce by callback, and the guard that keeps other solvers from ignoring them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from pyomo.core import Block
+from pyomo.core.base.block import BlockData, ScalarBlock
+from pyomo.core.base.constraint import ScalarConstraint
+from pyomo.core.base.var import VarData
+
+from pyomo_snd.core.oracle import Oracle
+from pyomo_snd.errors import TooLargeError, UnsupportedError
+
+MAX_EXPLICIT_SIZE = 250_000
+"""The most constraints that one component writes as explicit algebra."""
+
+
+class Guard(ScalarConstraint):
+    """A constraint that cannot be read. Every solver and writer reads every active constraint, and so stops here."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise UnsupportedError(
+            f"{self.parent_block().name} is enforced by callbacks, which this solver or writer does not have. "
+            "Solve with SolverFactory('snd'), or first write it as plain algebra with "
+            "TransformationFactory('snd.explicit').apply_to(model)."
+        )
+
+    expr = body = lower = upper = equality = property(_refuse)
+    to_bounded_expression = __call__ = _refuse
+
+    def construct(self, data: Any = None) -> None:
+        self._constructed = True
+        self._data[None] = self
+
+    def _pprint(self) -> tuple[Any, ...]:
+        return [("Active", self.active)], self.items(), ("Body",), lambda key, data: ["enforced by callbacks"]
+
+    def display(self, prefix: str = "", ostream: Any = None) -> None:
+        self.pprint(ostream=ostream, prefix=prefix)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a component may know of the solve that it is about to take part in."""
+
+    bounds: Callable[[VarData], tuple[float, float]]
+    """A variable's bounds, tightened by the constraints on it alone."""
+    coupled: Callable[[VarData], bool]
+    """Whether a variable is in the objective, or in a constraint with other variables."""
+    memory: dict[Any, Any]
+    """The component's own store, kept between the solves of one study and then dropped."""
+    components: Sequence["LazyComponent"]
+    """All the lazy components of the solve."""
+    remaining: Callable[[], float]
+    """The seconds left, which are 0 after Ctrl-C."""
+
+
+class LazyComponent(ScalarBlock):
+    """A block that stands for constraints too many to write down. The underscored methods face the solvers."""
+
+    specialist_solver: str | None = None
+    """A solver that `auto` should consider when this component is in the model."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.guard = Guard()
+
+    def explicit(self, block: BlockData) -> None:
+        """Write this component on the empty `block` as ordinary variables and constraints."""
+        raise UnsupportedError(
+            f"{self.name} ({type(self).__name__}) has no explicit form; "
+            "solve with SolverFactory('snd') and the solver 'scip' or 'highs'"
+        )
+
+    def oracle_variables(self) -> list[VarData]:
+        """The variables of the oracle's points, in order."""
+        raise NotImplementedError
+
+    def make_oracle(self, context: Context) -> Oracle | None:
+        """The exact test and the cuts; None if the component restricts nothing in this solve."""
+        raise NotImplementedError
+
+    def write_for_solver(self, block: BlockData, context: Context) -> bool:
+        """Write on `block` what helps the callback solvers. True if it says everything, so no cuts are needed."""
+        return False
+
+    def settle_values(self) -> None:
+        """After a solution is loaded, give the component's own variables their true values."""
+
+    def holds_at_values(self) -> bool:
+        """Whether the variables' current values meet the component, checked anew from its definition."""
+        raise NotImplementedError
+
+    def limit_explicit_size(self, constraints: int) -> None:
+        """Refuse an explicit form of about this many constraints if that is too many."""
+        if constraints > MAX_EXPLICIT_SIZE:
+            raise self.explicit_too_large()
+
+    def explicit_too_large(self) -> TooLargeError:
+        return TooLargeError(
+            f"the explicit form of {self.name} would pass {MAX_EXPLICIT_SIZE:,} constraints; "
+            "use the callback route instead: SolverFactory('snd') with the solver 'scip' or 'highs'"
+        )
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the explicit transformation has replaced the guard with algebra."""
+        return self.component("guard") is None
+
+
+def scratch_block() -> BlockData:
+    """An empty block that belongs to no model, so that writing on it changes nothing of the user's."""
+    return Block(concrete=True)

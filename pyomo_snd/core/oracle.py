@@ -1,0 +1,183 @@
+"""What a solver knows of a requirement."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The cut Σ coef · x[index] ≥ lower."""
+
+    index: Ints
+    coef: Floats
+    lower: float
+
+    @classmethod
+    def at_least(cls, count: float, index: Iterable[int] | Ints) -> "Row":
+        """At least `count` of the variables `index` are 1."""
+        index = np.asarray(index, dtype=np.intp)
+        return cls(index, np.ones(len(index)), count)
+
+    @classmethod
+    def excluding(cls, x: Floats, index: Ints) -> "Row":
+        """The no-good cut: at least one of the binary variables `index` differs from its value in `x`."""
+        ones = x[index] > 0.5
+        return cls(index, np.where(ones, -1.0, 1.0), 1.0 - int(ones.sum()))
+
+    def violation(self, x: Floats) -> float:
+        """By how much `x` misses the cut; negative if it has room."""
+        return self.lower - float(self.coef @ x[self.index])
+
+    def key(self) -> tuple[bytes, bytes, float]:
+        """Equal for equal cuts."""
+        return self.index.tobytes(), self.coef.tobytes(), self.lower
+
+
+class Oracle(ABC):
+    """A set of points, known by a membership test and by cuts.
+
+    A point `x` holds the variables of the oracle's component: for a requirement the network's sensors in the
+    plant's order, then its own variables. Every cut is valid for the whole set, not just near `x`.
+    """
+
+    @abstractmethod
+    def feasible(self, x: Floats) -> bool:
+        """Whether `x`, whose integer variables are whole, is in the set. This test is the judge of all answers."""
+
+    @abstractmethod
+    def enforce(self, x: Floats) -> list[Row]:
+        """Cuts that remove `x`, whose integer variables are whole and which is not feasible."""
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Cuts that the fractional point `x` violates, if some are cheap to find."""
+        return []
+
+    def initial(self) -> list[Row]:
+        """Cuts worth having before the first relaxation is solved."""
+        return []
+
+    def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterable[Floats]:
+        """Points worth trying, near `x` and within the bounds. `remaining()` is the seconds left."""
+        return ()
+
+    def complete(self, x: Floats) -> None:
+        """Give the component's own variables in `x` their true values, given the sensors. Most have none."""
+        return
+
+    @property
+    def on_sensors(self) -> "MonotoneOracle | None":
+        """A test of the sensors alone that every point of the set passes, and that a further sensor never spoils."""
+        return None
+
+
+class MonotoneOracle(Oracle):
+    """A requirement on the sensors alone, which a further sensor never hurts. `holds` is all that it needs."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.streams: Ints = np.empty(0, dtype=np.intp)
+        """The key streams, for a requirement that has some."""
+        self.remaining: Callable[[], float] = lambda: math.inf
+        """The seconds left in the solve. Without any, cuts come weaker but sooner."""
+        self._verdicts: dict[bytes, bool] = {}
+
+    @abstractmethod
+    def holds(self, measured: Mask) -> bool:
+        """Whether the design meets the requirement."""
+
+    @property
+    def on_sensors(self) -> "MonotoneOracle":
+        return self
+
+    def feasible(self, x: Floats | Mask) -> bool:
+        measured = x[: len(self.plant)] > 0.5
+        key = np.packbits(measured).tobytes()
+        if key not in self._verdicts:
+            if len(self._verdicts) * (len(key) + 100) > 50e6:
+                self._verdicts.clear()
+            self._verdicts[key] = self.holds(measured)
+        return self._verdicts[key]
+
+    def enforce(self, x: Floats) -> list[Row]:
+        return [*self.separate(x), self.cover(x > 0.5, self.holds)]
+
+    def cover(self, measured: Mask, holds: Callable[[Mask], bool]) -> Row:
+        """Grow a failing design to a maximal one, and demand a sensor outside it.
+
+        Cheap sensors are tried first, so that the cut asks for dear ones.
+        """
+        order = np.argsort(-self._cheapness, kind="stable")
+        order = order[self.plant.allowed[order] & ~measured[order]]
+        grown = flip_while(measured, order, lambda trial: not holds(trial), self.remaining)
+        return Row.at_least(1, np.flatnonzero(self.plant.allowed & ~grown))
+
+    def pruning(self, measured: Mask) -> Pruning:
+        """A way to drop sensors from `measured`, which passes."""
+        return Pruning(measured, self.feasible)
+
+    @cached_property
+    def remoteness(self) -> Floats:
+        """How far each stream is from the key streams, if there are any: near sensors are the likely ones."""
+        space = self.plant.space
+        return space.distances(self.streams) if isinstance(space, Flowsheet) else np.zeros(len(self.plant))
+
+    @cached_property
+    def _cheapness(self) -> Floats:
+        """Each sensor's rank by price, from near 0 for the dearest to 1 for the cheapest."""
+        cost = self.plant.data("cost", "cost") if self.plant.has("cost") else np.zeros(len(self.plant))
+        return 1 - np.searchsorted(np.sort(cost), cost) / len(cost)
+
+    def likely(self) -> Mask | None:
+        """A design that is far smaller than the plant and will probably pass, if one is easy to find."""
+        return None
+
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        """A design that costs no more than any that passes between `lower` and `upper`, if that is easy to find."""
+        return None
+
+
+class Turns:
+    """Bounds the work of one call: at most `size` key streams get a turn, and the next call goes on from there."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._next = size, 0
+
+    def among(self, waiting: Mask) -> Ints:
+        """The positions, of those that are `waiting`, whose turn it is."""
+        positions = np.flatnonzero(waiting)
+        if len(positions) > self._size:
+            positions = np.roll(positions, -int(np.searchsorted(positions, self._next)))[: self._size]
+            self._next = int(positions[-1]) + 1
+        return positions
+
+
+def flip_while(
+    mask: Mask, order: Ints, stays: Callable[[Mask], bool], remaining: Callable[[], float] = lambda: math.inf
+) -> Mask:
+    """Flip each flag in `order` for which `stays` remains true, while there is time. Runs go whole, then halved."""
+    pending = [order] if len(order) else []
+    while pending and remaining():
+        run = pending.pop()
+        trial = mask.copy()
+        trial[run] = ~trial[run]
+        if stays(trial):
+            mask = trial
+        elif len(run) > 1:
+            pending += [run[len(run) // 2 :], run[: len(run) // 2]]
+    return mask
+
+
+def violated(rows: Iterable[Row], x: Floats) -> list[Row]:
+    """The rows that `x` misses by enough to be worth adding."""
+    return [row for row in rows if row.violation(x) > tolerances.VIOLATION]

@@ -1,1 +1,0 @@
-"""Oracles, searches and reductions for non-redundant networks and their failure rates."""

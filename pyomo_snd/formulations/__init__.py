@@ -1,0 +1,11 @@
+"""The formulations, one folder each. To add one, give its folder a declaration and list that here."""
+
+from pyomo_snd.formulations import estimability, failure_rate, loss, precision, reliability
+
+FORMULATIONS = (
+    estimability.FORMULATION,
+    precision.FORMULATION,
+    reliability.FORMULATION,
+    failure_rate.FORMULATION,
+    loss.FORMULATION,
+)

@@ -1,0 +1,102 @@
+"""The estimability requirement."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core import Block, Constraint, Var
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.lazy import MAX_EXPLICIT_SIZE
+from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.core.stream_requirement import StreamRequirement
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
+from pyomo_snd.formulations.estimability.figures import estimability
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.observability.diagram import Diagram, decision_diagram
+from pyomo_snd.plant.observability.sweep import LOST
+from pyomo_snd.plant.stream import whole
+
+
+class MinEstimability(StreamRequirement):
+    """E_k(q) ≥ E*_k: stream k stays observable until E*_k sensors are lost. 1 is observable, 2 redundant."""
+
+    quantity = "estimability"
+    limit_sense = ">="
+
+    def _checked(self, stream: str, limit: Any) -> float:
+        return whole(limit, f"the estimability of {stream} in {self.local_name}")
+
+    def _kernel(self) -> EstimabilityOracle:
+        return EstimabilityOracle(self.plant, *self.current_limits())
+
+    def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
+        try:
+            degrees = estimability(self.plant, measured, streams)
+        except TooLargeError:
+            return [(None, met) for met in estimability(self.plant, measured, streams, limits.max()) >= limits]
+        return zip(degrees.tolist(), degrees >= limits, strict=True)
+
+    def explicit(self, block: BlockData) -> None:
+        """Potentials: on the units of a flowsheet, and for general balances on a diagram of ranks."""
+        plant, (streams, limits) = self.plant, self.current_limits()
+        needed = (limits > 0) & ~plant.space.forced_zero[streams]
+        degrees = dict(zip(streams[needed].tolist(), limits[needed].tolist(), strict=True))
+        block.stream = Block([plant.names[key] for key in degrees])
+        if isinstance(plant.space, Flowsheet):
+            self.limit_explicit_size(2 * len(degrees) * len(plant))
+            for key, degree in degrees.items():
+                self._potentials(block.stream[plant.names[key]], plant.space, key, degree)
+        else:
+            for key, diagram in diagrams(self, degrees).items():
+                self._ranks(block.stream[plant.names[key]], diagram, degrees[key])
+
+    def _potentials(self, block: BlockData, graph: Flowsheet, key: int, degree: float) -> None:
+        """With q_i as the length of stream i, every path between the ends of k is at least E* − q_k long.
+
+        By shortest-path duality that holds exactly when some potential p rises by E* − q_k between the ends
+        and changes by at most q_i along each other stream. Potentials need not exceed E*.
+        """
+        measured = self.oracle_variables()
+        block.potential = potential = Var(range(len(graph.units)), bounds=(0, degree))
+        others = [stream for stream in range(graph.size) if stream != key and graph.tail[stream] != graph.head[stream]]
+
+        @block.Constraint(others, (1, -1))
+        def changes_only_at_a_sensor(block: BlockData, stream: int, direction: int) -> Any:
+            return direction * (potential[graph.head[stream]] - potential[graph.tail[stream]]) <= measured[stream]
+
+        rise = potential[graph.head[key]] - potential[graph.tail[key]]
+        block.enough_sensors = Constraint(expr=measured[key] + rise >= degree)
+
+    def _ranks(self, block: BlockData, diagram: Diagram, degree: float) -> None:
+        """The diagram decides, sensor by sensor, whether adding k to the working sensors would raise their rank.
+
+        Losing sensor i costs q_i, and keeping it is free. Every way down to "lost" must cost E* or more, so each
+        node gets a potential that is at most the cost of its cheapest way down.
+        """
+        measured, nodes = self.oracle_variables(), range(2, len(diagram))
+        block.losses = losses = Var(range(len(diagram)), bounds=(0, degree))
+        losses[LOST].setub(0)
+
+        @block.Constraint(nodes)
+        def sensor_kept(block: BlockData, node: int) -> Any:
+            return losses[node] <= losses[diagram.high[node]]
+
+        @block.Constraint(nodes)
+        def sensor_lost(block: BlockData, node: int) -> Any:
+            return losses[node] <= losses[diagram.low[node]] + measured[diagram.sensor[node]]
+
+        block.enough_sensors = Constraint(expr=losses[diagram.root] >= degree)
+
+
+def diagrams(owner: Requirement, streams: Iterable[int]) -> dict[int, Diagram]:
+    """The diagram of each stream over the allowed sensors, unless two constraints a node would pass the size limit."""
+    found, nodes = {}, MAX_EXPLICIT_SIZE // 2
+    for stream in streams:
+        try:
+            found[stream] = decision_diagram(owner.plant, owner.plant.allowed, stream, nodes)
+        except TooLargeError:
+            raise owner.explicit_too_large() from None
+        nodes -= len(found[stream])
+    return found

@@ -1,0 +1,132 @@
+"""Cuts for estimability.
+
+Every cycle through stream k carries at least E_k sensors. More generally, if the circulations inside a set F of
+streams can move the key streams in r independent ways, F carries at least r sensors: a rank cut.
+"""
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
+from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.formulations.estimability.figures import estimability, fewest_losses
+from pyomo_snd.formulations.estimability.pruning import CyclePruning
+from pyomo_snd.plant.cycles import shortest_cycle
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+
+_KEYS_PER_ROUND = 150
+_MANY_KEYS = 30  # from here on rank cuts come from Kruskal's algorithm, and no longer from adding cycle to cycle
+_PER_STREAM = 1e-6  # added to every length, so that of two equally light cycles the shorter is found
+
+
+class EstimabilityOracle(MonotoneOracle):
+    """Stream `streams[n]` has estimability `degrees[n]` or more."""
+
+    def __init__(self, plant: Plant, streams: Ints, degrees: Floats) -> None:
+        super().__init__(plant)
+        needed = (degrees > 0) & ~plant.space.forced_zero[streams]
+        self.streams, self.degrees = streams[needed], degrees[needed]
+        self._is_key = np.isin(np.arange(len(plant)), self.streams)
+        self._turns = Turns(_KEYS_PER_ROUND)
+
+    def holds(self, measured: Mask) -> bool:
+        return not len(self.streams) or not self._failing(measured).any()
+
+    def _failing(self, measured: Mask) -> Mask:
+        return estimability(self.plant, measured, self.streams, self.degrees.max(initial=0)) < self.degrees
+
+    def pruning(self, measured: Mask) -> Pruning:
+        if not isinstance(self.plant.space, Flowsheet):
+            return super().pruning(measured)
+        degree = np.zeros(len(self.plant))
+        degree[self.streams] = self.degrees
+        return CyclePruning(measured, self.feasible, self.plant.space, degree)
+
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        """If every stream must be observable, the greedy algorithm is exact: the rest is a maximum spanning tree."""
+        if not (self._is_key | self.plant.space.forced_zero).all():
+            return None
+        taken = lower | (upper & (cost < 0))
+        return taken | self.plant.space.independent(np.lexsort((cost, ~upper, ~taken)).tolist())
+
+    def initial(self) -> list[Row]:
+        """The rank cuts of the dearest streams, which are those that prove Kruskal's tree optimal."""
+        space = self.plant.space
+        if len(self.streams) < _MANY_KEYS or not isinstance(space, Flowsheet) or not self.plant.has("cost"):
+            return []
+        cost = np.where(self.plant.allowed, self.plant.data("cost", "cost"), np.inf)
+        levels = np.unique(cost)
+        return [row for level in levels[:: -(-len(levels) // 64)] for row in self._rank_cuts(space, cost >= level)]
+
+    def separate(self, x: Floats) -> list[Row]:
+        if not len(self.streams):
+            return []
+        space = self.plant.space
+        rows = self._cycle_cuts(x, self._turns.among(x[self.streams] < self.degrees))
+        if isinstance(space, Flowsheet) and len(self.streams) >= _MANY_KEYS:
+            for level in (tolerances.VIOLATION, 0.26, 0.51, 0.76, 1 - tolerances.VIOLATION):
+                rows += self._rank_cuts(space, x < level)
+        return violated(rows, x)
+
+    def enforce(self, x: Floats) -> list[Row]:
+        measured = x > 0.5
+        failing = self._turns.among(self._failing(measured))
+        if rows := violated(self._cycle_cuts(x, failing), x):
+            return rows
+        balances, stream, degree = self.plant.balances, int(self.streams[failing[0]]), self.degrees[failing[0]]
+        measured[fewest_losses(balances, measured, stream, degree) or []] = False
+        tableau = balances.tableau(measured.astype(float))
+        column = ((tableau.matrix[stream] != 0) & ~measured[tableau.free]).argmax()
+        return [Row.at_least(degree, np.flatnonzero(tableau.matrix[:, column]))]
+
+    def _cycle_cuts(self, x: Floats, positions: Ints) -> list[Row]:
+        streams, degrees = self.streams[positions], self.degrees[positions]
+        found = zip(light_cycles(self.plant, x, streams, degrees + 0.01), degrees.tolist(), strict=True)
+        rows = [Row.at_least(degree, cycle) for cycles, degree in found for cycle in cycles]
+        rows = list({row.key(): row for row in rows}.values())
+        space = self.plant.space
+        if isinstance(space, Flowsheet) and len(self.streams) < _MANY_KEYS and not violated(rows, x):
+            rows = [grown for row in rows if x[row.index].max() < 1 for grown in self._with_ears(space, x, row)]
+        return rows
+
+    def _with_ears(self, graph: Flowsheet, x: Floats, row: Row) -> list[Row]:
+        """Add to a tight cycle a path that closes a cycle through another key stream. That needs one more sensor."""
+        if row.lower > 1:
+            return []
+        length = x + _PER_STREAM
+        length[row.index] = 0
+        lengths = length.tolist()
+        for stream in np.setdiff1d(self.streams, row.index).tolist():
+            if cycle := shortest_cycle(graph, lengths, stream, 0.95):
+                return [Row.at_least(2, np.union1d(row.index, cycle))]
+        return []
+
+    def _rank_cuts(self, graph: Flowsheet, chosen: Mask) -> list[Row]:
+        """One for each part of `chosen` that stays connected without its bridges."""
+        streams = np.flatnonzero(chosen & ~graph.bridges(chosen))
+        # Key streams come last, so each one that closes a cycle moves the key streams in a new way.
+        ordered = streams[np.argsort(self._is_key[streams], kind="stable")].tolist()
+        closing = self._is_key & ~graph.forest(ordered)
+        find = graph.groups(ordered).find
+        parts: dict[int, list[int]] = {}
+        for stream in streams.tolist():
+            parts.setdefault(find(graph.tail[stream]), []).append(stream)
+        return [Row.at_least(rank, part) for part in parts.values() if (rank := int(closing[part].sum()))]
+
+
+def light_cycles(plant: Plant, length: Floats, streams: Ints, below: Floats) -> list[list[Ints]]:
+    """For each stream, some circulations through it whose streams add up to a length under `below`.
+
+    In a flowsheet that is the shortest cycle. For general balances the shortest is NP-hard to find, and these are
+    the fundamental ones of a basis of long streams.
+    """
+    space = plant.space
+    if isinstance(space, Flowsheet):
+        lengths = (length + _PER_STREAM).tolist()
+        found = (shortest_cycle(space, lengths, *pair) for pair in zip(streams.tolist(), below.tolist(), strict=True))
+        return [[np.array(cycle)] if cycle else [] for cycle in found]
+    support = space.tableau((length + 1e-9) ** 4 / np.where(space.forced_zero, 1, space.magnitude) ** 2).matrix != 0
+    light = support[streams] & (length @ support < below[:, None])
+    return [[np.flatnonzero(column) for column in support.T[chosen]] for chosen in light]

@@ -1,0 +1,1 @@
+"""The ways of writing failure rates as algebra."""

@@ -1,0 +1,112 @@
+"""The light-cutset form: a tree is a choice of one branch for each unit, so every rate is linear in that choice."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Constraint, ConstraintList, Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from pyomo_snd.arrays import Floats
+from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.formulations.failure_rate.branches import Branch
+from pyomo_snd.formulations.failure_rate.figures import Scenario
+from pyomo_snd.formulations.failure_rate.light_cutsets import routes
+from pyomo_snd.plant.cutsets import bits
+
+
+def terms_of(branches: Iterable[Branch]) -> int:
+    """About how many terms the form has."""
+    return sum(2 * branch.units.bit_count() + 2 for branch in branches)
+
+
+class LightForm:
+    """Writes on `block` the variables `hangs[b]`, 1 if branch b is in the tree, and what ties them to the sensors."""
+
+    def __init__(self, block: BlockData, owner: Requirement, branches: Sequence[Branch]) -> None:
+        graph, measured = owner.plant.flowsheet(owner.name), list(owner.network.measured.values())
+        roots = {unit for unit, route in enumerate(routes(graph)) if route == 1 << unit}
+        block.hangs = Var(range(len(branches)), domain=Binary)
+        hangs = list(block.hangs.values())
+        topped: dict[int, list[int]] = {unit: [] for unit in range(len(graph.units)) if unit not in roots}
+        on_stream: list[list[Any]] = [[] for _ in measured]
+        below: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        for number, (branch, chosen) in enumerate(zip(branches, hangs, strict=True)):
+            topped[branch.top].append(number)
+            on_stream[branch.stream].append(chosen)
+            against = MonomialTermExpression((-1, chosen))
+            for unit in bits(branch.units):
+                below[branch.parent, unit].append(chosen)
+                if unit != branch.top:
+                    below[branch.top, unit].append(against)
+
+        @block.Constraint(range(len(measured)))
+        def measured_or_in_the_tree(block: BlockData, stream: int) -> Any:
+            return LinearExpression([measured[stream], *on_stream[stream]]) == 1
+
+        @block.Constraint(list(topped))
+        def tops_one_branch(block: BlockData, unit: int) -> Any:
+            if not topped[unit]:
+                return impossible(owner)
+            return LinearExpression([hangs[number] for number in topped[unit]]) == 1
+
+        @block.Constraint(list(below))
+        def in_one_child(block: BlockData, parent: int, unit: int) -> Any:
+            """A unit is in the parent's branch, as it always is in the root's, exactly when it is in one child's."""
+            return LinearExpression(below[parent, unit]) == int(parent in roots)
+
+        # Exactly one option of each choice is taken. A stream that returns to its own unit is always measured.
+        self._choices = [[(hangs[n], branches[n].sensors) for n in numbers] for numbers in topped.values() if numbers]
+        self._choices += [[(measured[i], (i,))] for i in np.flatnonzero(graph.tails == graph.heads).tolist()]
+
+    def rates(self, scenario: Scenario, increase: Any) -> list[Any]:
+        """Linear expressions whose largest is the network failure rate. A sensor's own rate is never above them all.
+
+        The rate `fixed + count · e` is a product of the choice and e. There is one expression for each count k, which
+        is exact if the chosen branch has that count, and lower otherwise: it takes the worst e for the difference.
+        """
+        found = []
+        for choice in self._choices:
+            fixed, count, low, high = _figures(scenario, choice)
+            for k in np.unique(count).tolist():
+                found.append(k * increase + _chosen(fixed + (count - k) * np.where(count > k, low, high), choice))
+        return found
+
+    def write_increase(self, block: BlockData, scenario: Scenario, increase: Any) -> None:
+        """Keep e within the range that each chosen branch tolerates."""
+        block.tolerated = ConstraintList()
+        for choice in self._choices:
+            _, _, low, high = _figures(scenario, choice)
+            if low.max() > scenario.least:
+                block.tolerated.add(increase >= _chosen(low, choice))
+            if high.min() < scenario.most:
+                block.tolerated.add(increase <= _chosen(high, choice))
+
+    def write_cap(self, block: BlockData, scenario: Scenario) -> None:
+        """Rule out the options that no increase makes acceptable. The branches among them were never listed."""
+        block.too_high = ConstraintList()
+        for choice in self._choices:
+            if len(choice) == 1 and scenario.tolerated(*scenario.lines([choice[0][1]])) is None:
+                block.too_high.add(choice[0][0] == 0)
+
+
+def impossible(owner: Requirement) -> Any:
+    """A constraint that nothing satisfies, in a form that every solver and writer takes."""
+    return next(iter(owner.network.measured.values())) >= 2
+
+
+def write_impossible(block: BlockData, owner: Requirement) -> None:
+    """State that no tree meets the thresholds."""
+    block.no_tree = Constraint(expr=impossible(owner))
+
+
+def _figures(scenario: Scenario, choice: list[tuple[Any, tuple[int, ...]]]) -> tuple[Floats, Floats, Floats, Floats]:
+    fixed, count = scenario.lines([sensors for _, sensors in choice])
+    return fixed, count, *scenario.ends(fixed, count)
+
+
+def _chosen(values: Floats, choice: list[tuple[Any, tuple[int, ...]]]) -> Any:
+    terms = zip(values.tolist(), choice, strict=True)
+    return LinearExpression([MonomialTermExpression((value, chosen)) for value, (chosen, _) in terms])

@@ -1,0 +1,198 @@
+"""The robustness index, and the worst-case failure rate."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pyomo.core import Constraint, Expression, NonNegativeIntegers, NonNegativeReals, Var, maximize, minimize, value
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.core.lazy import Context
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.core.oracle import Oracle
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.formulations.failure_rate.base import FailureMetric, Formulation
+from pyomo_snd.formulations.failure_rate.cuts import RobustnessOracle
+from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates
+from pyomo_snd.plant.stream import non_negative
+
+
+class RobustnessIndex(FailureMetric):
+    """Kotecha, Bhushan and Gudi's index: e less the worst-case network failure rate. Maximise `expr`, or floor it.
+
+    In the worst case each sensor in `known` fails at the rate given there, and each in `unknown` at its nominal rate
+    plus e. The increase e is chosen with the sensors: from 0 to `max_increase`, in multiples of `step` if there is one.
+    The expression `increase` is e. `worst_failure_rate` may be minimised or bounded from above.
+
+    If the model leaves e open, a solution has the e that is best for the index; if it does not use the index either,
+    the largest that the design tolerates. The network is non-redundant. `formulation` is as in `NetworkFailureRate`.
+    """
+
+    quantity = "robustness"
+    sense = maximize
+
+    def __init__(
+        self,
+        known: Mapping[str, float] | None = None,
+        unknown: Iterable[str] = (),
+        *,
+        max_increase: float | None = None,
+        step: float | None = None,
+        formulation: Formulation = "auto",
+        **kwargs: Any,
+    ) -> None:
+        if not isinstance(known, Mapping | None):
+            raise InputError(f"known is {known!r}; give worst-case failure rates by stream, such as {{'S1': 30}}")
+        if isinstance(unknown, str) or not isinstance(unknown, Iterable):
+            raise InputError(f"unknown is {unknown!r}; give a list of stream names")
+        super().__init__((None, None), formulation, **kwargs)
+        self.known = {
+            name: non_negative(rate, f"the worst-case rate of {name}") for name, rate in (known or {}).items()
+        }
+        self.unknown = tuple(unknown)
+        if both := [name for name in self.unknown if name in self.known]:
+            raise InputError(f"unknown has {listed(both)}, which is in known too; keep one")
+        if self.unknown and max_increase is None:
+            raise InputError(
+                "unknown sensors need a max_increase, since a design without them would tolerate any increase; "
+                "the usual choice is the network failure rate less the smallest sensor rate"
+            )
+        self.max_increase = 0.0 if max_increase is None else non_negative(max_increase, "max_increase")
+        if step is not None and not non_negative(step, "step"):
+            raise InputError("step is 0; write a positive number, or leave it out for any increase")
+        self.step = None if step is None else float(step)
+        self.steps = Var(domain=NonNegativeIntegers if self.step else NonNegativeReals)
+        self.worst = _WorstRate()
+
+    def construct(self, data: Any = None) -> None:
+        self._unknown()
+        super().construct(data)
+        if self.component("increase") is None:
+            self.steps.setub(self._most_steps())
+            self.level.setub(self._scenario(None).most)
+            self.increase = Expression(expr=(self.step or self.unit) * self.steps)
+            self.worst_failure_rate = Expression(expr=self.worst.expr)
+
+    def evaluate(self, sensors: frozenset[str]) -> float:
+        """The index at the e that `increase` now holds (0 before a solve); NaN unless the design is non-redundant."""
+        return self._current_increase() - self.worst.evaluate(sensors)
+
+    def margins(self, sensors: frozenset[str]) -> list[Margin]:
+        increase = self._current_increase()
+        within = increase <= self.max_increase * (1 + tolerances.FEASIBILITY)
+        own = [Margin(self.name, within, "increase", None, increase, "<=", self.max_increase)] if self.unknown else []
+        return [*super().margins(sensors), *own]
+
+    def _current_increase(self) -> float:
+        return 0.0 if self.steps.value is None else float(value(self.increase))
+
+    def _most_steps(self) -> float:
+        if self.step:
+            return math.floor(self.max_increase / self.step + tolerances.REQUIREMENT)
+        return self.max_increase / self.unit
+
+    def _unknown(self) -> Mask:
+        return self.plant.mask(self.unknown, f"{self.name}, unknown")
+
+    def _sensor_rates(self) -> Floats:
+        rates = super()._sensor_rates()
+        for name, worst in self.known.items():
+            stream = self.plant.index(name, f"{self.name}, known")
+            if worst < rates[stream]:
+                raise InputError(
+                    f"{self.name}: the worst-case rate of {name} is {worst:g}, below its nominal {rates[stream]:g}; "
+                    "give the rate itself, not a factor or an increase"
+                )
+            rates[stream] = worst
+        return rates
+
+    def _scenario(self, context: Context | None) -> Scenario:
+        step = self.step and self.step / self.unit
+        least, most = (0, self._most_steps()) if context is None else context.bounds(self.steps)
+        return Scenario(
+            self._sensor_rates() / self.unit,
+            self._unknown(),
+            cap=math.inf if context is None else context.bounds(self.worst.level)[1],
+            floor=-math.inf if context is None else context.bounds(self.level)[0],
+            least=float(least * (step or 1)),
+            most=float(most * (step or 1)),
+            step=step,
+        )
+
+    def oracle_variables(self) -> list[VarData]:
+        return [*self.network.measured.values(), self.worst.level, self.steps, self.level]
+
+    def own_decisions(self) -> list[VarData]:
+        return [self.steps] if self.step else []
+
+    def make_oracle(self, context: Context) -> Oracle | None:
+        scenario = self._scenario(context)
+        decided = context.coupled(self.steps) or context.coupled(self.worst.level)
+        ranked = context.coupled(self.level) or scenario.floor > -math.inf
+        return RobustnessOracle(self.plant, scenario, self._is_watched(context), context.memory, decided, ranked)
+
+    def _is_watched(self, context: Context) -> bool:
+        return context.coupled(self.level) or context.coupled(self.worst.level)
+
+    def _highest(self) -> VarData:
+        return self.worst.level
+
+    def _increase(self) -> Any:
+        return self.step / self.unit * self.steps if self.step else self.steps
+
+    def _write_above(self, block: BlockData, rates: list[Any]) -> None:
+        super()._write_above(block, rates)
+        block.index_of_robustness = Constraint(expr=self.level <= self._increase() - self.worst.level)
+
+    def _write_range(self, block: BlockData, scenario: Scenario) -> None:
+        super()._write_range(block, scenario)
+        block.finite_index = Constraint(expr=self.level >= -scenario.ceiling)
+
+    def design_figures(self, sensors: frozenset[str]) -> dict[str, float]:
+        figures = super().design_figures(sensors)
+        return figures and figures | {"increase": self._current_increase()}
+
+    def worst_rates(self, sensors: frozenset[str]) -> Mapping[str, float]:
+        if not self.check(sensors):
+            return {}
+        rates = self._sensor_rates() + self._current_increase() * self._unknown()
+        worst = failure_rates(self.plant, self.plant.mask(sensors), rates)
+        return dict(zip(self.plant.names, worst.tolist(), strict=True))
+
+
+class _WorstRate(Metric):
+    """The worst-case rate of a `RobustnessIndex`, which enforces it. As a metric, it cannot be pushed up unnoticed."""
+
+    quantity = "worst_failure_rate"
+    sense = minimize
+    monotone = False
+
+    def __init__(self) -> None:
+        super().__init__((0, None))
+
+    @property
+    def network(self) -> SensorNetwork:
+        return self.parent_block().network
+
+    def evaluate(self, sensors: frozenset[str]) -> float:
+        return max(self.parent_block().worst_rates(sensors).values(), default=math.nan)
+
+    def explicit(self, block: BlockData) -> None:
+        """The index writes everything."""
+
+    def make_oracle(self, context: Context) -> None:
+        return None
+
+    def _expression(self) -> Any:
+        return self.parent_block().unit * self.level
+
+    def true_level(self, sensors: frozenset[str]) -> float:
+        return self.evaluate(sensors) / self.parent_block().unit
+
+    def design_figures(self, sensors: frozenset[str]) -> Mapping[str, float]:
+        return {} if math.isnan(rate := self.evaluate(sensors)) else {self.quantity: rate}

@@ -1,0 +1,224 @@
+"""Failure-rate problems on a flowsheet, by a search over its spanning trees.
+
+Annealing finds designs. A dynamic programme over the light cutsets shows that a threshold is out of reach, or builds
+the cheapest tree that reaches it. What those two leave open, such as a side constraint, goes to SCIP.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.errors import TooLargeError, UnsupportedError
+from pyomo_snd.formulations.failure_rate.annealing import (
+    MOVES_PER_STREAM,
+    Annealing,
+    Cheapening,
+    design_near,
+    shallow_design,
+)
+from pyomo_snd.formulations.failure_rate.base import FailureMetric
+from pyomo_snd.formulations.failure_rate.branches import Assembly, Effort, assemble
+from pyomo_snd.formulations.failure_rate.cuts import RateOracle
+from pyomo_snd.formulations.failure_rate.figures import sources
+from pyomo_snd.formulations.failure_rate.partition import cheapest_partition
+from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.completion import offer_completed
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.levels import level_metric, search_levels
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.task import Task
+
+_STEPS = 25_000_000
+"""The effort on the light cutsets of one threshold: about a minute and 500 MB at most."""
+_FIRST_SHARE = 0.25
+"""The most of the time limit that annealing takes before the work on the bound begins."""
+
+
+def suits(task: Task) -> bool:
+    """Whether the objective is a flowsheet's failure rate, its robustness index or a price on its sensors."""
+    return _metric(task) is not None
+
+
+def solve(run: Run) -> None:
+    """Optimise the failure rate or the robustness index, or the cost under thresholds on them. SCIP lists designs."""
+    run.options.only([])
+    if (metric := _metric(run.task)) is None:
+        raise UnsupportedError(
+            "the solver trees cannot honour this model: it takes a flowsheet with a NetworkFailureRate or a "
+            "RobustnessIndex in the formulation 'auto' or 'light', and one of those or a price on the sensors as the "
+            "objective; use scip"
+        )
+    if metric is level_metric(run.task):
+        search = _LeastRate(run, metric)
+        search.begin()
+        search_levels(run, metric, search.reach)
+        return
+    if run.collection is None:
+        _Trees(run, metric).least_cost()
+    if not run.should_stop:
+        registry.backend("scip").solve(run)
+
+
+def _metric(task: Task) -> FailureMetric | None:
+    goal = level_metric(task)
+    for part in task.program.components:
+        if isinstance(part, FailureMetric) and part._is_light():
+            sensors = task.program.columns(list(part.network.measured.values()))
+            if part is goal or not np.delete(task.cost, sensors).any():
+                return part
+    return None
+
+
+class _Trees:
+    """The spanning trees of one network, under the thresholds of one run."""
+
+    def __init__(self, run: Run, metric: FailureMetric) -> None:
+        task = run.task
+        self.run, self.plant = run, metric.plant
+        self.columns = task.program.columns(list(metric.network.measured.values()))
+        self.lower, self.upper = task.lower[self.columns] > 0.5, task.upper[self.columns] > 0.5
+        self.oracles = [
+            lazy.oracle
+            for lazy in sorted(task.lazies, key=lambda lazy: lazy.component is not metric)
+            if isinstance(lazy.component, FailureMetric)
+            and isinstance(lazy.oracle, RateOracle)
+            and lazy.component.network is metric.network
+        ]
+        self.effort = Effort(_STEPS, lambda: run.clock.remaining)
+
+    def assembly(self) -> Assembly | None:
+        """The light branches; None if there is no threshold. Finishes the run if they make no tree."""
+        scenarios = [oracle.scenario for oracle in self.oracles]
+        if all(scenario.threshold == math.inf for scenario in scenarios):
+            return None
+        graph = self.plant.flowsheet("a spanning tree")
+        assembly = assemble(graph, scenarios, self.lower, self.upper, self.effort, self.oracles[0].memory)
+        if assembly.is_impossible:
+            self.run.finish()
+        return assembly
+
+    def least_cost(self) -> None:
+        """Bound the objective by the cheapest tree, then by the cheapest one within the thresholds, and offer both."""
+        run, price = self.run, self.run.task.cost[self.columns]
+        cheapest = design_near(self.plant, -price, self.lower, self.upper)
+        self.offer(cheapest)
+        run.raise_bound(run.task.offset + float(price[cheapest].sum()))
+        if not run.should_stop:
+            Heuristics(run).start()
+        if run.best is not None and not run.should_stop:
+            self._cheapen(run.best[self.columns] > 0.5, price)
+        try:
+            assembly = None if run.should_stop else self.assembly()
+            tops = None if assembly is None or run.should_stop else assembly.cheapest_tops((-price).tolist())
+        except TooLargeError:
+            return
+        if assembly is not None and tops is not None:
+            sets = [(units, saving) for units, saving, _ in tops]
+            chosen, bound = cheapest_partition(run, assembly.units, sets, run.task.offset + float(price.sum()))
+            if chosen is not None:
+                self.offer_tree([stream for number in chosen for stream in tops[number][2]])
+            run.raise_bound(bound)
+
+    def _cheapen(self, start: Mask, price: Floats) -> None:
+        """Anneal on the price, from a solution and at the increase that it needs, for as long as that helps."""
+        groups, thresholds = sources(self.plant, start), []
+        for scenario in (oracle.scenario for oracle in self.oracles):
+            if tolerated := scenario.tolerated(*scenario.lines(groups)):
+                thresholds.append(scenario.at(tolerated[0]))
+        search = Cheapening(self.plant, price, thresholds, start, self.upper & ~self.lower, self.limits())
+        moves, before, is_late = MOVES_PER_STREAM * len(self.plant), math.inf, self.first_share()
+        while search.cost < before and not self.run.should_stop:
+            before = search.cost
+            search.cool(moves, is_late)
+            self.offer(search.best)
+            moves *= 2
+
+    def annealing(self, rates: Floats) -> Annealing:
+        """A search on these `rates`, which starts within the limits if that is easy."""
+        start, limits = shallow_design(self.plant, rates, self.lower, self.upper), self.limits()
+        for weight, most in limits:
+            if weight[start].sum() > most:
+                start = design_near(self.plant, -weight, self.lower, self.upper)
+        return Annealing(self.plant, rates, start, self.upper & ~self.lower, limits)
+
+    def first_share(self) -> Callable[[], bool]:
+        """A test of whether annealing, if it starts now, has had its share of the time."""
+        clock = self.run.clock
+        deadline = clock.elapsed + _FIRST_SHARE * clock.remaining
+        return lambda: clock.elapsed > deadline or not clock.remaining
+
+    def offer_tree(self, streams: list[int]) -> None:
+        """Offer the design that leaves these streams unmeasured."""
+        self.offer(~np.isin(np.arange(len(self.plant)), streams))
+
+    def offer(self, measured: Mask) -> None:
+        """A design that answers a step of a search reaches its parent through it. Any other may still be the best."""
+        x = np.zeros(len(self.run.task))
+        x[self.columns] = measured
+        if not offer_completed(self.run, x) and self.run.parent is not None:
+            offer_completed(self.run.parent, x)
+
+    def limits(self) -> list[tuple[Floats, float]]:
+        """The linear constraints on these sensors alone, each side as weights and the most that they may total."""
+        task, limits = self.run.task, []
+        for row in task.linear:
+            if np.isin(row.index, self.columns).all():
+                weight = np.bincount(row.index, row.coef, len(task))[self.columns].astype(float)
+                for side, most in ((weight, row.upper), (-weight, -row.lower)):
+                    if most < math.inf:
+                        limits.append((side, most + tolerances.REQUIREMENT * abs(most) / 2))
+        return limits
+
+
+class _LeastRate:
+    """The search for the least failure rate, or the highest robustness index, one threshold after another."""
+
+    def __init__(self, run: Run, metric: FailureMetric) -> None:
+        self.run, self.metric, self.trees = run, metric, (trees := _Trees(run, metric))
+        scenario = trees.oracles[0].scenario
+        self.searches = {e: trees.annealing(scenario.at(e)[0]) for e in sorted({scenario.least, scenario.most})}
+        """One annealing for the least increase, and one for the largest."""
+        self.moves = MOVES_PER_STREAM * len(trees.plant)
+
+    def begin(self) -> None:
+        """Anneal for ever longer, while that finds better designs."""
+        is_late = self.trees.first_share()
+        while self._anneal(self.trees, dict.fromkeys(self.searches, 0.0), is_late):
+            pass
+
+    def reach(self, step: Run) -> None:
+        """Find a design within the step's threshold, or prove that there is none."""
+        trees = _Trees(step, self.metric)
+        enough = {increase: trees.oracles[0].scenario.at(increase)[1] for increase in self.searches}
+
+        def is_worth_annealing() -> bool:
+            return not step.should_stop and all(self.searches[e].rate > rate for e, rate in enough.items())
+
+        try:
+            if (assembly := trees.assembly()) and not step.should_stop and (tree := assembly.tree()) is not None:
+                trees.offer_tree(tree)
+        except TooLargeError:
+            # No proof is in reach, so a limited time is best spent on the design.
+            while self.run.best is not None and step.clock.remaining < math.inf and is_worth_annealing():
+                self._anneal(trees, enough)
+        # Annealing gets about as much time as the light cutsets took.
+        while is_worth_annealing() and self.moves < trees.effort.spent / 5:
+            self._anneal(trees, enough)
+        if not step.should_stop and not np.delete(step.task.cost, trees.columns).any():
+            trees.least_cost()
+        if not step.should_stop:
+            registry.backend("scip").solve(step)
+
+    def _anneal(self, trees: _Trees, enough: dict[float, float], is_late: Callable[[], bool] = lambda: False) -> bool:
+        """Cool each search once, for twice as long as the last time. True if that gave a better design."""
+        improved, clock = False, self.run.clock
+        for increase, search in self.searches.items():
+            before = search.rate
+            search.cool(self.moves, enough[increase], lambda: not clock.remaining or is_late())
+            trees.offer(search.best)
+            improved |= search.rate < before
+        self.moves *= 2
+        return improved

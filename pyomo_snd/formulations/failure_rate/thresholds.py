@@ -1,0 +1,73 @@
+"""The order in which thresholds on a failure rate, or floors on the robustness index, are tried."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Mask
+from pyomo_snd.formulations.failure_rate.annealing import MOVES_PER_STREAM, Annealing, shallow_design
+from pyomo_snd.formulations.failure_rate.figures import Scenario
+from pyomo_snd.plant.plant import Plant
+
+_GROWTH = 1.3
+"""Each threshold is at most this factor above the bound. A best design within it is challenged directly."""
+_APART = 8 * tolerances.REQUIREMENT
+"""Two rates that are closer than this, relatively, are the same."""
+
+
+class Thresholds:
+    """Raise the threshold T from below, where light cutsets are few, and finish just under the best design.
+
+    With `sign` 1 the level is the rate T. With −1 it is the index: T below the largest increase.
+    """
+
+    def __init__(self, plant: Plant, scenario: Scenario, sign: int) -> None:
+        self._plant, self._scenario = plant, scenario
+        self._sign, self._origin = sign, scenario.most
+        self._smallest = float(scenario.rates[scenario.rates > 0].min(initial=math.inf))
+        continuous = scenario.most and not scenario.step
+        self._grain = 0.0 if continuous else _grain(np.append(scenario.rates, scenario.step or 0))
+
+    def next(self, best: float | None, bound: float) -> float:
+        if best is None:
+            return self._sign * math.inf
+        high, low = (self._sign * (level - self._origin) for level in (best, bound))
+        threshold = max(self._smallest, min(_GROWTH * low, (high + low) / 2))
+        if high <= _GROWTH * low or threshold >= high - self._apart(high):
+            threshold = high - self._apart(high)
+        return self._origin + self._sign * threshold
+
+    def bound_after(self, level: float) -> float:
+        if math.isinf(threshold := self._sign * (level - self._origin)):
+            return level
+        if self._grain:
+            reached = threshold * (1 + tolerances.REQUIREMENT / 4)  # within the slack with which it was tested
+            return self._origin + self._sign * self._grain * (math.floor(reached / self._grain) + 1)
+        return level + self._sign * 1.001 * self._apart(threshold)
+
+    def first_bound(self, allowed: Mask) -> None:
+        return None
+
+    def first_designs(self, sensors: int, stop: Callable[[], bool]) -> Iterator[Mask]:
+        """Annealed trees: for no increase, and for the largest."""
+        plant, scenario = self._plant, self._scenario
+        for increase in sorted({0.0, scenario.most}) if plant.is_flowsheet else ():
+            rates = scenario.at(increase)[0]
+            start = shallow_design(plant, rates, plant.installed, plant.allowed)
+            search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
+            search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
+            yield search.best
+
+    def _apart(self, threshold: float) -> float:
+        return _APART * (threshold + self._origin)
+
+
+def _grain(rates: np.ndarray) -> float:
+    """The largest short decimal of which every rate, and so every sum of rates, is a multiple; 0 if there is none."""
+    for digits in range(6):
+        scaled = rates * 10**digits
+        if np.allclose(scaled, np.rint(scaled), rtol=1e-14, atol=0):
+            return math.gcd(*map(round, scaled.tolist())) / 10**digits
+    return 0.0

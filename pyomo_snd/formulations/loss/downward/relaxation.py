@@ -1,0 +1,63 @@
+"""The continuous relaxation by Frank and Wolfe's method: a bound, and a ranking of the sensors, at any size.
+
+Each tangent loss(q') ≥ 2·value − gain @ q' holds for every design, so its least value over the designs is a bound.
+That is found for one row at a time, by Lagrangian relaxation, over the designs that observe what they must.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Rules
+
+_MULTIPLIERS = 20  # the most that are tried for one row
+
+
+def cheapest_design(rules: Rules, price: Floats) -> Mask:
+    """The design of least total `price`, which may be negative, that is observable if it must be."""
+    design = (rules.root == KEPT) | ((rules.root == FREE) & (price < 0))
+    if rules.spanning:
+        design |= rules.plant.space.independent(np.lexsort((price, -rules.root)).tolist())
+    return design & (rules.root != REMOVED)
+
+
+def _within_row(
+    rules: Rules, price: Floats, coef: Floats, upper: float, stop: Callable[[], bool]
+) -> tuple[float, Floats]:
+    """Minimise price @ q under coef @ q ≤ upper. Return a bound, and a fractional point near it."""
+    over = cheapest_design(rules, price)
+    bound = float(price @ over)
+    if coef @ over <= upper or not coef.any() or stop():
+        return bound, over.astype(float)
+    under = cheapest_design(rules, coef)
+    if coef @ under > upper:
+        return math.inf, under.astype(float)
+    for _ in range(_MULTIPLIERS):  # each multiplier is where the two designs' lines cross, so few are needed
+        if stop():
+            break
+        multiplier = max(float(price @ under - price @ over) / float(coef @ over - coef @ under), 0.0)
+        design = cheapest_design(rules, combined := price + multiplier * coef)
+        bound = max(bound, float(combined @ design) - multiplier * upper)
+        if combined @ design >= combined @ under - 1e-9 * np.abs(combined) @ under:
+            break
+        over, under = (over, design) if coef @ design <= upper else (design, under)
+    share = (upper - coef @ under) / (coef @ over - coef @ under)
+    return bound, share * over + (1 - share) * under
+
+
+def relax(rules: Rules, stop: Callable[[], bool]) -> Iterator[tuple[float, float, Floats]]:
+    """Yield, without end, a bound on the objective, then the objective and sensors of a fractional design."""
+    assert rules.loss is not None
+    point, step = (rules.root != REMOVED).astype(float), 2
+    while True:
+        tangent = rules.loss.at(point)
+        coef = rules.coef - np.outer(rules.slope, tangent.gain)
+        constant = 2 * tangent.value * rules.slope
+        rows = [*zip(coef[1:], rules.upper[1:] - constant[1:], strict=True)] or [(0 * point, 0.0)]
+        bound, target = max((_within_row(rules, coef[0], *row, stop) for row in rows), key=lambda found: found[0])
+        value = rules.offset + rules.coef[0] @ point + rules.slope[0] * tangent.value
+        yield float(rules.offset + constant[0] + bound), float(value), point
+        step += 1
+        point = point + 2 / step * (target - point)

@@ -1,0 +1,188 @@
+"""Best-first branch and bound over removals, a batch of nodes at a time."""
+
+import math
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.formulations.loss.downward.exchange import descend
+from pyomo_snd.formulations.loss.downward.removal import Removals
+from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
+from pyomo_snd.formulations.loss.downward.spanning import propagate
+from pyomo_snd.solvers.engine.run import Run
+
+_POOL_BYTES = 200e6  # with more open nodes than this the deepest go first, which keeps their number from growing
+_BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy call, and few enough to stop on time
+_ROUND = 8  # a round expands the best eighth of the open nodes
+_BEAM = 16  # the nodes that a dive follows
+_DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
+
+
+class Search:
+    """Open nodes are only their decisions and a bound, so millions fit, and the least bound is the global one."""
+
+    def __init__(self, run: Run, rules: Rules, removals: Removals) -> None:
+        self.run, self.rules, self.removals = run, rules, removals
+        self._batch = int(np.clip(_BATCH_CELLS / len(rules.root) ** 2, 1, _MOST_IN_A_BATCH))
+        self._margin = run.options.gap if run.options.gap > tolerances.GAP else tolerances.REQUIREMENT
+
+    @property
+    def _cutoff(self) -> float:
+        """Nodes with this bound or more are pruned."""
+        cutoff = self.run.cutoff
+        return cutoff - self._margin * abs(cutoff) if cutoff < math.inf else cutoff
+
+    def solve(self) -> None:
+        """Search until the run says stop, or nothing is left."""
+        run, root = self.run, self._probed(self.rules.root)
+        nodes, bounds = root, np.full(len(root), run.bound)
+        next_dive = 0
+        while len(nodes) and not run.should_stop:
+            diving = run.nodes >= next_dive and len(nodes) > self._batch
+            count = _BEAM if diving else max(self._batch, len(nodes) // _ROUND)
+            undecided = (nodes == FREE).sum(axis=1) if nodes.nbytes > _POOL_BYTES else None
+            chosen = _least(bounds if undecided is None else undecided.astype(float), count)
+            parts = [(nodes[~chosen], bounds[~chosen])]
+            best = run.best
+            parts += (self._dive if diving else self._sweep)(nodes[chosen], bounds[chosen])
+            if run.best is not None and run.best is not best:
+                descend(run, self.rules, run.best[self.rules.columns] > 0.5)
+            next_dive = int(1.5 * run.nodes) + 10 * self._batch if diving else next_dive
+            nodes, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
+            if not (promising := bounds < self._cutoff).all():
+                nodes, bounds = nodes[promising], bounds[promising]
+            if len(nodes):
+                run.raise_bound(float(bounds.min()))
+        if not len(nodes):
+            run.raise_bound(self._cutoff if self._margin > tolerances.GAP and run.best is not None else math.inf)
+
+    def _sweep(self, nodes: Nodes, bounds: Floats) -> list[tuple[Nodes, Floats]]:
+        """The children of the nodes; or, once it is time to stop, the nodes themselves."""
+        order, parts = np.argsort((nodes == REMOVED).sum(axis=1)), []
+        for batch in np.array_split(order, math.ceil(len(order) / self._batch)):
+            pair = nodes[batch], bounds[batch]
+            parts.append(pair if self.run.should_stop else self._expand(*pair))
+            self.run.report()
+        return parts
+
+    def _dive(self, nodes: Nodes, bounds: Floats) -> list[tuple[Nodes, Floats]]:
+        """Follow the best few children down to the leaves, in search of a better design."""
+        parts = []
+        while len(nodes) and not self.run.should_stop:
+            chosen = _least(bounds, min(_BEAM, self._batch))
+            parts.append((nodes[~chosen], bounds[~chosen]))
+            nodes, bounds = self._expand(nodes[chosen], bounds[chosen])
+        return [*parts, (nodes, bounds)]
+
+    def _probed(self, root: Nodes) -> Nodes:
+        """The root, without each sensor that the rows alone show cannot be kept."""
+        root, free = root.copy(), np.flatnonzero(root == FREE)
+        for start in range(0, len(free) if self._batch >= _BEAM else 0, self._batch):
+            sensors = free[start : start + self._batch]
+            trials = np.tile(root, (len(sensors), 1))
+            trials[np.arange(len(sensors)), sensors] = KEPT
+            root[sensors[~propagate(self.rules, trials)[0]]] = REMOVED
+        return root[None]
+
+    def _room(self, least: Floats) -> Floats:
+        """How far each budget is from its limit, given the `least` that each node uses of it."""
+        self.rules.upper[0] = self._cutoff - self.rules.offset
+        return self.rules.upper - least
+
+    def _expand(self, nodes: Nodes, bounds: Floats) -> tuple[Nodes, Floats]:
+        """Price the nodes, decide the sensors that leave no choice, and return the children with their bounds."""
+        rules = self.rules
+        self.run.nodes += len(nodes)
+        rules.upper[0] = self._cutoff - rules.offset
+        alive, least, luxuries = propagate(rules, nodes)
+        nodes, bounds, least, luxuries = nodes[alive], bounds[alive], least[alive], luxuries[alive]
+        loss, rise = self.removals.price(nodes == REMOVED)
+        alive = self._offer_tops(nodes, loss)
+        self._settle_ties(nodes, least, loss, rise)
+        least += np.outer(loss, rules.slope)
+        room, free = self._room(least)[:, :, None], nodes == FREE
+        keep = free & (rules.slope[:, None] * rise[:, None] + np.maximum(-rules.coef, 0) > room).any(axis=1)
+        remove = free & luxuries & (rules.coef > room).any(axis=1)
+        alive &= free.any(axis=1) & (room >= 0).all(axis=(1, 2)) & ~(keep & remove).any(axis=1)
+        nodes[keep], nodes[remove] = KEPT, REMOVED
+        floor = rules.offset + least[:, 0]
+        bounds = np.maximum(bounds, floor + rules.slope[0] * self._forced_rise(nodes, rise))
+        alive &= bounds < self._cutoff
+        changed = (keep | remove).any(axis=1)
+        again, split = alive & changed, np.flatnonzero(alive & ~changed)
+        sensors = self._branching_sensors(nodes[split], rise[split])
+        kept, removed, each = nodes[split], nodes[split], np.arange(len(split))
+        kept[each, sensors], removed[each, sensors] = KEPT, REMOVED
+        without = np.maximum(bounds[split], floor[split] + rules.slope[0] * rise[split, sensors])
+        return np.vstack([nodes[again], kept, removed]), np.concatenate([bounds[again], bounds[split], without])
+
+    def _settle_ties(self, nodes: Nodes, least: Floats, loss: Floats, rise: Floats) -> None:
+        """Prices are a shade too low, which would keep alive every node that ties with the best design."""
+        rules = self.rules
+        fits, fits_well = (
+            (self._room(least + np.outer(loss * factor, rules.slope)) >= 0).all(axis=1) for factor in (1, 1 + _DOUBT)
+        )
+        for node in np.flatnonzero(fits & ~fits_well):
+            assert rules.loss is not None
+            exact = min(rules.loss.value(nodes[node] != REMOVED), 2 * loss[node])
+            rise[node], loss[node] = np.maximum(rise[node] + loss[node] - exact, 0), exact
+
+    def _forced_rise(self, nodes: Nodes, rise: Floats) -> Floats:
+        """The cheapest removals must together bring each budget within its limit: the dearest of them is a bound."""
+        rules, free, each = self.rules, nodes == FREE, np.arange(len(nodes))
+        order, forced = np.argsort(np.where(free, rise, math.inf), axis=1), np.zeros(len(nodes))
+        for coef, upper in zip(rules.coef[rules.slope == 0], rules.upper[rules.slope == 0], strict=True):
+            excess = (nodes != REMOVED) @ coef - upper
+            saved = np.cumsum(np.take_along_axis(free * np.maximum(coef, 0), order, axis=1), axis=1)
+            last = order[each, (saved >= excess[:, None]).argmax(axis=1)]
+            forced = np.maximum(forced, np.where((excess > 0) & free[each, last], rise[each, last], 0))
+        return forced
+
+    def _branching_sensors(self, nodes: Nodes, rise: Floats) -> Ints:
+        """The dearest removal, so that the child without it is soon pruned; failing that, the largest saving."""
+        free = nodes == FREE
+        by_loss = np.where(free, rise, -1.0)
+        by_saving = np.where(free, np.abs(self.rules.coef[0]), -1.0)
+        return np.where(by_loss.max(axis=1) > 0, by_loss.argmax(axis=1), by_saving.argmax(axis=1))
+
+    def _offer_tops(self, nodes: Nodes, loss: Floats) -> Mask:
+        """Offer each top design that may be the best so far. Return the nodes that may still hold a design."""
+        rules, tops = self.rules, nodes != REMOVED
+        use, alive = tops @ rules.coef.T + np.outer(loss, rules.slope), np.ones(len(nodes), dtype=bool)
+        fitting = np.flatnonzero((self._room(use) >= 0).all(axis=1))
+        for node in fitting[np.argsort(use[fitting, 0])]:
+            top = tops[node]
+            if use[node, 0] + rules.offset >= self._cutoff:
+                break
+            if rules.clauses.hold(top) and rules.learnt.hold(top):
+                if self.run.should_stop:
+                    self.run.give_up_below(float(use[node, 0]) + rules.offset)
+                elif not self._offer(point := rules.point(top)):
+                    self._learn_from(point)
+                    alive[node] = rules.meets_requirements(top) and (
+                        rules.loss is None or rules.loss.value(top) < math.inf
+                    )
+        return alive
+
+    def _offer(self, point: Floats) -> bool:
+        """Whether the run has kept the point, as its best or in its collection."""
+        run = self.run
+        return run.offer(point) or (run.collection is not None and run.task.accepted(point) is not None)
+
+    def _learn_from(self, point: Floats) -> None:
+        cuts = [
+            cut
+            for lazy in self.run.task.lazies
+            if not lazy.oracle.feasible(point[lazy.columns])
+            for cut in lazy.placed(lazy.oracle.enforce(point[lazy.columns]))
+        ]
+        self.run.cuts += len(cuts)
+        self.rules.learn(cuts)
+
+
+def _least(keys: Floats, count: int) -> Mask:
+    """Flags for the `count` smallest keys."""
+    chosen = np.zeros(len(keys), dtype=bool)
+    chosen[np.argpartition(keys, min(count, len(keys)) - 1)[:count]] = True
+    return chosen

@@ -1,0 +1,121 @@
+"""What keeping every stream observable demands of a batch of nodes: the upward half of the search.
+
+Removing sensors raises the loss, and keeping them uses up the budget. Once a node's kept sensors determine a
+stream, a sensor there is a luxury. With a tight budget it must go, which raises the loss long before a leaf.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.flowsheet import Flowsheet
+
+_MOST_PROJECTION_WORK = 5e7  # for one node; larger general balances are left to the cuts of the requirement
+
+
+@dataclass(frozen=True)
+class Completion:
+    """Which nodes are `possible`, and three sets of each node's free sensors.
+
+    `cheapest` complete the kept ones at the least price, the `luxuries` are determined by the kept ones, and the
+    `essential` ones, as far as they are known, are in every completion.
+    """
+
+    possible: Mask
+    cheapest: Mask
+    luxuries: Mask
+    essential: Mask
+
+
+def propagate(rules: Rules, nodes: Nodes) -> tuple[Mask, Floats, Mask]:
+    """Decide the sensors that the rows leave no choice, whatever the loss.
+
+    Return the nodes that may still hold a design, the least that each uses of each budget, and their luxuries.
+    """
+    alive = rules.clauses.propagate(nodes) & rules.learnt.propagate(nodes)
+    least = (nodes == KEPT) @ rules.coef.T + (nodes == FREE) @ np.minimum(rules.coef, 0).T
+    prices = np.maximum(rules.coef, 0)
+    for row in np.flatnonzero(prices.any(axis=1)) if prices.any() else [0]:
+        completion = complete(rules, nodes, prices[row])
+        least[:, row] += completion.cheapest @ prices[row]
+    room = rules.upper - least
+    nodes[completion.essential] = KEPT
+    nodes[completion.luxuries & (rules.coef > room[:, :, None]).any(axis=1)] = REMOVED
+    return alive & completion.possible & (room >= 0).all(axis=1), least, completion.luxuries
+
+
+def complete(rules: Rules, nodes: Nodes, price: Floats) -> Completion:
+    """The cheapest way for each node to make everything observable, if that is required."""
+    space, cheap_first = rules.plant.space, np.argsort(price, kind="stable")
+    too_slow = isinstance(space, Balances) and space.size**2 * space.dimension > _MOST_PROJECTION_WORK
+    if too_slow or not rules.spanning:
+        nothing = np.zeros(nodes.shape, dtype=bool)
+        return Completion(np.ones(len(nodes), dtype=bool), nothing, nodes == FREE, nothing)
+    if isinstance(space, Flowsheet):
+        return _by_forests(space, nodes, cheap_first[::-1])
+    return _by_projection(space, nodes, cheap_first)
+
+
+def _steps(chosen: Mask, order: Ints) -> list[tuple[Ints, Mask]]:
+    """Each node's chosen streams in `order`, one for each node at a time, with the nodes that still have one."""
+    count = chosen.sum(axis=1)
+    ranked = order[np.argsort(~chosen[:, order], axis=1, kind="stable")]
+    return [(ranked[:, step], step < count) for step in range(count.max(initial=0))]
+
+
+def _by_forests(space: Flowsheet, nodes: Nodes, dear_first: Ints) -> Completion:
+    """Kruskal's algorithm on all nodes at once: the unmeasured streams are a forest, as dear as can be.
+
+    `path` holds, as bits, the free streams between each unit and the root of its tree. A stream that closes a
+    cycle marks the streams on it, and those never marked are bridges: the kept sensors determine them.
+    """
+    every, free = np.arange(len(nodes)), nodes == FREE
+    tree = np.tile(np.arange(len(space.units), dtype=np.int16), (len(nodes), 1))
+    possible = np.ones(len(nodes), dtype=bool)
+    for streams, active in _steps(nodes == REMOVED, dear_first):
+        tail, head = tree[every, space.tails[streams]], tree[every, space.heads[streams]]
+        possible &= ~active | (tail != head)
+        tree += (tree == tail[:, None]) * ((head - tail) * active)[:, None]
+    essential = free & (tree[:, space.tails] == tree[:, space.heads])
+    steps = _steps(free & ~essential, dear_first)
+    path = np.zeros((len(steps) // 64 + 1, *tree.shape), dtype=np.uint64)
+    on_cycles = np.zeros((len(path), len(nodes)), dtype=np.uint64)
+    cheapest, luxuries = essential.copy(), np.zeros(nodes.shape, dtype=bool)
+    for step, (streams, active) in enumerate(steps):
+        tails, heads = space.tails[streams], space.heads[streams]
+        tail, head = tree[every, tails], tree[every, heads]
+        loop = path[:, every, tails] ^ path[:, every, heads]
+        loop[step // 64] |= np.uint64(1 << step % 64)
+        closes = active & (tail == head)
+        on_cycles |= loop * closes
+        cheapest[every, streams] |= closes
+        moved = (tree == tail[:, None]) & (active & ~closes)[:, None]
+        tree += moved * (head - tail)[:, None]
+        path ^= moved * loop[:, :, None]
+    for step, (streams, active) in enumerate(steps):
+        luxuries[every, streams] |= active & (on_cycles[step // 64] & np.uint64(1 << step % 64) == 0)
+    return Completion(possible, cheapest, luxuries, essential)
+
+
+def _by_projection(space: Balances, nodes: Nodes, cheap_first: Ints) -> Completion:
+    """Gram-Schmidt on all nodes at once: first on the kept sensors, then on the free ones."""
+    every, rest = np.arange(len(nodes)), np.tile(space.directions, (len(nodes), 1, 1))
+
+    def project(chosen: Mask) -> Mask:
+        taken = np.zeros(nodes.shape, dtype=bool)
+        for streams, active in _steps(chosen, cheap_first):
+            row = rest[every, streams]
+            length = np.linalg.norm(row, axis=1)
+            taken[every, streams] = new = active & (length > tolerances.RANK)
+            unit = row * (new / np.maximum(length, tolerances.RANK))[:, None]
+            rest[:] -= (rest @ unit[:, :, None]) * unit[:, None]
+        return taken
+
+    basis = project(nodes == KEPT)
+    luxuries = (nodes == FREE) & (np.linalg.norm(rest, axis=2) <= tolerances.RANK)
+    cheapest = project((nodes == FREE) & ~luxuries)
+    return Completion((basis | cheapest).sum(axis=1) >= space.dimension, cheapest, luxuries, np.zeros_like(basis))

@@ -1,0 +1,129 @@
+"""Which searches to run for precision cuts, and which of their cuts to keep."""
+
+import math
+
+import numpy as np
+
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import Row
+from pyomo_snd.formulations.precision.circulations import Batch, best_settled, knapsack_cuts
+from pyomo_snd.plant.circuit import Circuit
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+
+_WHOLE = 100  # up to this many streams a flowsheet is searched whole, and beyond it near each key stream
+_FIRST_CYCLES, _MOST_CYCLES = 28, 100  # the size of a neighbourhood, which grows when it proves too small
+_ALIKE = 4.0  # keys whose limits on the variance are within this factor share a circuit
+_GREEDY_SEARCHES = 10  # in one round, unless there are more keys
+_REFITS = 24  # in one round
+_SEEDS = 500  # cuts remembered as starting points
+_CUTS_PER_KEY = 4  # in one round
+_WORTHWHILE = 0.01  # the least violation of a cut
+
+
+class PrecisionSearch:
+    """Two searches share the work.
+
+    The greedy one finds new covers. The other refits the cuts that are tight at the point, since the least gain on
+    such a cut makes it violated. The amounts of noise in both only steer the search; they were set by trial.
+
+    A `key` is a position in `streams`. `lost` is a sensor that counts as missing, or −1.
+    """
+
+    def __init__(self, plant: Plant, streams: Ints, limits: Floats, weight: Floats, cheapness: Floats) -> None:
+        self._space, self._streams, self._limits, self._weight = plant.space, streams, limits, weight
+        self._cheapness, self._lately = cheapness, np.zeros(len(plant))
+        self._random = np.random.default_rng(0)
+        space = plant.space
+        self._basis: Floats | None = None
+        self._cycles = np.full(len(streams), _FIRST_CYCLES)
+        self._parts: dict[int, tuple[Ints, Floats]] = {}
+        if not isinstance(space, Flowsheet):
+            self._basis = space.directions[None]
+        elif space.size <= _WHOLE:
+            self._basis = space.tableau(weight).matrix[None].astype(float)
+        self._seeds = np.zeros((_SEEDS, len(plant)), dtype=np.float32)
+        self._seed_keys, self._seed_losses = np.zeros(_SEEDS, dtype=np.intp), np.zeros(_SEEDS, dtype=np.intp)
+        self._last_tight, self._calls = np.full(_SEEDS, -1), 0
+
+    def covers(self, x: Floats, keys: Ints, lost: Ints) -> list[Row]:
+        """Cuts from greedy searches: for each key one in the order of x, and if there is room more in shaken orders."""
+        starts = max(1, _GREEDY_SEARCHES // len(keys))
+        self._lately = 0.8 * self._lately + 0.2 * x
+        for key in keys.tolist():
+            self._parts.pop(key, None)
+        count, keys, lost = len(keys), np.tile(keys, starts), np.tile(lost, starts)
+        streams, batch = self._batch(x, keys, lost)
+        # Sensors go in by falling x. Of the rest, those used lately and then cheap ones stay out of the cover.
+        noise = self._random.random(batch.x.shape)
+        noise[:count] *= 0.01
+        ties = (0.05 * self._lately + 1e-3 * self._cheapness)[streams] * self._random.uniform(0.2, 1, noise.shape)
+        energy, design = batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
+        settled = np.stack([design, best_settled(energy, batch.x)])
+        self.widen(np.unique(keys[(batch.x > 0.01).sum(axis=1) > 0.7 * self._cycles[keys]]))
+        return self._strongest(knapsack_cuts(energy, settled), batch.x, streams, keys, lost)
+
+    def widen(self, keys: Ints) -> None:
+        """Search among more cycles for these keys from now on."""
+        self._cycles[keys] = np.minimum(self._cycles[keys] * 5 // 4, _MOST_CYCLES)
+
+    def refits(self, x: Floats, waiting: Mask) -> list[Row]:
+        """Cuts from the tightest remembered cuts of the keys that are `waiting`."""
+        self._calls += 1
+        known = np.flatnonzero((self._last_tight >= 0) & waiting[self._seed_keys])
+        activity = (self._seeds @ x.astype(np.float32))[known]
+        self._last_tight[known[activity < 1.05]] = self._calls
+        known, activity = known[activity < 1.5], activity[activity < 1.5]  # a slacker one seldom leads to a cut
+        if not len(known):
+            return []
+        chosen = known[np.argsort(np.maximum(activity, 1) + 0.05 * self._random.random(len(known)))[:_REFITS]]
+        keys, lost = self._seed_keys[chosen], self._seed_losses[chosen]
+        streams, batch = self._batch(x, keys, lost)
+        # A shake: cap some streams that were nearly capped, and free some that x uses.
+        noise = self._random.random(batch.x.shape)
+        capped = self._seeds[chosen[:, None], streams] >= 1 - 0.6 * noise[:, :1]
+        energy = batch.refitted(capped & ~((batch.x > 0) & (noise < 0.3)))
+        return self._strongest(knapsack_cuts(energy, best_settled(energy, batch.x))[None], batch.x, streams, keys, lost)
+
+    def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[Row]:
+        """The few deepest cuts of each key, from `coef[variant, search]`. They are remembered."""
+        miss = 1 - (coef * x).sum(axis=2)
+        variants, searches = np.nonzero(miss > _WORTHWHILE)
+        coef = coef[variants, searches]
+        depth = miss[variants, searches] / (np.linalg.norm(coef, axis=1) + 1e-9)
+        rows, depths = [], dict[int, list[float]]()
+        for found in np.argsort(-depth).tolist():
+            search = searches[found]
+            taken = depths.setdefault(keys[search], [])
+            if len(taken) < _CUTS_PER_KEY and not (taken and taken[-1] - depth[found] < 1e-4):
+                taken.append(depth[found])
+                used = np.flatnonzero(coef[found])
+                rows.append(row := Row(streams[search, used], coef[found, used], 1.0))
+                slot = self._last_tight.argmin()
+                self._seeds[slot], self._seed_keys[slot], self._seed_losses[slot] = 0, keys[search], lost[search]
+                self._seeds[slot, row.index], self._last_tight[slot] = row.coef, self._calls + 1
+        return rows
+
+    def _batch(self, x: Floats, keys: Ints, lost: Ints) -> tuple[Ints, Batch]:
+        """For each search the streams that it works on, and the searches."""
+        space, key_streams = self._space, self._streams[keys]
+        if self._basis is not None:
+            streams, basis, places = np.tile(np.arange(len(x)), (len(keys), 1)), self._basis, key_streams
+        else:
+            assert isinstance(space, Flowsheet)
+            circuits: dict[float, Circuit] = {}
+            for key in set(keys.tolist()) - self._parts.keys():
+                if (limit := _ALIKE ** round(math.log(self._limits[key], _ALIKE))) not in circuits:
+                    resistance = (x + 0.3 * self._lately + 1e-2) * (limit * self._weight).clip(1e-4, 1)
+                    circuits[limit] = Circuit(space, resistance)
+                self._parts[key] = circuits[limit].neighbourhood(int(self._streams[key]), self._cycles[key])
+            parts = [self._parts[key] for key in keys.tolist()]
+            streams = np.zeros((len(keys), max(len(chosen) for chosen, _ in parts)), dtype=np.intp)
+            basis = np.zeros((*streams.shape, max(part.shape[1] for _, part in parts)))
+            for search, (chosen, part) in enumerate(parts):  # the padding is in no circulation, so in no cut
+                streams[search, : len(chosen)], basis[search, : len(chosen), : part.shape[1]] = chosen, part
+            places = (streams == key_streams[:, None]).argmax(axis=1)
+        weight = self._limits[keys, None] * self._weight[streams] * (streams != lost[:, None])
+        if not isinstance(space, Flowsheet):
+            weight *= (space.magnitude / space.magnitude[key_streams, None]) ** 2
+        return streams, Batch(basis, weight, places, x[streams])

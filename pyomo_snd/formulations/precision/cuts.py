@@ -1,0 +1,126 @@
+"""Cuts for precision and residual precision. The mathematics is in `circulations.py`."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
+from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
+from pyomo_snd.formulations.precision.circulations import knapsack_cuts
+from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
+from pyomo_snd.formulations.precision.pruning import CovariancePruning
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.reconciliation import Reconciliation, resolution
+
+_MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
+_KEYS_PER_ROUND = 40
+_LARGE, _MOST_LIKELY_KEYS = 300, 2000  # `likely` is for plants of this many streams up, and this many keys at most
+_LESSER_USE, _LIKELY_ROUNDS = 0.25, 8  # the weight from which a sensor joins it, and the factor for each further try
+_FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
+_OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
+
+
+def allowed_variance(plant: Plant, sigma: Floats) -> Floats:
+    """The largest variance that meets each limit on a standard deviation."""
+    return np.maximum(sigma * (1 + tolerances.REQUIREMENT), max(resolution(plant), 1e-150)) ** 2
+
+
+class PrecisionOracle(MonotoneOracle):
+    """Stream `streams[n]` has standard deviation `sigmas[n]` or less, if `residual` also with any one sensor lost."""
+
+    def __init__(self, plant: Plant, streams: Ints, sigmas: Floats, residual: bool = False) -> None:
+        super().__init__(plant)
+        needed = ~plant.space.forced_zero[streams]
+        self.streams, self.limits, self.residual = streams[needed], allowed_variance(plant, sigmas[needed]), residual
+        self.weight = plant.allowed / plant.data("sigma", "a precision requirement") ** 2
+        self._cycles = EstimabilityOracle(plant, self.streams, np.full(len(self.streams), 1.0 + residual))
+        affordable = _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, 10**8 // len(plant) ** 3))
+        self._turns = Turns(affordable)
+        self._rounds = 0
+        self._last: tuple[Mask, Mask] = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
+
+    def holds(self, measured: Mask) -> bool:
+        return not self._failing(measured)[0].any()
+
+    def _failing(self, share: Floats | Mask) -> tuple[Mask, Ints]:
+        """Which keys miss their limits with this `share` of each sensor, and whose loss hurts each most."""
+        space, weight = self.plant.space, share * self.weight
+        if self.residual:
+            variance, lost = Reconciliation(space, weight).residual_variance(self.streams)
+            return variance > self.limits, lost
+        failing = weight[self.streams] * self.limits < 1  # the others are served by their own sensors
+        if failing.any():
+            failing[failing] = Reconciliation(space, weight).variance(self.streams[failing]) > self.limits[failing]
+        return failing, np.full(len(self.streams), -1)
+
+    def _unserved(self, measured: Mask) -> Mask:
+        """The keys that miss their limits. Round after round asks about the same design, or one without hope."""
+        if not np.array_equal(measured, self._last[0]):
+            hopeless = self.plant.is_flowsheet and not self.plant.space.observable(measured)[self.streams].any()
+            self._last = measured, np.ones(len(self.streams), dtype=bool) if hopeless else self._failing(measured)[0]
+        return self._last[1]
+
+    def pruning(self, measured: Mask) -> Pruning:
+        if self.residual or measured.sum() + len(self.streams) > _MOST_UPDATED:
+            return super().pruning(measured)
+        state = Reconciliation(self.plant.space, measured * self.weight)
+        return CovariancePruning(measured, state, self.streams, self.limits)
+
+    def likely(self) -> Mask | None:
+        """The sensors that weigh most in each key's estimate when all are in place, and more while it falls short."""
+        plant, streams = self.plant, self.streams
+        if not plant.is_flowsheet or len(plant) < _LARGE or len(streams) > min(len(plant) / 5, _MOST_LIKELY_KEYS):
+            return None
+        state = Reconciliation(plant.space, self.weight)
+        use = np.abs(state.covariance(streams) * self.weight[:, None])
+        least = np.full(len(streams), _LESSER_USE)
+        for _ in range(_LIKELY_ROUNDS):
+            design = np.asarray((use > least).any(axis=1))
+            if not self.remaining() or not (failing := self._failing(design)[0]).any():
+                break
+            least[failing] *= _LESSER_USE
+        return design
+
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        return self._cycles.cheapest(cost, lower, upper)
+
+    def initial(self) -> list[Row]:
+        return self._cycles.initial()
+
+    def separate(self, x: Floats) -> list[Row]:
+        waiting = self._unserved(x > 1 - tolerances.VIOLATION)  # a key that the sensors at 1 serve has no cut
+        if not waiting.any():
+            return []
+        self._rounds += 1
+        rows = self._search.refits(x, waiting) if self._rounds > _FIRST_REFIT else []
+        if self._rounds > _OPENING_ROUNDS and self._rounds % _GREEDY_EVERY:
+            return rows
+        keys = self._turns.among(waiting)
+        if not self.residual:
+            return rows + self._search.covers(x, keys, np.full(len(keys), -1))
+        lost = np.append(self._failing(x + 1e-6)[1][keys], self.streams[keys])
+        return rows + self._cycles.separate(x) + self._search.covers(x, np.tile(keys, 2), lost)
+
+    def enforce(self, x: Floats) -> list[Row]:
+        failing, lost = self._failing(x)
+        keys = self._turns.among(failing)
+        rows = violated(self._search.covers(x, keys, lost[keys]), x)
+        if rows := rows or self._cycles.separate(x):
+            return rows
+        self._search.widen(keys)
+        return violated((self._exact_cut(x > 0.5, key, lost[key]) for key in keys), x) or super().enforce(x)
+
+    def _exact_cut(self, measured: Mask, key: int, lost: int) -> Row:
+        """From the key's column of the covariance: the circulation that this design notices least."""
+        weight = self.weight * (np.arange(len(measured)) != lost)
+        stream = self.streams[key : key + 1]
+        flow = Reconciliation(self.plant.space, measured * weight).covariance(stream)[:, 0]
+        coef = knapsack_cuts(self.limits[key] * weight * (flow / (flow[stream] or np.nan)) ** 2, measured)
+        return Row(np.flatnonzero(coef), coef[coef != 0], 1.0)
+
+    @cached_property
+    def _search(self) -> PrecisionSearch:
+        return PrecisionSearch(self.plant, self.streams, self.limits, self.weight, self._cheapness)

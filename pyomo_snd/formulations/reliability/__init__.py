@@ -1,0 +1,7 @@
+"""Reliability."""
+
+from pyomo_snd.core.declarations import Formulation, deferred
+
+FORMULATION = Formulation(
+    columns=deferred(f"{__name__}.figures:columns"),
+)

@@ -1,0 +1,119 @@
+"""Cuts for reliability: cycles, the estimability that a floor implies, and covers."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import islice
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
+from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle, light_cycles
+from pyomo_snd.formulations.reliability.diagram_covers import Diagrams
+from pyomo_snd.formulations.reliability.figures import Reliability, allowed_unreliability
+from pyomo_snd.formulations.reliability.pruning import WitnessPruning
+from pyomo_snd.plant.plant import Plant
+
+_KEYS_PER_ROUND = 40
+
+
+class ReliabilityOracle(MonotoneOracle):
+    """Stream `streams[n]` has reliability `floors[n]` or more."""
+
+    def __init__(self, plant: Plant, streams: Ints, floors: Floats, diagrams: Diagrams | None = None) -> None:
+        super().__init__(plant)
+        needed = (floors > 0) & ~plant.space.forced_zero[streams]
+        self.streams = streams[needed]
+        self._allowed = np.array([allowed_unreliability(floor) for floor in floors[needed].tolist()])
+        self._limits = list(zip(self.streams.tolist(), self._allowed.tolist(), strict=True))
+        self.gain = plant.allowed * -np.log(np.maximum(1 - plant.data("reliability", "a reliability floor"), 1e-300))
+        """−ln(1 − r_i). A stream is lost if no sensor on a cycle works, so their gains must reach −ln(1 − R*)."""
+        self._diagrams = Diagrams(plant) if diagrams is None else diagrams
+        self._turns = Turns(_KEYS_PER_ROUND)
+        self._random = np.random.default_rng(0)
+
+    @cached_property
+    def _cycles(self) -> EstimabilityOracle:
+        """Even the best sensors must be this many on each cycle."""
+        best_first = np.sort(self.gain)[::-1].cumsum()
+        degrees = np.where(self._allowed < 1, 1 + np.searchsorted(best_first, -np.log(self._allowed) - 1e-12), 0)
+        return EstimabilityOracle(self.plant, self.streams, degrees.astype(float))
+
+    def holds(self, measured: Mask) -> bool:
+        return self._cycles.holds(measured) and next(self._failing(measured), None) is None
+
+    def _failing(self, measured: Mask) -> Iterator[tuple[int, float]]:
+        """The key streams that miss their floors, each with the unreliability that it is allowed."""
+        flags, reliability = measured.tolist(), None
+        for stream, allowed in self._limits:
+            if (diagram := self._diagrams.whole(stream)) is not None:
+                meets = diagram.unreliability(flags) <= allowed
+            else:
+                reliability = reliability or Reliability(self.plant, measured)
+                meets = reliability.meets(stream, allowed)
+            if not meets:
+                yield stream, allowed
+
+    def pruning(self, measured: Mask) -> Pruning:
+        if not self.plant.is_flowsheet or all(self._diagrams.whole(stream) for stream, _ in self._limits):
+            return super().pruning(measured)
+        return WitnessPruning(Reliability(self.plant, measured), self._limits)
+
+    def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
+        return self._cycles.cheapest(cost, lower, upper)
+
+    def initial(self) -> list[Row]:
+        return self._cycles.initial()
+
+    def separate(self, x: Floats) -> list[Row]:
+        keys = self._turns.among(self._allowed < 1)
+        rows = self._cycles.separate(x) + self._weighted_cycles(x, keys)
+        if rows:
+            return rows
+        covers = (self._diagram_cover(x, *self._limits[key]) for key in keys.tolist())
+        return rows + violated((row for row in covers if row is not None), x)
+
+    def enforce(self, x: Floats) -> list[Row]:
+        measured = x > 0.5
+        if not self._cycles.holds(measured):
+            return self._cycles.enforce(x)
+        rows: list[Row] = []
+        for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
+            row = self._diagram_cover(x, stream, allowed)
+            while row is None and self.remaining() and self._diagrams.widen(stream):
+                row = self._diagram_cover(x, stream, allowed)
+            if row is not None or not rows:
+                rows.append(row or self.cover(measured, partial(self._meets, stream, allowed)))
+        return rows
+
+    def _meets(self, stream: int, allowed: float, measured: Mask) -> bool:
+        return Reliability(self.plant, measured).meets(stream, allowed)
+
+    def _weighted_cycles(self, x: Floats, keys: Ints) -> list[Row]:
+        if len(np.unique(self.gain[self.plant.allowed])) <= 1:
+            return []  # with equal sensors, these are weaker than the cuts of the implied estimability
+        rows = []
+        for allowed in np.unique(self._allowed[keys][self._allowed[keys] < 1]):
+            streams = self.streams[keys][self._allowed[keys] == allowed]
+            coef = np.minimum(1, self.gain / -np.log(allowed))
+            for cycles in light_cycles(self.plant, coef * x, streams, np.ones(len(streams))):
+                rows += [Row(cycle, coef[cycle], 1.0) for cycle in cycles]
+        return violated(rows, x)
+
+    def _diagram_cover(self, x: Floats, stream: int, allowed: float) -> Row | None:
+        """Grow a failing design from the largest x downwards, unless what it leaves out already has x of 1."""
+        if not self.remaining() or (diagram := self._diagrams.near(stream, x)) is None:
+            return None
+        level = x * self._random.uniform(0.8, 1, len(x))
+        measured = (x > 1 - tolerances.VIOLATION).tolist()
+        late = self._cheapness * self._random.random(len(x)) > 0.25
+        for candidates in (level > 0.45, level > 0.2, x > tolerances.VIOLATION, late, self.plant.allowed):
+            if (candidates & ~np.array(measured)).any() and not diagram.grow(measured, candidates.tolist(), allowed):
+                return None
+            if x[candidates & ~np.array(measured)].sum() >= 1:
+                return None
+        if diagram.unreliability(measured) <= allowed:
+            return None
+        return Row.at_least(1, sorted(sensor for sensor in diagram.sensors if not measured[sensor]))

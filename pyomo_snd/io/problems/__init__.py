@@ -1,0 +1,1 @@
+"""Problem files, and the flags and keywords that stand for their keys."""

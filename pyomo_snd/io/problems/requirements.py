@@ -1,0 +1,104 @@
+"""Requirements by stream, from a table's columns, from [require] and from the command line.
+
+All of them hold, so where two limit the same stream the stricter counts. The one exception is a flag that
+restates an entry: it replaces that entry, with a warning if it asks for less.
+"""
+
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.problems.settings import Setting
+from pyomo_snd.io.tables import values
+from pyomo_snd.io.tables.amounts import typed
+from pyomo_snd.io.tables.text import quoted, tidy
+from pyomo_snd.plant.checks import SHOWN, check_percentages, warn
+from pyomo_snd.plant.plant import Plant
+
+OTHERS = "*"
+"""In a table by stream, the key for every stream that is not named."""
+
+
+def combine(
+    key: str, plant: Plant, column: Mapping[str, float], written: Setting | None, flag: Setting | None
+) -> dict[str, float]:
+    """The limit `key` on each stream that has one, in the plant's order."""
+    stricter = max if key.startswith("min_") else min
+
+    def together(*layers: Mapping[str, float]) -> dict[str, float]:
+        merged: dict[str, float] = {}
+        for layer in layers:
+            for name, limit in layer.items():
+                merged[name] = stricter(limit, merged.get(name, limit))
+        return merged
+
+    named, others = _limits(key, plant, written)
+    limits = before = together(column, named, others)
+    if flag:
+        flag_named, flag_others = _limits(key, plant, flag)
+        limits = together(column, named, flag_others or others) | flag_named
+        if eased := [name for name, old in before.items() if stricter(old, limits[name]) != limits[name]]:
+            warn(f"{flag.what} replaces a stricter limit in the files for {listed(eased, SHOWN)}")
+    return {name: limits[name] for name in plant.names if name in limits}
+
+
+def stream_name(value: object, plant: Plant, what: str) -> str:
+    """The stream that `value` names. The number 101 names the stream "101"."""
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise InputError(f"{what} has {quoted(value)}; write a stream's name in quotes")
+    name = str(value)
+    return plant.names[plant.index(name if name in plant else tidy(name), what)]
+
+
+def by_stream(table: Mapping[Any, Any], plant: Plant, what: str, *, others: bool = False) -> dict[str, Any]:
+    """A table of values, with its keys checked as stream names. With `others`, "*" is allowed too."""
+    found = {}
+    for key, value in _undotted(table):
+        name = OTHERS if others and key == OTHERS else stream_name(key, plant, what)
+        if name in found:
+            raise InputError(f"{what} names {name} twice")
+        found[name] = value
+    return found
+
+
+def _undotted(table: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """TOML reads the bare key FT.101 as a table FT that holds 101."""
+    pending = list(table.items())[::-1]
+    while pending:
+        key, value = pending.pop()
+        if isinstance(value, Mapping) and value:
+            pending += [(f"{key}.{inner}", item) for inner, item in value.items()][::-1]
+        else:
+            yield key, value
+
+
+def _limits(key: str, plant: Plant, setting: Setting | None) -> tuple[dict[str, float], dict[str, float]]:
+    """The limits on the streams that a setting names, and those that it puts on all the others."""
+    if not setting:
+        return {}, {}
+    if isinstance(setting.value, list | tuple):
+        raise InputError(
+            f"{setting.what} is a list; write one value for all streams, or a table such as "
+            f"{{ {quoted(plant.names[0])} = ... }}"
+        )
+    is_table = isinstance(setting.value, Mapping)
+    given = by_stream(setting.value, plant, setting.what, others=True) if is_table else {}
+    for_all = [] if is_table else [setting.value]
+    if OTHERS in given and OTHERS not in plant:
+        for_all.append(given.pop(OTHERS))
+    amounts = {}
+    for name, value in given.items():
+        what = f"{setting.what} of {name}"
+        amounts[name] = values.checked(key, typed(value, what), what)
+    for value in for_all:
+        amounts = dict.fromkeys(plant.names, values.checked(key, typed(value, setting.what), setting.what)) | amounts
+    named: dict[str, float] = {}
+    others: dict[str, float] = {}
+    for name, amount in amounts.items():
+        stream = plant[name]
+        limit = values.absolute(amount, stream.flow, f"{key} ({setting.place})", stream.place)
+        (named if name in given else others)[name] = limit
+    zero = [name for name, amount in amounts.items() if amount.percent and plant[name].flow == 0]
+    check_percentages(setting.place, key, zero)
+    return named, others

@@ -1,0 +1,128 @@
+"""Following a problem's settings to its tables, whatever kind of file each is."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyomo_snd.errors import InputError
+from pyomo_snd.io.epanet.reader import read_network
+from pyomo_snd.io.problems import settings as keys
+from pyomo_snd.io.problems.cases import Found, Source, built_in, locate, nearby
+from pyomo_snd.io.problems.settings import Setting, Settings
+from pyomo_snd.io.tables.balance_table import Variables, read_balances
+from pyomo_snd.io.tables.columns import HEADING
+from pyomo_snd.io.tables.delimited import read_delimited
+from pyomo_snd.io.tables.frames import frame_table, is_frame
+from pyomo_snd.io.tables.layout import lay_out, only_streams
+from pyomo_snd.io.tables.matrices import balances_of
+from pyomo_snd.io.tables.streams import StreamTable, build, need_ends
+from pyomo_snd.io.tables.table import Heading, Table
+from pyomo_snd.io.tables.text import codec, decode, quoted, read_bytes
+from pyomo_snd.io.tables.workbook import read_workbook
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+def open_source(source: Any, given: Settings) -> tuple[Settings, str]:
+    """The settings that `source` holds, and its name. A bare table, network or frame holds only `streams`."""
+    if is_frame(source):
+        return {"streams": Setting("streams", source, "frame")}, "frame"
+    path, name = found = locate(source)
+    if not _is_problem_file(path):
+        return {"streams": Setting("streams", found, name)}, name
+    settings = keys.from_file(path, name, _encoding(given))
+    if "streams" not in settings and "streams" not in given:
+        raise InputError(f'{name}: the key streams is missing; add a first line such as streams = "streams.csv"')
+    return settings, name
+
+
+def files_of(source: Source, given: Settings) -> list[Path]:
+    """The files that are read for `source`: itself, and the tables that it or the `given` settings name."""
+    settings = open_source(source, given)[0] | given
+    return [locate(source).path, *(_find(settings[key]).path for key in ("streams", "balances") if key in settings)]
+
+
+def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
+    """Read the stream table, and the balances if there are any."""
+    streams, balances = settings["streams"], settings.get("balances")
+    defaults, decimal = keys.section(settings, "defaults"), _decimal(settings)
+    if not balances:
+        _refuse(settings, ["balances_sheet"], "no balances are given")
+    if is_frame(streams.value):
+        _refuse(settings, ["sheet"], "a frame has no sheets")
+        table = frame_table(streams.value, frame_name, of_streams=True)
+    elif (found := _find(streams)).path.suffix.casefold() == ".inp":
+        _refuse(settings, ["sheet", "balances", "decimal"], f"{found.name} is an EPANET network")
+        return read_network(found.path, found.name, defaults, _encoding(settings))
+    else:
+        table = _table(found, HEADING, settings, "sheet")
+    layout = lay_out(table)
+    if not balances:
+        need_ends(layout)
+        return build(only_streams(layout, None), defaults, decimal=decimal)
+    names = [layout.text(row, "stream") for row in layout.rows]
+    if balances.in_file or isinstance(balances.value, str | os.PathLike):
+        variables = Variables(names)
+        matrix = _table(_find(balances), variables.heading, settings, "balances_sheet")
+        layout = only_streams(layout, {variables.named(title) or "" for title in matrix.header.cells})
+        general = read_balances(matrix, [layout.text(row, "stream") for row in layout.rows], decimal)
+    else:
+        layout = only_streams(layout, set(names))
+        general = balances_of(balances.value, [name for name in names if name], table.name)
+    return build(layout, defaults, balances=general, decimal=decimal)
+
+
+def _is_problem_file(path: Path) -> bool:
+    """Windows editors turn case.toml into case.toml.txt."""
+    return path.name.casefold().removesuffix(".txt").endswith(".toml")
+
+
+def _find(setting: Setting) -> Found:
+    """A path in a problem file starts from that file's folder, and any other from the working folder."""
+    if isinstance(setting.value, Found):
+        return setting.value
+    written = setting.text("a file's path in quotes")
+    folder = setting.file.parent if setting.file else Path()
+    for spelling in (written, written.replace("\\", "/")):
+        path = folder / os.path.expanduser(spelling)
+        if os.path.exists(path):
+            if _is_problem_file(path):
+                raise InputError(f"{setting.what} is {quoted(written)}, a problem file; name a table")
+            return Found(path, os.path.join(os.path.dirname(setting.file_name), spelling))
+    if (case := built_in(written)) and not _is_problem_file(case.path):
+        return case
+    raise InputError(f"{setting.what} is {quoted(written)}, but there is no file {path}{nearby(path)}")
+
+
+def _table(file: Found, heading: Heading, settings: Settings, sheet_key: str) -> Table:
+    content = read_bytes(file.path, file.name)
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(f"{file.name}: this is an old .xls workbook or has a password; save it as plain XLSX or CSV")
+    if content.startswith(_ZIP):
+        sheet = settings.get(sheet_key)
+        title = None if not sheet else str(sheet.value) if type(sheet.value) is int else sheet.text("a sheet's name")
+        return read_workbook(content, file.name, heading, title, f"the {sheet_key} option")
+    _refuse(settings, [sheet_key], f"{file.name} is not a workbook")
+    return read_delimited(decode(content, file.name, _encoding(settings)), file.name, heading)
+
+
+def _refuse(settings: Mapping[str, Setting], unused: list[str], reason: str) -> None:
+    for key in unused:
+        if key in settings:
+            raise InputError(f"{settings[key].what} has no use, since {reason}; remove it")
+
+
+def _encoding(settings: Settings) -> str | None:
+    setting = settings.get("encoding")
+    return codec(setting.text("a name such as 'cp1252'"), setting.what) if setting else None
+
+
+def _decimal(settings: Settings) -> str | None:
+    if not (setting := settings.get("decimal")):
+        return None
+    if mark := _DECIMALS.get(setting.text("'.' or ','").casefold()):
+        return mark
+    raise InputError(f"{setting.what} is {quoted(setting.value)}; write '.' or ','")

@@ -1,0 +1,38 @@
+"""Reading a plant from a file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo_snd.io.problems.cases import Source
+from pyomo_snd.io.problems.settings import from_mapping
+from pyomo_snd.io.problems.sources import load, open_source
+from pyomo_snd.plant.plant import Plant
+
+
+def read_plant(
+    path: Source,
+    *,
+    balances: Any = None,
+    defaults: Mapping[str, float | str] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Plant:
+    """Read the plant of a stream table (CSV, TSV, XLSX), EPANET network, problem file or built-in case.
+
+    `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells,
+    as in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file
+    leaves them in doubt. Requirements are not part of a plant: `read_problem` reads those too.
+    """
+    given = from_mapping(
+        {
+            "balances": balances,
+            "defaults": defaults,
+            "sheet": sheet,
+            "encoding": encoding,
+            "decimal": decimal,
+        },
+        "read_plant",
+    )
+    written, _ = open_source(path, given)
+    return load(written | given).plant_alone()

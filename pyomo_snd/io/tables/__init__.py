@@ -1,0 +1,1 @@
+"""Tables of streams and balances: CSV files, workbooks, frames, graphs and matrices."""

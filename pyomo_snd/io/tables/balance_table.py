@@ -1,0 +1,107 @@
+"""A table of general balances A z = 0: a label, then one column per variable, in any order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_snd.errors import InputError, listed, suggestion
+from pyomo_snd.io.tables.amounts import NumberReader, is_numeric
+from pyomo_snd.io.tables.columns import without_unit
+from pyomo_snd.io.tables.layout import SUM_ROUNDING, TOTAL
+from pyomo_snd.io.tables.table import Heading, Table, Unreadable
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.checks import SHOWN, folded, warn
+
+_DASHES = ("-", "–", "—")
+"""A dash is a zero. "n/a" is not: a coefficient that nobody knows cannot be taken as 0."""
+
+
+class Variables:
+    """The variables' names. A title may differ in case or spacing, or add a unit, if only one name fits."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = dict.fromkeys(name for name in names if name)
+        self._loose: dict[str, str | None] = {}
+        for name in self.names:
+            self._loose[folded(name)] = None if folded(name) in self._loose else name
+
+    def named(self, title: str) -> str | None:
+        """The variable that `title` stands for."""
+        if title in self.names:
+            return str(title)
+        return self._loose.get(folded(title)) or self._loose.get(folded(without_unit(title)))
+
+    @property
+    def heading(self) -> Heading:
+        """A header names variables."""
+        return Heading(
+            lambda cells: len({self.named(cell) for cell in cells if cell} - {None}),
+            f"one column for each variable ({listed(self.names, SHOWN)})",
+        )
+
+
+def read_balances(table: Table, names: Sequence[str], decimal: str | None = None) -> Balances:
+    """The matrix with its columns in the order of `names`. An empty cell is 0."""
+    limits.check_matrix(len(table.rows), len(names), table.name)
+    positions, label = _columns(table, names)
+    filled = [
+        [(column, cell) for column, at in enumerate(positions) if (cell := row.cell(at)) and cell not in _DASHES]
+        for row in table.rows
+    ]
+    reader = NumberReader(table, decimal)
+    rows = list(zip(table.rows, filled, strict=True))
+    reader.survey("the matrix", ((row, cell) for row, cells in rows for _, cell in cells if cell != "0"))
+    if empty := [row.number for row, cells in rows if not cells]:
+        warn(f"{table.place}, row {listed(empty, SHOWN)}: no coefficients, so read as a note, not a balance")
+    rows = [(row, cells) for row, cells in rows if cells]
+    if not rows:
+        raise InputError(f"{table.name}: there are no balances below the header")
+    matrix = np.zeros((len(rows), len(names)))
+    labels = []
+    for index, (row, cells) in enumerate(rows):
+        title = "" if isinstance(row.cell(label), Unreadable) else str(row.cell(label))
+        labels.append(title or f"balance {index + 1}")
+        place = f"{table.at(row)} ({title})" if title else table.at(row)
+        for column, cell in cells:
+            if cell != "0":
+                what = f"{place}: the coefficient of {names[column]}"
+                amount = reader.read(cell, "the matrix", what)
+                matrix[index, column] = amount.plain
+    # A spreadsheet's row of sums adds nothing if exact, and once rounded it would be a false balance.
+    if len(rows) > 2 and TOTAL.fullmatch(labels[-1]):
+        above = matrix[:-1]
+        if (np.abs(above.sum(axis=0) - matrix[-1]) <= SUM_ROUNDING * np.abs(above).sum(axis=0)).all():
+            return Balances(above, labels[:-1])
+    return Balances(matrix, labels)
+
+
+def _columns(table: Table, names: Sequence[str]) -> tuple[list[int], int | None]:
+    """The position of each variable's column, and that of the labels."""
+    variables = Variables(names)
+    where = table.at(table.header)
+    found: dict[str, int] = {}
+    others = []
+    for position, title in enumerate(table.header.cells):
+        if (name := variables.named(title)) is None:
+            others.append(position)
+        elif found.setdefault(name, position) != position:
+            raise InputError(f"{where}: there are two columns for {name}; remove one")
+    missing = [name for name in names if name not in found]
+    used = [position for position in others if any(row.cell(position) for row in table.rows)]
+    # Labels may be numbers, but only to the left of the variables.
+    label = next((position for position in used if position < min(found.values(), default=1)), None)
+    for position in used:
+        cells = (row.cell(position) for row in table.rows)
+        if position != label and any(is_numeric(cell) and cell.strip("-0.,") for cell in cells):
+            title = table.header.cells[position]
+            if not title.casefold().startswith("note"):
+                hint = suggestion(title, missing or names) or (
+                    "; add it to the stream table, or start its title with 'note' if it is no variable"
+                )
+                column = f"the column {quoted(title)}" if title else f"column {position + 1}"
+                raise InputError(f"{where}: {column} holds numbers but names no stream{hint}")
+    if missing:
+        raise InputError(f"{where}: there is no column for {listed(missing)}; add one, empty if it is in no balance")
+    return [found[name] for name in names], label

@@ -1,0 +1,158 @@
+"""The columns of a stream table, and the titles that name them, such as "Stream No.", "Cost ($)" or "Sigma (max)"."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pyomo_snd.io.tables.table import Heading
+
+DATA = ("flow", "cost", "sigma", "reliability", "failure_rate")
+REQUIREMENTS = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
+SIGMAS = ("sigma", "max_sigma", "max_residual_sigma")
+PROBABILITIES = ("reliability", "min_reliability")
+
+_SIGMA = ("sigma", "σ", "standard deviation", "std dev", "stdev", "std", "sd", "precision")
+_AT_LEAST = ("min", "minimum", "required", "target")
+_AT_MOST = ("max", "maximum", "required", "target")
+
+
+def _either_order(qualifiers: Sequence[str], nouns: Sequence[str]) -> list[str]:
+    return [title for q in qualifiers for noun in nouns for title in (f"{q} {noun}", f"{noun} {q}")]
+
+
+SYNONYMS: dict[str, Sequence[str]] = {
+    "stream": (
+        "streams",
+        "stream name",
+        "stream id",
+        "stream no",
+        "stream number",
+        "stream tag",
+        "variable",
+        "variable name",
+    ),
+    "from": (
+        "source",
+        "origin",
+        "upstream",
+        "from unit",
+        "from node",
+        "source unit",
+        "source node",
+        "upstream unit",
+    ),
+    "to": (
+        "destination",
+        "dest",
+        "target",
+        "sink",
+        "downstream",
+        "to unit",
+        "to node",
+        "destination unit",
+        "destination node",
+        "target unit",
+        "target node",
+        "downstream unit",
+    ),
+    "flow": (
+        "flows",
+        "flow rate",
+        "nominal flow",
+        "nominal flow rate",
+        "mass flow",
+        "mass flow rate",
+        "nominal value",
+    ),
+    "cost": ("costs", "price", "sensor cost", "meter cost", "instrument cost", "sensor price", "meter price"),
+    "sigma": (*_SIGMA[1:-1], "sensor sigma", "meter sigma", "sensor precision", "meter precision"),
+    "reliability": ("sensor reliability", "meter reliability"),
+    "failure_rate": ("failure rates", "sensor failure rate", "meter failure rate", "fail rate"),
+    "status": ("sensor status", "meter status"),
+    "min_reliability": _either_order(_AT_LEAST, ["reliability"]),
+    "min_estimability": _either_order(_AT_LEAST, ["estimability", "degree of estimability"]),
+    "max_sigma": _either_order(_AT_MOST, _SIGMA),
+    "max_residual_sigma": _either_order(_AT_MOST, [f"residual {noun}" for noun in _SIGMA]),
+}
+LAST_RESORTS = {
+    "stream": ("name", "id", "tag", "line", "pipe", "edge"),
+    "from": ("start",),
+    "to": ("end",),
+    "flow": ("nominal",),
+    "failure_rate": ("lambda", "λ"),
+}
+"""Titles that often mean something else. They count only when no column has a better one."""
+
+_BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
+_TRAILING_UNIT = re.compile(r"(?:,|\s/|\sin\s)(.*)$|[\s_]((?i:usd|eur|gbp|pct|percent)|\w+/\S+)$")
+_PERCENT = re.compile(r"[%％]|\bper ?cent|\bpct\b", re.IGNORECASE)
+BOUND = re.compile(
+    r"(?<!/)(?<!/ )(?<!per )"  # The "min" of L/min is no bound.
+    r"\b(min|minimum|max|maximum|req|reqd|required|requirement|target|limit|least|most|spec)\b|[<>≤≥]"
+)
+LONGEST = 200
+"""A longer cell is prose, not a title."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a column is, its title as written, and the unit that the title or the row below it gives."""
+
+    position: int
+    title: str
+    unit: str = ""
+
+    @property
+    def percent(self) -> bool:
+        """Whether the bare numbers in it are percentages."""
+        return bool(_PERCENT.search(f"{self.title} {self.unit}".replace("_", " ")))
+
+
+def without_unit(title: str) -> str:
+    """The "Cost" of "Cost ($)"."""
+    return _BRACKETS.sub(" ", title).strip()
+
+
+def words_of(title: str) -> list[str]:
+    """The words of "minReliability" or "Min. reliability", in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
+
+
+def squashed(title: str) -> str:
+    """A title without its case, spacing and punctuation."""
+    return "".join(words_of(title))
+
+
+KNOWN = {
+    squashed(title): (key, rank)
+    for rank, titles in ((2, LAST_RESORTS), (1, SYNONYMS), (0, {key: [key] for key in SYNONYMS}))
+    for key in titles
+    for title in titles[key]
+}
+
+
+@lru_cache(maxsize=4096)
+def identify(title: str) -> tuple[str, int, str] | None:
+    """The column that `title` names, how indirectly (0 by its own name), and the unit in the title."""
+    if len(title) > LONGEST:
+        return None
+    title = " ".join(title.split())
+    notes = ["".join(groups) for groups in _BRACKETS.findall(title)]
+    bounds = [note for note in notes if BOUND.search(note.casefold())]
+    unit = " ".join(note for note in notes if note not in bounds)
+    bare = " ".join([without_unit(title), *bounds])
+    readings = [(bare, unit)]
+    if (tail := _TRAILING_UNIT.search(bare)) and not BOUND.search(tail[0].casefold()):
+        readings.append((bare[: tail.start()], (tail[1] or tail[2] or "").strip()))
+    for name, unit in readings:
+        if (known := KNOWN.get(squashed(name))) and (known[0] in REQUIREMENTS or not re.search("[<>≤≥]", title)):
+            return *known, unit
+    return None
+
+
+def _score(cells: Sequence[str]) -> int:
+    return len({known[0] for cell in cells if cell and (known := identify(cell))})
+
+
+HEADING = Heading(_score, "the columns stream, from and to")

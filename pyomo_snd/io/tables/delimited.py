@@ -1,0 +1,109 @@
+"""CSV and TSV files: finding the separator and the header, and catching rows that have slipped."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import PurePath
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Row, Table, body, check_rows, collect
+from pyomo_snd.io.tables.text import quoted, tidy
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.checks import SHOWN, warn
+
+SEPARATORS = ",;\t|"
+_SAMPLE = 2_000_000
+"""The characters in which the header is looked for."""
+_END = "\0"
+"""A line put after the text. It comes back as a row of its own unless a quotation mark was left open."""
+
+
+def read_delimited(text: str, name: str, heading: Heading) -> Table:
+    """The table in `text`, split at whichever separator gives the best header."""
+    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
+    place = PurePath(name).name
+    samples = {mark: _sample(text, mark, place) for mark in (declared[1] if declared else SEPARATORS)}
+    found = {mark: heading.find(sample) for mark, sample in samples.items()}
+    separator = max(found, key=lambda mark: found[mark][0])
+    score, header = found[separator]
+    if not score:
+        first = text[:1000].strip().partition("\n")[0]
+        raise InputError(
+            f"{name}: found no header row with {heading.wanted}, separated by commas, semicolons or tabs; "
+            f"the file starts with {quoted(first)}"
+        )
+    _check_size(text, separator, name)
+    rows = collect(_rows(text, separator, place), name)
+    table = Table(name, place, rows[header], body(rows, header), separator, rows[header - 1] if header else None)
+    _check_widths(table)
+    return table
+
+
+def _check_size(text: str, separator: str, name: str) -> None:
+    """Refuse by counting characters, which is far quicker than splitting the cells."""
+    lines = text.count("\n")
+    limits.check(lines, limits.ROWS, "rows in a table", name)
+    limits.check(text.count(separator), limits.CELLS, "cells in a table", name)
+    if lines > limits.STREAMS and '"' not in text:
+        check_rows(text.count("\n") - len(re.findall(rf"\n[{re.escape(separator)} \t]*(?=[\n#])", text)), name)
+    widest = max(line.count(separator) for line in io.StringIO(text))
+    limits.check(widest + 1, limits.COLUMNS, "columns in a table", name)
+
+
+def _sample(text: str, separator: str, place: str) -> list[Row]:
+    """The first rows. A fault ends them quietly, since this may be the wrong separator."""
+    rows: list[Row] = []
+    try:
+        filled = (row for row in _rows(text[:_SAMPLE], separator, place) if any(row.cells))
+        rows.extend(islice(filled, HEADER_SEARCH))
+    except InputError:
+        pass
+    return rows
+
+
+def _rows(text: str, separator: str, place: str) -> Iterator[Row]:
+    number = 0
+    lines = chain(io.StringIO(text), [_END])
+    unclosed = 'a quotation mark (") opens a cell and is not closed; remove it or close it'
+    try:
+        for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise InputError(f"{place}, row {number}: {unclosed}")
+            if cells:
+                yield Row(number, [cell and _unwrapped(tidy(cell)) for cell in cells])
+    except (csv.Error, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{place}, row {number + 1}: {error}; perhaps {unclosed}") from error
+
+
+def _unwrapped(cell: str) -> str:
+    """The 007 of ="007", which exporters write so that a spreadsheet keeps the zeros."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
+
+
+def _check_widths(table: Table) -> None:
+    """An unquoted 1,500 or 0,9 pushes the cells after it to the right; two stray quotes swallow rows."""
+    width, separator = len(table.header.cells), table.separator
+    titled = max(position for position, title in enumerate(table.header.cells) if title) + 1
+    advice = f"put a value that contains {separator!r} in double quotes"
+    longer = [row for row in table.rows if len(row.cells) > width]
+    for row in table.rows:
+        if any(row.cells[width:]) or (len(row.cells) > width and any(row.cells[titled:])):
+            raise InputError(
+                f"{table.at(row)}: there are {len(row.cells)} cells under a header of {width}; "
+                f"{advice}, or give the last column a title"
+            )
+        for cell in row.cells:
+            if "\n" in cell and width > 2 and cell.partition("\n")[2].count(separator) >= width - 1:
+                raise InputError(
+                    f'{table.at(row)}: a quotation mark (") runs over the rows below, making them part of '
+                    f"the cell {quoted(cell)}; remove it or close it"
+                )
+    if longer:
+        numbers = listed((row.number for row in longer), SHOWN)
+        warn(f"{table.place}, row {numbers}: more cells than the header has; if they have shifted, {advice}")

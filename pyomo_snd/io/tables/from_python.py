@@ -1,0 +1,172 @@
+"""Plants from pandas frames, NetworkX graphs and matrices."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.problems.settings import Setting, from_mapping, section
+from pyomo_snd.io.problems.sources import load
+from pyomo_snd.io.tables.amounts import is_numeric
+from pyomo_snd.io.tables.balance_table import read_balances
+from pyomo_snd.io.tables.columns import Column, identify
+from pyomo_snd.io.tables.frames import cell_of, frame_table, is_frame
+from pyomo_snd.io.tables.layout import Layout, lay_out
+from pyomo_snd.io.tables.matrices import entries_of, is_positional
+from pyomo_snd.io.tables.streams import build
+from pyomo_snd.io.tables.table import Row, Table
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import ENVIRONMENT
+
+Defaults = Mapping[str, float | str] | None
+
+
+def plant_from_frame(
+    frame: Any,
+    *,
+    balances: Any = None,
+    defaults: Defaults = None,
+    decimal: str | None = None,
+    name: str = "frame",
+) -> Plant:
+    """The plant of a pandas frame with the columns of a stream table. NaN and None are empty cells.
+
+    Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path.
+    """
+    if not is_frame(frame):
+        raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
+    given = from_mapping({"balances": balances, "defaults": defaults, "decimal": decimal}, "plant_from_frame")
+    return load({"streams": Setting("streams", frame, name), **given}, name).plant_alone()
+
+
+def plant_from_graph(
+    graph: Any,
+    *,
+    environment: Hashable | list[Hashable] = ENVIRONMENT,
+    defaults: Defaults = None,
+    name: str = "graph",
+) -> Plant:
+    """The plant of a NetworkX graph: nodes are units, edges are streams, and edge attributes are columns.
+
+    `environment` is the node, or a list of the nodes, outside the plant. A stream is named by its `stream` or
+    `name` attribute, else by its key in a multigraph if that is text, else as "mixer->reactor".
+    """
+    if not hasattr(graph, "is_multigraph"):
+        raise InputError(f"{name}: give a NetworkX graph, not a {type(graph).__name__}")
+    limits.check(graph.number_of_edges(), limits.STREAMS, "streams", name)
+    units = _units(graph, environment, name)
+    if graph.is_multigraph():
+        edges = list(graph.edges(keys=True, data=True))
+    else:
+        edges = [(tail, head, None, data) for tail, head, data in graph.edges(data=True)]
+    roles = {title: (identify(str(title)) or ("",))[0] for *_, data in edges for title in data}
+    namers = sorted(
+        (title for title in roles if roles[title] == "stream"), key=lambda title: identify(str(title)) or ()
+    )
+    titles = [title for title in roles if roles[title] not in ("stream", "from", "to")]
+    limits.check(len(titles) * len(edges), limits.CELLS, "cells in a table", name)
+    seen: Counter[str] = Counter()
+    rows = []
+    for tail, head, key, data in edges:
+        own = (cell_of(data.get(title)) for title in namers)
+        stream = next(filter(None, own), cell_of(key) if isinstance(key, str) else "")
+        if not stream:
+            seen[stream := f"{cell_of(tail)}->{cell_of(head)}"] += 1
+            stream += f" #{seen[stream]}" if seen[stream] > 1 else ""
+        cells = [stream, units[tail], units[head], *(cell_of(data.get(title)) for title in titles)]
+        rows.append(Row(f"edge {tail} to {head}", cells))
+    header = Row("edge attributes", ["stream", "from", "to", *map(str, titles)])
+    layout = replace(lay_out(Table(name, name, header, [])), rows=rows)
+    given = _defaults(defaults, "plant_from_graph")
+    return build(layout, given, by_hand=False, directed=graph.is_directed()).plant_alone()
+
+
+def plant_from_matrix(
+    matrix: Any,
+    names: Iterable[Any] | None = None,
+    *,
+    labels: Iterable[Any] | None = None,
+    defaults: Defaults = None,
+    name: str = "matrix",
+    **columns: Any,
+) -> Plant:
+    """The plant whose balances are `matrix` @ z = 0: lists, an array, a SciPy sparse matrix or a frame.
+
+    `names` are the variables (a frame's columns, or S1, S2, ...) and `labels` the balances. Any other keyword
+    is a column of a stream table: one value for all, one per variable, or a dict by name, as in `cost=[5, 3,
+    4], sigma="2%"`. An incidence matrix (+1 in, -1 out, each at most once a column) gives a flowsheet.
+    """
+    if is_frame(matrix) and not is_positional(matrix):
+        table = frame_table(matrix, name, of_streams=False)
+        names = _texts(_variables(table) if names is None else names, "names", name)
+        read = read_balances(table, names)
+        matrix, labels = read.matrix, read.labels if labels is None else labels
+    entries = entries_of(matrix, name)
+    height, width = entries.shape
+    names = _texts((f"S{i + 1}" for i in range(width)) if names is None else names, "names", name, width)
+    labels = _texts((f"balance {i + 1}" for i in range(height)) if labels is None else labels, "labels", name, height)
+    data = {"stream": names}
+    if ends := entries.ends(labels):
+        data["from"], data["to"] = map(list, zip(*ends, strict=True))
+    for key, setting in _defaults(columns, "plant_from_matrix").items():
+        data[key] = _spread(setting.value, names, f"{name}: {key}")
+    rows = [Row(f"column {i}", cells) for i, cells in enumerate(zip(*data.values(), strict=True))]
+    positions = {key: Column(position, key) for position, key in enumerate(data)}
+    layout = Layout(Table(name, name, Row("arguments", list(data)), rows), positions, rows)
+    balances = None if ends else entries.balances(labels, name)
+    return build(layout, _defaults(defaults, "plant_from_matrix"), balances=balances, by_hand=False).plant_alone()
+
+
+def _defaults(defaults: Mapping[str, Any] | None, function: str) -> dict[str, Setting]:
+    return section(from_mapping({"defaults": defaults}, function), "defaults")
+
+
+def _units(graph: Any, environment: Any, name: str) -> dict[Hashable, str]:
+    """Each node's name. Two nodes with one name would become one unit."""
+    outside = set(environment) if isinstance(environment, list | set | frozenset) else {environment}
+    if absent := [quoted(node) for node in outside if node not in graph and node != ENVIRONMENT]:
+        raise InputError(f"{name}: the environment {listed(absent)} is not a node of the graph")
+    units: dict[Hashable, str] = dict.fromkeys(outside, ENVIRONMENT)
+    owners: dict[str, str] = {ENVIRONMENT: "the environment", "": "the environment"}
+    for node in graph:
+        if node not in outside:
+            unit = units[node] = str(cell_of(node))
+            if unit in owners:
+                raise InputError(f"{name}: the node {quoted(node)} has the same name as {owners[unit]}; rename it")
+            owners[unit] = f"the node {quoted(node)}"
+    return units
+
+
+def _variables(table: Table) -> list[str]:
+    """A frame's titled columns, less a first one that holds the balances' labels."""
+    titled = [(position, title) for position, title in enumerate(table.header.cells) if title]
+    first = [cell for position, _ in titled[:1] for row in table.rows if (cell := row.cell(position))]
+    return [title for _, title in titled[1 if first and not any(map(is_numeric, first)) else 0 :]]
+
+
+def _texts(items: Iterable[Any], what: str, name: str, count: int | None = None) -> list[str]:
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        raise InputError(f"{name}: {what} is {quoted(items)}; give a list")
+    texts = [str(cell_of(item)) for item in items]
+    if count is not None and len(texts) != count:
+        raise InputError(f"{name}: there are {len(texts)} {what}, and the matrix needs {count}")
+    return texts
+
+
+def _spread(value: Any, names: Sequence[str], what: str) -> list[str]:
+    """One cell per variable. A pandas Series goes by its index, unless that only counts from 0."""
+    if hasattr(value, "items") and (isinstance(value, Mapping) or list(value.keys()) != list(range(len(value)))):
+        cells = {str(cell_of(key)): cell_of(item) for key, item in value.items()}
+        if unknown := cells.keys() - set(names):
+            raise InputError(f"{what} names {listed(map(repr, sorted(unknown)))}, which is no variable")
+        return [cells.get(variable, "") for variable in names]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [cell_of(value)] * len(names)
+    spread = [cell_of(item) for item in value]
+    if len(spread) != len(names):
+        raise InputError(f"{what} has {len(spread)} values for {len(names)} variables")
+    return spread

@@ -1,0 +1,126 @@
+"""Reading a stream table's header, so that no column that was meant to count is passed over in silence."""
+
+import re
+from difflib import get_close_matches
+from functools import lru_cache
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.tables.columns import (
+    BOUND,
+    KNOWN,
+    LONGEST,
+    REQUIREMENTS,
+    SYNONYMS,
+    Column,
+    identify,
+    squashed,
+    without_unit,
+    words_of,
+)
+from pyomo_snd.io.tables.table import Row, Table, Unreadable
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant.checks import warn
+
+_MISSPELT = 0.8
+"""The likeness, by difflib's ratio, from which a title counts as a misspelling: two slips in ten letters."""
+_SPELLINGS = [spelling for spelling, (_, rank) in KNOWN.items() if rank < 2]
+_TOPICS = (
+    *("reliability", "estimability", "sigma", "precision", "residual", "redundancy", "redundant", "accuracy"),
+    *("observable", "observability", "deviation", "variance", "uncertainty", "failure", "stdev"),
+)
+_SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
+_HINTS = (
+    *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
+    *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
+)
+_LIMIT_ON = {"reliability": "min_reliability", "sigma": "max_sigma"}
+_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
+
+
+def find_columns(table: Table) -> dict[str, Column]:
+    """The columns in use, by their standard names. A title that looks like a mistake is never passed over."""
+    claims: dict[str, list[tuple[int, Column]]] = {}
+    unknown = []
+    where = table.at(table.header)
+    for position, title in enumerate(table.header.cells):
+        if isinstance(title, Unreadable):
+            raise InputError(f"{where}: the title of column {position + 1} is {title}")
+        if known := identify(title):
+            key, rank, unit = known
+            claims.setdefault(key, []).append((rank, Column(position, title, unit)))
+        elif title:
+            unknown.append(title)
+    columns = {key: _best(key, rivals, where) for key, rivals in claims.items()}
+    doubts = [doubt for title in dict.fromkeys(unknown) if (doubt := _doubt(title, where))]
+    if doubts:
+        warn(f"{where}: ignored {listed(doubts)}; correct the title, or start it with 'note' to confirm")
+    return columns
+
+
+def refuse_split_titles(table: Table, beside: Row) -> None:
+    """Stop at a requirement whose title is partly in the row `beside` the header.
+
+    "Required" above "Reliability" would otherwise be read as the reliability of the sensors.
+    """
+    for title, rest in zip(table.header.cells, beside.cells, strict=False):
+        alone, together = identify(title), identify(f"{title} {rest}")
+        meant = together[0] if together else ""
+        if alone and alone[0] in _LIMIT_ON and BOUND.fullmatch(squashed(rest)):
+            meant = _LIMIT_ON[alone[0]]
+        if meant in REQUIREMENTS and not (alone and alone[0] == meant):
+            raise InputError(
+                f"{table.at(table.header)}: the title {quoted(title)}, with {quoted(rest)} in row {beside.number}, "
+                f"looks like a requirement; write the whole title in one cell, as {meant}"
+            )
+
+
+def _best(key: str, rivals: list[tuple[int, Column]], where: str) -> Column:
+    (rank, best), *others = sorted(rivals, key=lambda rival: rival[0])
+    for other_rank, other in others[:1]:
+        both = f"{where}: the columns {quoted(best.title)} and {quoted(other.title)} both mean {key}"
+        if other_rank == rank or key in REQUIREMENTS:
+            raise InputError(f"{both}; rename or remove one")
+        if other_rank == 1:
+            warn(f"{both}; the first is used")
+    return best
+
+
+def _doubt(title: str, where: str) -> str:
+    """Stop at a misspelt requirement. For a title that is merely suspicious, say why."""
+    # Without its digits, the verdict on "Column1" serves for a sheet padded to "Column16384".
+    verdict = _resemblance(re.sub(r"\d", "", title[:LONGEST]))
+    column = f"the column {quoted(title)}"
+    if verdict in (*REQUIREMENTS, "requirement"):
+        advice = (
+            f"did you mean {verdict!r}? Rename it"
+            if verdict in REQUIREMENTS
+            else f"name it one of {', '.join(REQUIREMENTS)} (a limit on failure rates goes in a problem file)"
+        )
+        raise InputError(
+            f"{where}: {column} looks like a requirement; {advice}, or start its title with 'note' if it is not one"
+        )
+    return f"{column} (did you mean {verdict!r}?)" if verdict in SYNONYMS else verdict and column
+
+
+@lru_cache(maxsize=256)
+def _resemblance(title: str) -> str:
+    """The column that an unknown title resembles; or "requirement", "suspicious", or "" for an unrelated one."""
+    words = words_of(title)
+    if not words or _NOTES & {words[0], words[-1]}:
+        return ""
+    bare = squashed(without_unit(title))
+    nearest = next((KNOWN[near][0] for near in get_close_matches(bare, _SPELLINGS, 1, _MISSPELT)), "")
+    nearest = nearest or next((key for key in SYNONYMS if sorted(bare) == sorted(squashed(key))), "")
+    topical = any(get_close_matches(word, _TOPICS, 1, _MISSPELT) for word in words)
+    if BOUND.search(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", title).casefold()):
+        subject = [word for word in words_of(without_unit(title)) if not BOUND.fullmatch(word)]
+        shortened = any(len(word) > 2 and topic.startswith(word) for word in subject for topic in _TOPICS)
+        if topical or shortened or "".join(subject) in _SYMBOLS:
+            return nearest if nearest in REQUIREMENTS else "requirement"
+        # "Max speed" is near "max sd" only by the word that they share.
+        if nearest in REQUIREMENTS and not get_close_matches("".join(subject), _TOPICS, 1):
+            nearest = ""
+    if re.fullmatch(r"(min|max)[re]|[re](min|max)", bare):
+        return "requirement"
+    suspicious = topical or title.startswith(("min_", "max_")) or any(word in _HINTS for word in words)
+    return nearest or ("suspicious" if suspicious else "")

@@ -1,0 +1,121 @@
+"""Which rows of a stream table are streams, and which are units, totals or notes."""
+
+import math
+import re
+from collections.abc import Container
+from dataclasses import dataclass, replace
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.tables.amounts import NumberReader, is_blank, is_numeric
+from pyomo_snd.io.tables.columns import DATA, REQUIREMENTS, Column
+from pyomo_snd.io.tables.header import find_columns, refuse_split_titles
+from pyomo_snd.io.tables.table import Row, Table, Unreadable
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant.checks import SHOWN, warn
+
+TOTAL = re.compile(
+    r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean)( costs?)? ?:?", re.IGNORECASE
+)
+SUM_ROUNDING = 1e-4
+"""How far a saved total may be from the sum of the rounded figures above it."""
+_BRACKETED = re.compile(r"[(\[].*[)\]]|units?:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table, its columns by their standard names, and its rows below the header and the units."""
+
+    table: Table
+    columns: dict[str, Column]
+    rows: list[Row]
+
+    def cell(self, row: Row, key: str) -> str:
+        """A row's cell in the column `key`; empty if the table has no such column."""
+        return row.cell(self.columns[key].position) if key in self.columns else ""
+
+    def text(self, row: Row, key: str) -> str:
+        """A cell that holds a name."""
+        cell = self.cell(row, key)
+        if isinstance(cell, Unreadable):
+            raise InputError(f"{self.table.at(row)}: {key} is {cell}")
+        return str(cell)
+
+
+def lay_out(table: Table) -> Layout:
+    """Find the columns, and take a row of units below the header as part of it."""
+    if table.above and not table.above.is_comment:
+        refuse_split_titles(table, table.above)
+    columns = find_columns(table)
+    titles = table.header.cells
+    if "stream" not in columns:
+        if titles[0] or not any(row.cells[0] for row in table.rows):
+            found = listed(quoted(title) for title in titles if title)
+            raise InputError(f"{table.at(table.header)}: there is no stream column among {found}; add one")
+        columns["stream"] = Column(0, "")  # As pandas writes an index.
+    layout = Layout(table, columns, list(table.rows))
+    if layout.rows and _is_unnamed(layout, layout.rows[0]):
+        refuse_split_titles(table, layout.rows[0])
+    if layout.rows and _holds_units(layout, first := layout.rows[0]):
+        for key, column in columns.items():
+            if not is_blank(unit := layout.cell(first, key).strip("()[]")):
+                columns[key] = replace(column, unit=unit)
+        del layout.rows[0]
+    return layout
+
+
+def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
+    """Drop totals and notes. With general balances, a row named for one of their `variables` always stays."""
+    kept: list[Row] = []
+    notes = []
+    for row in layout.rows:
+        name = layout.cell(row, "stream")
+        ends = [end for key in ("from", "to") if not is_blank(end := layout.cell(row, key))]
+        if name and (any(not TOTAL.fullmatch(end) for end in ends) if variables is None else name in variables):
+            kept.append(row)
+            continue
+        filled = [cell for cell in row.cells if not is_blank(cell)]
+        if not any(not is_blank(layout.cell(row, key)) for key in layout.columns):
+            continue
+        asks = any(not is_blank(layout.cell(row, key)) for key in REQUIREMENTS)
+        labelled = TOTAL.fullmatch(name) if name else any(TOTAL.fullmatch(cell) for cell in filled)
+        if labelled and all(TOTAL.fullmatch(end) for end in ends):
+            if asks:
+                notes.append(f"row {row.number} ({quoted(filled[0])})")
+        elif name and len(filled) == 1:
+            notes.append(f"row {row.number} ({quoted(name)})")
+        elif name:
+            kept.append(row)
+        elif ends or asks or row is not layout.rows[-1] or not _is_sum(layout, row, kept):
+            raise InputError(f"{layout.table.at(row)}: the stream has no name")
+    if notes:
+        warn(f"{layout.table.place}: read as a note, not a stream: {listed(notes, SHOWN)}")
+    return replace(layout, rows=kept)
+
+
+def _is_unnamed(layout: Layout, row: Row) -> bool:
+    names = (layout.cell(row, key) for key in ("stream", "from", "to"))
+    return all(is_blank(name) or _BRACKETED.fullmatch(name) for name in names)
+
+
+def _holds_units(layout: Layout, row: Row) -> bool:
+    numbers = [layout.cell(row, key) for key in (*DATA, *REQUIREMENTS)]
+    return (
+        _is_unnamed(layout, row)
+        and not all(map(is_blank, numbers))
+        and not any(is_numeric(cell) or isinstance(cell, Unreadable) for cell in numbers)
+    )
+
+
+def _is_sum(layout: Layout, last: Row, above: list[Row]) -> bool:
+    """Whether an unlabelled last row holds the sum of the costs or flows above it."""
+    for key in ("cost", "flow"):
+        cells = [cell for row in (last, *above) if not is_blank(cell := layout.cell(row, key))]
+        for mark in ".," if len(cells) > 2 and not is_blank(layout.cell(last, key)) else "":
+            reader = NumberReader(layout.table, mark)
+            try:
+                total, *parts = (reader.read(cell, key, key).value for cell in cells)
+            except InputError:
+                continue
+            if math.isclose(total, sum(parts), rel_tol=SUM_ROUNDING):
+                return True
+    return False

@@ -1,0 +1,207 @@
+"""From the rows of a stream table to a plant and the requirements written beside its streams."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.problems.settings import Setting
+from pyomo_snd.io.tables import values
+from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank, typed
+from pyomo_snd.io.tables.columns import DATA, PROBABILITIES, REQUIREMENTS, SIGMAS
+from pyomo_snd.io.tables.layout import Layout
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.checks import check_percentages, check_plant, folded, look_alikes, warn
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import ENVIRONMENT, Stream
+
+_OUTSIDE = frozenset({"env", "environment"})
+_NO_UNIT = frozenset({"", "-", "–", "—"})
+
+
+@dataclass(frozen=True)
+class StreamTable:
+    """A plant, and its table's requirement columns by stream name, with absolute sigmas."""
+
+    plant: Plant
+    requirements: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def plant_alone(self) -> Plant:
+        """The plant, with a warning if that leaves requirements behind."""
+        if self.requirements:
+            warn(
+                f"{self.plant.name}: a plant holds no requirements, so {listed(self.requirements)} is left "
+                "out; read_problem keeps it"
+            )
+        return self.plant
+
+
+def build(
+    layout: Layout,
+    defaults: Mapping[str, Setting],
+    *,
+    balances: Balances | None = None,
+    decimal: str | None = None,
+    by_hand: bool = True,
+    directed: bool = True,
+) -> StreamTable:
+    """Read every cell and check the plant. Unit names that were typed `by_hand` are held to one spelling."""
+    table, rows = layout.table, layout.rows
+    limits.check(len(rows), limits.STREAMS, "streams", table.name)
+    names = [layout.text(row, "stream") for row in rows]
+    origins = [table.at(row) for row in rows]
+    places = [f"{origin} ({name})" for origin, name in zip(origins, names, strict=True)]
+    ends = _ends(layout, by_hand) if balances is None else _no_ends(layout)
+    numbers = _numbers(layout, defaults, decimal, places)
+    data: dict[str, list[Any]] = {}
+    for key, amounts in numbers.items():  # Flow comes first, since the sigmas may be percentages of it.
+        flows = data.get("flow") or [None] * len(rows)
+        cases = list(zip(amounts, flows, places, names, strict=True))
+        data[key] = [amount and values.absolute(amount, flow, key, place) for amount, flow, place, _ in cases]
+        zero = [name for amount, flow, _, name in cases if amount and amount.percent and flow == 0]
+        check_percentages(table.name, key, zero)
+    data["status"] = _statuses(layout, defaults.get("status"), places)
+    given = [key for key in (*DATA, "status") if key in data]
+    streams = [
+        Stream(name, source, target, **{key: data[key][row] for key in given}, origin=origins[row])
+        for row, (name, (source, target)) in enumerate(zip(names, ends, strict=True))
+    ]
+    plant = Plant(streams, balances, table.name)
+    check_plant(plant, directed=directed)
+    asked = {
+        key: {name: value for name, value in zip(names, data[key], strict=True) if value is not None}
+        for key in REQUIREMENTS
+        if key in data
+    }
+    return StreamTable(plant, {key: by_name for key, by_name in asked.items() if by_name})
+
+
+def _ends(layout: Layout, by_hand: bool) -> list[tuple[str, str]]:
+    table = layout.table
+    ends = [(layout.text(row, "from"), layout.text(row, "to")) for row in layout.rows]
+    if not by_hand:
+        return ends
+    first_row: dict[str, int | str] = {}
+    for row, pair in zip(layout.rows, ends, strict=True):
+        for unit in pair:
+            first_row.setdefault(unit, row.number)
+    outside = [unit for unit in first_row if unit.casefold() in _OUTSIDE]
+    if len(outside) > 1:
+        warn(f"{table.place}: {listed(map(repr, outside))} are all read as the environment")
+    standard = {unit: ENVIRONMENT if unit in _NO_UNIT or unit in outside else unit for unit in first_row}
+    for first, second, *_ in look_alikes(standard.values(), folded)[:1]:
+        where = [
+            f"{quoted(unit)}" + (f" (row {first_row[unit]})" if unit in first_row else "") for unit in (first, second)
+        ]
+        raise InputError(
+            f"{table.place}: the units {where[0]} and {where[1]} differ only in letter case or spacing; "
+            "spell them alike if they are one unit, and rename one if they are two"
+        )
+    return [(standard[source], standard[target]) for source, target in ends]
+
+
+def need_ends(layout: Layout) -> None:
+    """A table with no balances beside it must say where each stream runs."""
+    if missing := [key for key in ("from", "to") if key not in layout.columns]:
+        table = layout.table
+        found = listed(quoted(title) for title in table.header.cells if title)
+        raise InputError(
+            f"{table.at(table.header)}: there is no {' or '.join(map(repr, missing))} column among {found}; "
+            "give each stream's from and to, or give balances"
+        )
+
+
+def _no_ends(layout: Layout) -> list[tuple[Any, Any]]:
+    if any(layout.cell(row, key) for key in ("from", "to") for row in layout.rows):
+        warn(f"{layout.table.name}: from and to are not used, because balances are given")
+    return [(None, None)] * len(layout.rows)
+
+
+def _numbers(
+    layout: Layout, defaults: Mapping[str, Setting], decimal: str | None, places: list[str]
+) -> dict[str, list[Amount | None]]:
+    reader = NumberReader(layout.table, decimal)
+    keys = [key for key in (*DATA, *REQUIREMENTS) if key in layout.columns or key in defaults]
+    cells = {key: [layout.cell(row, key) for row in layout.rows] for key in keys}
+    for key in keys:
+        reader.survey(key, zip(layout.rows, cells[key], strict=True))
+    _check_units(layout)
+    numbers = {}
+    for key in keys:
+        amounts = _column(layout, key, cells[key], reader, places)
+        if default := defaults.get(key):
+            filler = values.checked(key, typed(default.value, default.what), default.what)
+            _check_used(default, None in amounts, layout)
+            amounts = [amount or filler for amount in amounts]
+        numbers[key] = amounts
+    return numbers
+
+
+def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]) -> list[Amount | None]:
+    column = layout.columns.get(key)
+    in_percent = column is not None and column.percent and key in (*SIGMAS, *PROBABILITIES)
+    amounts: list[Amount | None] = []
+    currencies: dict[str, str] = {}
+    seen: dict[str, Amount] = {}  # Most columns repeat a few values.
+    for cell, place in zip(cells, places, strict=True):
+        if is_blank(cell) or (type(cell) is str and cell in seen):
+            amounts.append(seen.get(cell))
+            continue
+        what = f"{place}: {key}"
+        amount = reader.read(cell, key, what, small=in_percent or key in PROBABILITIES)
+        if in_percent and not amount.percent:
+            if key in PROBABILITIES and 0 < amount.value <= 1:
+                raise InputError(
+                    f"{what} is {amount.value:g} in a column of percentages; write {amount.value * 100:g}, "
+                    f"or {amount.value:g}% if you mean that"
+                )
+            amount = amount._replace(percent=True)
+        amounts.append(valid := values.checked(key, amount, what))
+        if type(cell) is str:
+            seen[cell] = valid
+        if amount.currency:
+            currencies.setdefault(_SYMBOLS.get(amount.currency, amount.currency), place)
+            if len(currencies) > 1:
+                raise InputError(f"{what} mixes the currencies {' and '.join(currencies)}; convert to one")
+    return amounts
+
+
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
+
+
+def _check_units(layout: Layout) -> None:
+    """Nothing is converted, so the columns that are compared with each other must share a unit."""
+    where = layout.table.at(layout.table.header)
+    units = {}
+    for key in ("flow", *SIGMAS):
+        if (column := layout.columns.get(key)) and column.unit and not column.percent:
+            unit = folded(column.unit).rstrip(".")
+            if key != "flow" and unit in ("rel", "relative", "fraction"):
+                raise InputError(
+                    f"{where}: the column {quoted(column.title)} could hold fractions or percentages; "
+                    f"title it '{key} (%)' and write 2 for 2%"
+                )
+            if unit not in ("abs", "absolute", "-"):
+                units[unit] = f"{key} in {quoted(column.unit)}"
+    if len(units) > 1:
+        warn(f"{where}: units are not converted, and the table has {' and '.join(units.values())}")
+
+
+def _statuses(layout: Layout, default: Setting | None, places: list[str]) -> list[str]:
+    cells = [layout.cell(row, "status") for row in layout.rows]
+    filler = "candidate"
+    if default:
+        filler = values.status(default.value, default.what)
+        _check_used(default, any(map(is_blank, cells)), layout)
+    return [
+        filler if is_blank(cell) else values.status(cell, f"{place}: status")
+        for cell, place in zip(cells, places, strict=True)
+    ]
+
+
+def _check_used(default: Setting, used: bool, layout: Layout) -> None:
+    """A spare default in a file is harmless. One given for this run was meant to change something."""
+    if not used and not default.in_file:
+        warn(f"{default.what} changes nothing: it fills empty cells, and {layout.table.name} has none there")

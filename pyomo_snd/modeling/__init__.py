@@ -1,1 +1,0 @@
-"""The Pyomo components, the builders, and the reading of a model into arrays."""

@@ -1,1 +1,0 @@
-"""Non-redundant networks, their failure rate and their robustness, as Pyomo components."""

@@ -1,1 +1,0 @@
-"""The average economic loss: its data, its component and its formulations."""

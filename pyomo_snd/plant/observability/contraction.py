@@ -1,0 +1,39 @@
+"""A flowsheet as one stream sees it: every other unmeasured stream contracted."""
+
+import numpy as np
+
+from pyomo_snd.arrays import Mask
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.observability.two_terminal import TwoTerminal
+
+
+class Contraction:
+    """Units joined by unmeasured streams act as one, since no balance between them can be used."""
+
+    def __init__(self, graph: Flowsheet, measured: Mask) -> None:
+        self._graph, self._measured = graph, measured
+        unmeasured = ~measured
+        self._bridges = graph.bridges(unmeasured)
+        steps = graph.walk(unmeasured)
+        nodes = len(graph.units)
+        size, group, first, used = [1] * nodes, list(range(nodes)), [0] * nodes, [1] * nodes
+        for node, parent, _ in reversed(steps):
+            size[parent] += size[node]
+        self._below: dict[int, tuple[int, int, int]] = {}
+        # Number each group's tree in preorder, so that the units below a stream are one range of numbers.
+        for node, parent, stream in steps:
+            group[node], first[node] = group[parent], first[parent] + used[parent]
+            used[parent] += size[node]
+            self._below[stream] = (group[node], first[node], first[node] + size[node])
+        self._group, self._first = np.array(group), np.array(first)
+
+    def around(self, stream: int) -> TwoTerminal:
+        """The graph of the other sensors between different groups, with the ends of `stream` as its terminals."""
+        group = self._group
+        if self._bridges[stream]:
+            whole, start, stop = self._below[stream]
+            group = np.where((group == whole) & (start <= self._first) & (self._first < stop), len(group), group)
+        tail, head = group[self._graph.tails], group[self._graph.heads]
+        between = self._measured & (tail != head)
+        between[stream] = False
+        return TwoTerminal(np.flatnonzero(between), tail[between], head[between], int(tail[stream]), int(head[stream]))

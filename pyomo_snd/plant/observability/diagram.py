@@ -1,0 +1,74 @@
+"""The decision diagram of "this stream is observable", over the sensors that may be there."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.observability.contraction import Contraction
+from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
+from pyomo_snd.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Node n asks whether `sensor[n]` gives a reading, and goes on to `high[n]` if so, else to `low[n]`.
+
+    Nodes 0 and 1 are the answers LOST and OBSERVABLE. Children have smaller numbers than their parents, the
+    nodes of one sensor are numbered together, and no two nodes stand for the same function.
+    """
+
+    sensor: Ints
+    low: Ints
+    high: Ints
+    root: int
+
+    def __len__(self) -> int:
+        return len(self.sensor)
+
+
+def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int, within: Ints | None = None) -> Diagram:
+    """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states.
+
+    For a flowsheet, the streams outside a sorted list `within` can be taken to have sensors that never fail.
+    """
+    sweep = _sweep(plant, sensors, stream, within)
+    levels: list[list[tuple[int, int]]] = []
+    numbers: dict[Hashable, int] = {LOST: LOST, OBSERVABLE: OBSERVABLE}
+    start = numbers.setdefault(sweep.start, 2)
+    for position in range(len(sweep.order)):
+        states, numbers = list(numbers)[2:], {LOST: LOST, OBSERVABLE: OBSERVABLE}
+        if (max_nodes := max_nodes - len(states)) < 0:
+            raise TooLargeError(f"the decision diagram of {plant.names[stream]} is too large")
+        steps = (sweep.step(position, state) for state in states)
+        levels.append([(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in steps])
+
+    nodes = [(-1, LOST, LOST), (-1, OBSERVABLE, OBSERVABLE)]
+    node_of = [LOST, OBSERVABLE]
+    for sensor, level in zip(reversed(sweep.order), reversed(levels), strict=True):
+        unique: dict[tuple[int, int], int] = {}
+        children = [(node_of[low], node_of[high]) for low, high in level]
+        node_of = [LOST, OBSERVABLE]
+        node_of += [a if a == b else unique.setdefault((a, b), len(nodes) + len(unique)) for a, b in children]
+        nodes += [(sensor, low, high) for low, high in unique]
+    root = node_of[start]
+    if isinstance(sweep, FrontierSweep) and sensors[stream] and root != OBSERVABLE:
+        nodes.append((stream, root, OBSERVABLE))
+        root = len(nodes) - 1
+    sensor_of, low_of, high_of = np.array(nodes, dtype=np.intp).T.copy()
+    return Diagram(sensor_of, low_of, high_of, root)
+
+
+def _sweep(plant: Plant, sensors: Mask, stream: int, within: Ints | None) -> Sweep:
+    if not isinstance(plant.space, Flowsheet):
+        return SubspaceSweep(plant.space, sensors, stream)
+    if within is None:
+        within, part = np.arange(len(plant)), plant.space
+    else:
+        part = plant.space.part(within)
+    graph = Contraction(part, sensors[within]).around(int(np.searchsorted(within, stream)))
+    edges = zip(within[graph.sensors].tolist(), graph.tails.tolist(), graph.heads.tolist(), strict=True)
+    return FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)

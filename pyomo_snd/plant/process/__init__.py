@@ -1,0 +1,1 @@
+"""Plants from nonlinear models: a Pyomo process model, or a flowsheet with assays, linearised at one point."""

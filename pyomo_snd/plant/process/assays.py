@@ -1,0 +1,83 @@
+"""Flowsheets whose streams carry components."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from pyomo_snd.arrays import Floats
+from pyomo_snd.errors import InputError, listed, suggestion
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.closure import CLOSURE, warn_if_degenerate, warn_if_unsatisfied
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.process.sensor_data import SensorData, equipped
+from pyomo_snd.plant.stream import Stream, non_negative
+
+
+def plant_with_assays(
+    flows: Plant,
+    assays: Mapping[str, Mapping[str, float]],
+    *,
+    label: Callable[[str, str], str] = "{}.{}".format,
+    tolerance: float = CLOSURE,
+    **sensors: Unpack[SensorData],
+) -> Plant:
+    """The flowsheet `flows`, with a further variable for each component's assay in each stream.
+
+    `assays[component][stream]` is the nominal concentration C, and the variable is named `label(stream, component)`.
+    Each unit gets a balance Σ ± F·C = 0 for each component, linearised to Σ ± (C dF + F dC) = 0. One that the
+    nominal values miss by more than `tolerance` of its largest term is named in a warning.
+
+    The flows keep their sensors. The keywords `cost`, `sigma`, `reliability`, `failure_rate`, `candidates` and
+    `installed` describe the analysers, as in `linearise`. A component's name stands for all of its assays.
+    """
+    graph = flows.flowsheet("adding assays")
+    if not assays:
+        raise InputError("assays is empty; give the concentrations of at least one component, by stream")
+    for stream in flows.streams:
+        if stream.flow is None:
+            raise InputError(f"{stream.place}: flow is empty, and the balances of the components need it")
+    blocks, units = 1 + len(assays), graph.units[1:]
+    limits.check_matrix(blocks * len(units), blocks * len(flows), flows.name)
+    incidence, flow = flows.balances.matrix, np.array([stream.flow for stream in flows.streams], dtype=float)
+    concentrations = [np.ones(len(flows)), *(_concentrations(flows, *item) for item in assays.items())]
+    matrix = np.kron(np.eye(blocks), incidence * flow)
+    matrix[:, : len(flows)] = np.vstack([incidence * concentration for concentration in concentrations])
+    balances = Balances(matrix, [f"{unit} ({what})" for what in ("total", *assays) for unit in units])
+    _warn_if_open(flows.name, balances, matrix[:, : len(flows)] * flow, tolerance)
+    warn_if_degenerate(flows.name, balances)
+
+    groups = {component: [label(stream, component) for stream in flows.names] for component in assays}
+    analysers = [
+        Stream(name, flow=nominal)
+        for names, concentration in zip(groups.values(), concentrations[1:], strict=True)
+        for name, nominal in zip(names, concentration.tolist(), strict=True)
+    ]
+    streams = [replace(stream, source=None, target=None) for stream in flows.streams]
+    Plant([*streams, *analysers], balances, flows.name)  # refuses a label that is used twice
+    known = {stream.name: [stream.name] for stream in analysers} | groups
+
+    def members(key: Any, where: str) -> list[str]:
+        if key not in known:
+            raise InputError(f"{where}: there is no component or assay {key!r}{suggestion(key, known)}")
+        return known[key]
+
+    return Plant([*streams, *equipped(analysers, sensors, members)], balances, flows.name)
+
+
+def _concentrations(flows: Plant, component: str, by_stream: Mapping[str, float]) -> Floats:
+    where = f"the assay of {component}"
+    if not hasattr(by_stream, "keys"):
+        raise InputError(f"{where}: give a mapping by stream name, not a {type(by_stream).__name__}")
+    if missing := flows.named(~flows.mask(by_stream.keys(), where)):
+        raise InputError(f"{where} is missing for {listed(missing)}; write 0 where there is none of it")
+    return np.array([non_negative(by_stream[name], f"{where} in {name}") for name in flows.names])
+
+
+def _warn_if_open(where: str, balances: Balances, terms: Floats, tolerance: float) -> None:
+    largest = np.abs(terms).max(axis=1)
+    shares = np.abs(terms.sum(axis=1)) / np.where(largest > 0, largest, 1)
+    missed = dict(zip(balances.labels, shares.tolist(), strict=True))
+    warn_if_unsatisfied(where, missed, non_negative(tolerance, "the tolerance"))

@@ -1,0 +1,164 @@
+"""From a nonlinear Pyomo process model to a plant, and to the second derivatives that price estimation error."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from pyomo.core import Objective, Var, maximize, value
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats
+from pyomo_snd.errors import InputError, InputWarning, listed
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.closure import CLOSURE, warn_if_degenerate
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.process.equations import Equations, Label
+from pyomo_snd.plant.process.sensor_data import SensorData, equipped, several
+from pyomo_snd.plant.stream import Stream
+
+_ACTIVE = 1e-6  # an inequality is active this near its bound, relatively: an interior-point solver stops just short
+_NEAR_OPTIMUM = 0.01  # the point counts as optimal if a Newton step moves no input by more than this share
+
+
+class Hessians(TypedDict):
+    """Keyword arguments for `AverageLoss` and `min_loss`."""
+
+    inputs: list[str]
+    disturbances: list[str]
+    Juu: Floats
+    Jud: Floats
+
+
+def linearise(
+    model: BlockData,
+    *,
+    varying: Any = (),
+    held: Any = (),
+    label: Label | None = None,
+    tolerance: float = CLOSURE,
+    **sensors: Unpack[SensorData],
+) -> Plant:
+    """The plant whose balances are the model's active equalities, linearised at its variables' current values.
+
+    Each free variable in them becomes a stream, named as in Pyomo or else by `label(variable)`. Fixed variables
+    and mutable parameters are known constants, except those named in `varying`, such as the disturbances.
+    Inequalities give no balance, except those that control keeps `held` at their bound; a held variable is a
+    constant. An equation that is missed by more than `tolerance` of its largest term is named in a warning.
+
+    `cost`, `sigma` (absolute, or text such as "2%"), `reliability` and `failure_rate` are each one value or a
+    mapping. `candidates` limits what may be measured, and `installed` says what already is. Anywhere, a variable
+    may be given as itself or by name, and an indexed one stands for all of its members. The model is not changed.
+    """
+    equations = Equations(model, varying, held, label, tolerance)
+    balances = Balances(equations.jacobian, list(equations.bodies))
+    warn_if_degenerate(equations.where, balances)
+    streams = [Stream(name, flow=flow) for name, flow in zip(equations.names, equations.point.tolist(), strict=True)]
+    return Plant(equipped(streams, sensors, equations.members), balances, equations.where)
+
+
+def loss_hessians(
+    model: BlockData,
+    inputs: Any,
+    disturbances: Any = (),
+    *,
+    held: Any = (),
+    label: Label | None = None,
+    tolerance: float = CLOSURE,
+) -> Hessians:
+    """Juu and Jud of the model's objective J, at its variables' current values: `min_loss(plant, **result)`.
+
+    The equations g = 0 must determine all other variables x from the `inputs` u and the `disturbances` d. With
+    D = dz/d(u, d), and multipliers λ that make L = J + λᵀg stationary in x, the second derivatives of J along the
+    equations are exactly Dᵀ ∇²L D. A maximised objective is negated. Inputs and disturbances vary even if they
+    are fixed, and the other arguments are those of `linearise`.
+    """
+    inputs, disturbances = several(inputs), several(disturbances)
+    objective = _objective(model)
+    equations = Equations(model, [*inputs, *disturbances], held, label, tolerance, also=objective.expr)
+    u = [name for key in inputs for name in equations.members(key, "inputs")]
+    d = [name for key in disturbances for name in equations.members(key, "disturbances")]
+    if not u or len({*u, *d}) < len(u) + len(d):
+        raise InputError("give at least one input, and name each input and disturbance once")
+    independent = [equations.names.index(name) for name in u + d]
+    balances = Balances(equations.jacobian, list(equations.bodies))
+    directions = _sensitivities(equations, balances, independent)
+    if active := list(_active_limits(equations, [equations.variables[column] for column in independent[len(u) :]])):
+        message = f"{listed(active)} is at its limit, but is taken as free; if it stays there, name it in held"
+        warnings.warn(f"{equations.where}: {message}", InputWarning, stacklevel=2)
+
+    cost = equations.with_constants(-objective.expr if objective.sense == maximize else objective.expr, objective.name)
+    gradient = equations.gradient(cost, objective.name)
+    hessian = equations.curvature(cost, objective.name, directions)
+    multipliers = _multipliers(balances, gradient, independent)
+    for (name, body), multiplier in zip(equations.bodies.items(), multipliers.tolist(), strict=True):
+        hessian += multiplier * equations.curvature(body, name, directions)
+    hessian = (hessian + hessian.T) / 2
+    found = Hessians(inputs=u, disturbances=d, Juu=hessian[: len(u), : len(u)], Jud=hessian[: len(u), len(u) :])
+    _warn_unless_optimal(equations, found, (gradient @ directions)[: len(u)], equations.point[independent[: len(u)]])
+    return found
+
+
+def _objective(model: BlockData) -> Any:
+    if not isinstance(model, BlockData):
+        raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
+    objectives = list(model.component_data_objects(Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"the loss needs one active objective, the operating cost; the model has {len(objectives)}")
+    return objectives[0]
+
+
+def _sensitivities(equations: Equations, balances: Balances, independent: list[int]) -> Floats:
+    """dz/d(u, d), or an error that says why the inputs and disturbances are not the degrees of freedom."""
+    given = np.isin(np.arange(balances.size), independent)
+    if (loose := ~balances.observable(given)).any():
+        active = listed(_active_limits(equations, []))
+        raise InputError(
+            f"{equations.where}: the inputs and disturbances do not determine "
+            f"{listed(equations.names[column] for column in np.flatnonzero(loose))} at this point; name "
+            f"{balances.dimension - int((balances.independent(np.argsort(~given)) & given).sum())} more, or fix them"
+            + (active and f", or name in held what is at its limit: {active}")
+        )
+    if balances.dimension < len(independent):
+        tied = given & ~balances.independent([*independent, *np.flatnonzero(~given)])
+        raise InputError(
+            f"{equations.where}: the equations tie {listed(equations.names[c] for c in np.flatnonzero(tied))} to the "
+            f"other inputs and disturbances: there are {balances.dimension} degrees of freedom, not {len(independent)}"
+        )
+    free = balances.directions * balances.magnitude[:, None]
+    return free @ np.linalg.inv(balances.directions[independent]) / balances.magnitude[independent]
+
+
+def _multipliers(balances: Balances, gradient: Floats, independent: list[int]) -> Floats:
+    """λ with ∇ₓJ + λᵀ∇ₓg = 0, by least squares, so that an equation that follows from others does no harm."""
+    dependent = np.setdiff1d(np.arange(balances.size), independent)
+    length = np.linalg.norm(balances.matrix * balances.scale, axis=1)
+    rows = np.linalg.lstsq(
+        balances.scaled[:, dependent].T, -(gradient * balances.scale)[dependent], rcond=tolerances.RANK
+    )[0]
+    return rows / np.where(length > 0, length, np.inf)
+
+
+def _active_limits(equations: Equations, disturbances: list[Any]) -> Iterator[str]:
+    """The inequalities and bounds that the point sits on, and that are not held."""
+    rows = [row for row in equations.constraints() if row.name not in equations.bodies]
+    variables = [v for v in equations.variables if v.ctype is Var and not any(v is d for d in disturbances)]
+    for part, body in [*((row, row.body) for row in rows), *((variable, variable) for variable in variables)]:
+        level = value(body, exception=False)
+        if level is not None and any(
+            bound is not None and abs(level - bound) <= _ACTIVE * max(1, abs(bound)) for bound in (part.lb, part.ub)
+        ):
+            yield part.name
+
+
+def _warn_unless_optimal(equations: Equations, found: Hessians, slope: Floats, inputs: Floats) -> None:
+    if np.linalg.eigvalsh(found["Juu"]).min() <= 0:
+        message = "Juu is not positive definite, so the operating point is no strict optimum in these inputs"
+    else:
+        step = np.abs(np.linalg.solve(found["Juu"], slope))
+        far = np.flatnonzero(step > _NEAR_OPTIMUM * np.where(np.abs(inputs) > _ACTIVE, np.abs(inputs), 1))
+        moves = listed(f"{found['inputs'][column]} by about {step[column]:.3g}" for column in far)
+        message = moves and f"the operating point is not optimal, as the loss assumes: the optimum differs in {moves}"
+    if message:
+        warnings.warn(f"{equations.where}: {message}", InputWarning, stacklevel=3)

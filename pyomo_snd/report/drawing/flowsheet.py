@@ -1,0 +1,141 @@
+"""The picture of a plant, with or without a design."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from pyomo_snd.core.design import Design, class_name
+from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.report.drawing import svg
+from pyomo_snd.report.drawing.picture import Picture
+from pyomo_snd.report.drawing.sheet import draw_sheet, lay_out
+from pyomo_snd.report.drawing.symbols import OF_DESIGN, OF_STATUS, Look, in_order, legend
+
+MAX_STREAMS = 300
+"""A larger flowsheet is shown as a count of its classes."""
+
+MAX_VARIABLES = 80
+"""The same for general balances, in columns and in rows."""
+
+_NEARBY_STREAMS = 40  # about this many are shown around a chosen unit
+_SHEET_GAP = 28
+_CELL = 26
+
+
+def draw_flowsheet(
+    plant: Plant,
+    sensors: Iterable[str] = (),
+    classes: Mapping[str, str] | None = None,
+    *,
+    around: str | None = None,
+) -> Picture:
+    """The plant with a design on it; without `classes`, with the status of each stream's sensor.
+
+    `classes` says whether each stream is unobservable, observable or redundant. `around` names a unit or a
+    stream, and limits the picture to the units near it.
+    """
+    if classes is None:
+        looks = [OF_STATUS[stream.status] for stream in plant.streams]
+    else:
+        measured = set(sensors)
+        looks = [OF_DESIGN[class_name(name in measured, classes[name])] for name in plant.names]
+    space = plant.space
+    if around is not None:
+        return _diagram(plant, looks, _units_near(plant, around))
+    if isinstance(space, Flowsheet) and len(plant) <= MAX_STREAMS:
+        return _diagram(plant, looks, range(1, len(space.units)))
+    if isinstance(space, Balances) and max(space.matrix.shape) <= MAX_VARIABLES:
+        return _occurrence_matrix(plant, space, looks)
+    return _census(plant, looks)
+
+
+def _units_near(plant: Plant, name: str) -> list[int]:
+    """Breadth first from a unit or a stream, but never through the environment."""
+    graph = plant.flowsheet("drawing the part around a unit")
+    if name in graph.units[1:]:
+        queue = [graph.units.index(name)]
+    elif name in plant:
+        queue = [graph.tail[plant.index(name)], graph.head[plant.index(name)]]
+    else:
+        hint = suggestion(name, [*graph.units[1:], *plant.names])
+        raise InputError(f"{plant.name} has no unit or stream {name!r}{hint}")
+    units: list[int] = []
+    streams: set[int] = set()
+    for unit in queue:
+        if unit and unit not in units and len(streams) < _NEARBY_STREAMS:
+            streams.update(stream for stream, _ in graph.incident[unit])
+            if len(streams) > MAX_STREAMS:
+                break
+            units.append(unit)
+            queue += [other for _, other in graph.incident[unit]]
+    if not units:
+        raise InputError(f"{name} is at no unit with {MAX_STREAMS} streams or fewer, so it cannot be drawn")
+    return units
+
+
+def _diagram(plant: Plant, looks: Sequence[Look], units: Sequence[int]) -> Picture:
+    sheets = lay_out(plant, units)
+    height = sum(sheet.height + _SHEET_GAP for sheet in sheets)
+    key, key_width = legend((looks[stream] for sheet in sheets for stream in sheet.routes), height)
+    width = max(key_width, *(sheet.width for sheet in sheets))
+    parts, y = [], 0.0
+    for sheet in sheets:
+        if y:
+            parts.append(svg.path("M", 0, y - _SHEET_GAP / 2, "h", width, stroke=svg.FAINT))
+        parts.append(svg.moved(0, y, draw_sheet(plant, sheet, looks)))
+        y += sheet.height + _SHEET_GAP
+    return svg.picture(width, height + 8, parts + key, f"The flowsheet of {plant.name}")
+
+
+def _occurrence_matrix(plant: Plant, balances: Balances, looks: Sequence[Look]) -> Picture:
+    """One column for each variable, with its symbol in the row of each balance that it is in."""
+    labels, names = ([svg.clipped(name) for name in group] for group in (balances.labels, plant.names))
+    left = max(map(svg.text_width, labels), default=0) + 12
+    top = max(map(svg.text_width, names)) + 8 + _CELL
+    width, bottom = left + _CELL * len(plant), top + _CELL * len(labels)
+    parts = []
+    for row, label in enumerate(labels):
+        y = top + _CELL * row
+        if row % 2 == 0:
+            parts.append(svg.tag("rect", x=-6, y=y, width=width + 6, height=_CELL, fill=svg.PANEL))
+        parts.append(svg.text(0, y + _CELL / 2 + 4, label))
+    for column, look in enumerate(looks):
+        x = left + _CELL * (column + 0.5)
+        drawn = [svg.tooltip(f"{plant.names[column]}: {look.name}")]
+        drawn.append(svg.text(_CELL - top + 2, x + 4, names[column], transform="rotate(-90)"))
+        drawn.append(svg.path("M", x, top - _CELL / 2, "V", bottom, stroke=svg.FAINT))
+        drawn.append(look.symbol(x, top - _CELL / 2))
+        rows = np.flatnonzero(balances.matrix[:, column]).tolist()
+        dots = [step for row in rows for step in ("M", x - 4, top + _CELL * (row + 0.5) - 4, "h8v8h-8z")]
+        parts.append(svg.tag("g", "".join(drawn) + (svg.path(*dots, fill=look.colour) if dots else "")))
+    key, key_width = legend(looks, bottom + 24)
+    caption = svg.text(0, bottom + 52, "A square marks a variable that is in a balance.", font_size=12, fill=svg.MUTED)
+    description = f"The variables in each balance of {plant.name}"
+    return svg.picture(max(width, key_width, 280), bottom + 54, [*parts, *key, caption], description)
+
+
+def _census(plant: Plant, looks: Sequence[Look]) -> Picture:
+    """A bar for each class, for a plant that is too large to draw."""
+    counts, left, longest = Counter(looks), 200, 380
+    parts = [svg.text(0, 10, f"{len(plant):,} streams by class: too many to draw one by one", font_weight="bold")]
+    y = 14
+    for look in in_order(counts):
+        y += 30
+        length = max(1.0, longest * counts[look] / max(counts.values()))
+        parts += [
+            look.line("M", 0, y, "h44") + look.symbol(22, y),
+            svg.text(54, y + 4, look.name),
+            svg.tag("rect", x=left, y=y - 9, width=length, height=18, fill=look.colour),
+            svg.text(left + length + 8, y + 4, f"{counts[look]:,} ({counts[look] / len(plant):.1%})"),
+        ]
+    return svg.picture(left + longest + 120, y + 10, parts, f"The streams of {plant.name} by class")
+
+
+def draw_design(design: Design) -> Picture:
+    """The design's plant, with its sensors and how well each stream is known."""
+    classes = {name: estimate.observability for name, estimate in design.streams.items()}
+    return draw_flowsheet(design.plant, design.sensors, classes)

@@ -1,0 +1,70 @@
+"""How each class of stream looks. Line, symbol and colour all differ, so a grey print loses nothing."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from pyomo_snd.report.drawing import svg
+
+
+@dataclass(frozen=True)
+class Look:
+    """A class of stream. A redundant one has a heavier line, and a second outline around its symbol."""
+
+    name: str
+    colour: str
+    shape: Literal["disc", "diamond", "cross", "square", "none"]
+    dashes: str | None = None
+    redundant: bool = False
+
+    def line(self, *steps: str | float) -> str:
+        """A path in this look."""
+        width = 2.6 if self.redundant else 1.5
+        return svg.path(*steps, fill="none", stroke=self.colour, stroke_width=width, stroke_dasharray=self.dashes)
+
+    def symbol(self, x: float, y: float) -> str:
+        """The symbol, centred on (x, y)."""
+        outline = {"fill": "#fff", "stroke": self.colour, "stroke_width": 1.5}
+        if self.shape == "disc":
+            ring = svg.tag("circle", "", cx=x, cy=y, r=8, **outline) if self.redundant else ""
+            return ring + svg.tag("circle", cx=x, cy=y, r=5 if ring else 6, fill=self.colour)
+        if self.shape == "diamond":
+            sizes = (9, 4) if self.redundant else (6,)
+            return "".join(svg.path("M", x - r, y, "l", r, -r, r, r, -r, r, "z", **outline) for r in sizes)
+        if self.shape == "cross":
+            return svg.path("M", x - 5, y - 5, "l10 10m0-10l-10 10", stroke=self.colour, stroke_width=2.4)
+        return svg.tag("rect", "", x=x - 5, y=y - 5, width=10, height=10, **outline) * (self.shape == "square")
+
+
+OF_DESIGN = {
+    look.name: look
+    for look in (
+        Look("measured", svg.BLUE, "disc"),
+        Look("measured, redundant", svg.BLUE, "disc", redundant=True),
+        Look("inferred", svg.GREEN, "diamond", "7 4"),
+        Look("inferred, redundant", svg.GREEN, "diamond", "7 4", redundant=True),
+        Look("unobservable", svg.RED, "cross", "2 3"),
+    )
+}
+OF_STATUS = {
+    "installed": Look("sensor installed", svg.BLUE, "disc"),
+    "candidate": Look("sensor allowed", svg.MUTED, "none"),
+    "forbidden": Look("sensor forbidden", svg.AMBER, "square", "7 4"),
+}
+"""For a plant that has no design yet."""
+
+
+def in_order(looks: Iterable[Look]) -> list[Look]:
+    """The distinct looks, in the order of a legend."""
+    present = set(looks)
+    return [look for look in (*OF_DESIGN.values(), *OF_STATUS.values()) if look in present]
+
+
+def legend(looks: Iterable[Look], y: float) -> tuple[list[str], float]:
+    """One row that names the looks in use, and its width."""
+    parts, x = [], 0.0
+    for look in in_order(looks):
+        parts.append(look.line("M", x, y, "h44") + look.symbol(x + 22, y))
+        parts.append(svg.text(x + 52, y + 4, look.name, font_size=12, fill=svg.MUTED))
+        x += 72 + svg.text_width(look.name, 12)
+    return parts, x - 20

@@ -1,0 +1,1 @@
+"""Constraint programming on OR-Tools CP-SAT."""

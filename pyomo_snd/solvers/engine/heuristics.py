@@ -1,0 +1,140 @@
+"""Good designs, found quickly with the oracles' checks: take sensors until all is met, then drop what can go."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import MonotoneOracle
+from pyomo_snd.solvers.engine.completion import offer_completed
+from pyomo_snd.solvers.engine.run import Run
+
+_LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
+_FOR_COMPLETIONS = 0.2  # the share of the time for finding the user's own variables that go with a design
+
+
+class Heuristics:
+    """Each method offers its designs to the run, which checks them against the whole model."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.task = run, run.task
+        task = run.task
+        self._monotone = [(z.oracle, z.columns) for z in task.lazies if isinstance(z.oracle, MonotoneOracle)]
+        self._free = task.sensors[task.lower[task.sensors] < task.upper[task.sensors]]
+        self._remoteness = np.full(len(task), np.inf)
+        for oracle, columns in self._monotone:
+            self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
+        self._check_seconds = 0.0  # the longest that checking one design has taken
+        self._completion_seconds = 0.0
+        self._first = True
+        self._random = np.random.default_rng(0)
+
+    def start(self) -> None:
+        """Offer a first design, even if no time is left. Where a requirement knows its cheapest design, use that."""
+        task, nothing = self.task, self.task.rounded(np.zeros(len(self.task)))
+        guide = nothing.copy()
+        for oracle, columns in self._monotone:
+            cheapest = oracle.cheapest(task.cost[columns], task.lower[columns] > 0, task.upper[columns] > 0)
+            if cheapest is not None:
+                guide[columns] = cheapest
+                least = np.where(task.cost > 0, task.lower, np.where(task.cost < 0, task.upper, 0))
+                least[columns] = cheapest
+                self.run.offer(guide)
+                self.run.raise_bound(task.offset + float(task.cost @ least))
+        if self.run.best is None or not self.run.should_stop:
+            for oracle, columns in self._monotone if self._remaining() else ():
+                if (likely := oracle.likely()) is not None:
+                    guide[columns] = np.maximum(guide[columns], likely)
+            self.round(guide)
+
+    def round(self, x: Floats) -> None:
+        """Offer designs near the fractional point `x`."""
+        task, x = self.task, x[: len(self.task)]
+        for lazy in task.lazies:
+            own = lazy.columns
+            for point in lazy.oracle.propose(x[own], task.lower[own], task.upper[own], self._remaining):
+                proposal = x.copy()
+                proposal[own] = point
+                self.run.offer(proposal)
+        free = self._free
+        wanted = np.where(task.cost < 0, 2, x)[free].round(3)
+        if self.run.best is not None:  # with the best design's sensors in reserve, no search for enough is needed
+            wanted = np.maximum(wanted, 1e-4 * self.run.best[free])
+        order = free[np.lexsort((task.cost[free], np.where(wanted > 0, 0, self._remoteness[free]), -wanted))]
+        if (design := self._enough(order, int((wanted > 0).sum()))) is not None:
+            self._offer(x, self._pruned(design, order[::-1]))
+
+    def improve(self, x: Floats) -> None:
+        """Add to the best design some sensors that `x` favours, then drop the dear ones that it does not."""
+        task, best, x = self.task, self.run.best, x[: len(self.task)]
+        if best is not None and self._monotone:
+            design = (best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x)))
+            keep = (x + 0.3 * self._random.random(len(x))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
+            self._offer(best, self._pruned(design, self._free[np.argsort(keep[self._free])]))
+
+    def _remaining(self) -> float:
+        return self.run.clock.remaining
+
+    def _offer(self, x: Floats, design: Mask) -> None:
+        x = x.copy()
+        x[self.task.sensors] = design[self.task.sensors]
+        start = self.run.clock.elapsed
+        if self._monotone and len(self._free) and self._completion_seconds <= _FOR_COMPLETIONS * start:
+            offer_completed(self.run, x)
+            self._completion_seconds += self.run.clock.elapsed - start
+        else:
+            self.run.offer(x)
+
+    def _enough(self, order: Ints, likely: int) -> Mask | None:
+        """A start of `order`, at least `likely` long, that meets the monotone requirements; None if all of it fails."""
+
+        def design(length: int) -> Mask:
+            mask = self.task.lower > 0
+            mask[order[:length]] = True
+            return mask
+
+        def holds(length: int) -> bool:
+            mask = design(length)
+            return self._holds(mask)
+
+        # Short starts first: a design with few sensors is far cheaper to check on a large plant.
+        short, long, step = likely - 1, likely, max(len(order) // 16, 4)
+        while not holds(long):
+            if long == len(order) and self.run.best is None:
+                self.run.finish()  # with every sensor that is allowed, a requirement is still missed
+            if long == len(order) or (self.run.best is not None and not self._remaining()):
+                return None
+            short, long, step = long, min(long + step, len(order)), 2 * step
+        if long - short > 64 and self._remaining():
+            lengths = range(long, short, -((long - short) // 8))[::-1]
+            long = lengths[bisect_left(lengths, True, key=holds)]
+        return design(long)
+
+    def _pruned(self, design: Mask, order: Ints) -> Mask:
+        """The design less each sensor in `order` that can go and does not pay to keep."""
+        if self._remaining() <= 3 * self._check_seconds:
+            return design
+        prunings = []
+        for oracle, columns in self._monotone:
+            place = dict(zip(columns.tolist(), range(len(columns)), strict=True))
+            prunings.append((oracle.pruning(design[columns]), place))
+        pruned, reserve = design.copy(), _LEFT_FOR_THE_BOUND * self._remaining() if self._first else 0.0
+        self._first = False
+        for column in order[design[order] & (self.task.cost[order] >= 0)].tolist():
+            if self._remaining() <= 2 * self._check_seconds or self._remaining() < reserve:
+                break
+            concerned = [(pruning, place[column]) for pruning, place in prunings if column in place]
+            if all(pruning.allows(sensor) for pruning, sensor in concerned):
+                pruned[column] = False
+                for pruning, sensor in concerned:
+                    pruning.drop(sensor)
+        return pruned if self._holds(pruned) else design
+
+    def _holds(self, design: Mask) -> bool:
+        start = self.run.clock.elapsed
+        holds = all(oracle.feasible(design[columns]) for oracle, columns in self._monotone)
+        self._check_seconds = max(self._check_seconds, self.run.clock.elapsed - start)
+        # One check may be under way when the time is up, and the final one follows. A second over is allowed.
+        self.run.clock.reserve(2 * self._check_seconds - 1)
+        return holds

@@ -1,0 +1,230 @@
+"""A Pyomo model read into arrays. Solvers and studies work on this, and never change the user's model."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Binary, Var, maximize, minimize, value
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.core.lazy import LazyComponent
+from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.errors import InputError
+from pyomo_snd.solvers.engine.expressions import rebuild
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The constraint lower ≤ Σ coef · x[index] ≤ upper."""
+
+    name: str
+    index: Ints
+    coef: Floats
+    lower: float
+    upper: float
+
+    def holds(self, x: Floats, exact: bool) -> bool:
+        """Whether `x` satisfies it: up to rounding if `exact`, else within the solvers' tolerance."""
+        terms = self.coef * x[self.index]
+        total, size = float(terms.sum()), float(np.abs(terms[np.isfinite(terms)]).sum())
+        if exact:
+            slack = tolerances.REQUIREMENT * size
+        else:
+            slack = 2 * tolerances.FEASIBILITY * max(size, float(np.abs(self.coef).max(initial=0)))
+        return self.lower - slack <= total <= self.upper + slack
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    """The constraint lower ≤ body ≤ upper, where `body` is a Pyomo expression."""
+
+    name: str
+    body: Any
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialOrderedSet:
+    """At most `level` (1 or 2) neighbours of the columns `index` are not zero."""
+
+    name: str
+    index: Ints
+    level: int
+
+    def holds(self, x: Floats) -> bool:
+        """Whether `x` satisfies it."""
+        used = np.flatnonzero(np.abs(x[self.index]) > tolerances.FEASIBILITY)
+        return not len(used) or bool(used[-1] - used[0] < self.level)
+
+
+@dataclass(eq=False)
+class Program:
+    """Minimise `cost @ x + offset` over the columns x, under the constraints and the lazy `components`.
+
+    A maximisation has `sign` −1, and its cost negated. Call `copy` before changing a program that others hold.
+    """
+
+    model: BlockData
+    variables: list[VarData] = field(default_factory=list)
+    lower: list[float] = field(default_factory=list)
+    upper: list[float] = field(default_factory=list)
+    integer: list[bool] = field(default_factory=list)
+    linear: list[Linear] = field(default_factory=list)
+    nonlinear: list[Nonlinear] = field(default_factory=list)
+    special: list[SpecialOrderedSet] = field(default_factory=list)
+    objective: dict[int, float] = field(default_factory=dict)
+    nonlinear_objective: tuple[int, Nonlinear, Any] | None = None
+    """For a nonlinear objective: the column that stands for it, the constraint that ties them, and its formula."""
+    offset: float = 0.0
+    sign: int = 1
+    components: list[LazyComponent] = field(default_factory=list)
+    networks: list[tuple[SensorNetwork, Ints]] = field(default_factory=list)
+    """Each network with the columns of its sensors."""
+    memory: dict[Any, Any] = field(default_factory=dict)
+    """Shared by all copies, so that one solve of a study can keep work for the next."""
+    _columns: dict[int, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def copy(self) -> "Program":
+        """A program that can be changed without changing this one."""
+        owned: dict[str, Any] = {
+            name: part.copy() for name, part in vars(self).items() if isinstance(part, list | dict)
+        }
+        owned["memory"] = self.memory
+        return replace(self, **owned)
+
+    @property
+    def cost(self) -> Floats:
+        """The objective's coefficient on each column."""
+        cost = np.zeros(len(self))
+        cost[list(self.objective)] = list(self.objective.values())
+        return cost
+
+    @property
+    def sensors(self) -> Ints:
+        """The columns of all networks' sensors."""
+        return np.concatenate([np.empty(0, dtype=np.intp), *(columns for _, columns in self.networks)])
+
+    def value(self, x: Floats) -> float:
+        """The objective, in the minimising sense."""
+        return self.offset + float(sum(coef * x[column] for column, coef in self.objective.items()))
+
+    def column(self, variable: VarData) -> int:
+        """The variable's column, which is added if it is new."""
+        if id(variable) not in self._columns:
+            lower, upper = variable.bounds
+            lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+            if variable.fixed:
+                if variable.value is None:
+                    raise InputError(f"{variable.name} is fixed but has no value")
+                lower, upper = max(lower, variable.value), min(upper, variable.value)
+            if not (variable.is_integer() or variable.is_continuous()):
+                raise InputError(f"{variable.name} has the domain {variable.domain}; use reals or integers")
+            self._columns[id(variable)] = len(self)
+            self.variables.append(variable)
+            self.lower.append(float(lower))
+            self.upper.append(float(upper))
+            self.integer.append(variable.is_integer())
+        return self._columns[id(variable)]
+
+    def columns(self, variables: list[VarData]) -> Ints:
+        """The columns of several variables."""
+        return np.array([self.column(variable) for variable in variables], dtype=np.intp)
+
+    def columns_in(self, expr: Any) -> Ints:
+        """The columns of an expression's free variables."""
+        return self.columns(list(identify_variables(expr, include_fixed=False)))
+
+    def has(self, variable: VarData) -> bool:
+        """Whether the variable has a column."""
+        return id(variable) in self._columns
+
+    def new_column(self, binary: bool = False) -> int:
+        """A column for a variable that belongs to no model."""
+        variable = Var(domain=Binary) if binary else Var()
+        variable.construct()
+        return self.column(variable)
+
+    def linearised(self, expr: Any, name: str) -> tuple[Ints, Floats, float] | None:
+        """The columns, coefficients and constant of a linear expression; None if it is not linear."""
+        repn = generate_standard_repn(expr, quadratic=False)
+        if not repn.is_linear():
+            self.columns_in(expr)
+            return None
+        coef, constant = np.array(repn.linear_coefs, dtype=float), float(value(repn.constant))
+        if not (np.isfinite(coef).all() and math.isfinite(constant)):
+            raise InputError(f"{name} has a coefficient that is not a finite number")
+        return self.columns(repn.linear_vars)[coef != 0], coef[coef != 0], constant
+
+    def constrain(self, name: str, lower: float | None, body: Any, upper: float | None) -> None:
+        """Add lower ≤ body ≤ upper, where `body` is a Pyomo expression."""
+        lower, upper = (
+            -math.inf if lower is None else float(lower),
+            math.inf if upper is None else float(upper),
+        )
+        if (parts := self.linearised(body, name)) is None:
+            self.nonlinear.append(Nonlinear(name, body, lower, upper))
+        else:
+            index, coef, constant = parts
+            self.linear.append(Linear(name, index, coef, lower - constant, upper - constant))
+
+    def aim(self, expr: Any, sense: Any = minimize, name: str = "the objective") -> None:
+        """Replace the objective with a Pyomo expression."""
+        self.sign = -1 if sense == maximize else 1
+        if self.nonlinear_objective:
+            column, tie, _ = self.nonlinear_objective
+            self.nonlinear.remove(tie)
+            self.lower[column] = self.upper[column] = 0.0
+            self.nonlinear_objective = None
+        if (parts := self.linearised(expr, name)) is None:
+            column = self.new_column()
+            self.nonlinear.append(Nonlinear(name, self.sign * expr - self.variables[column], -math.inf, 0.0))
+            self.nonlinear_objective = column, self.nonlinear[-1], self.sign * expr
+            self.objective, self.offset = {column: 1.0}, 0.0
+        else:
+            index, coef, constant = parts
+            self.objective = dict(zip(index.tolist(), (self.sign * coef).tolist(), strict=True))
+            self.offset = self.sign * constant
+
+    def evaluate(self, expr: Any, x: Floats) -> float:
+        """The value of a Pyomo expression at `x`; NaN outside its domain."""
+        try:
+            return float(rebuild(expr, lambda variable: float(x[self.column(variable)]), None, "an expression"))
+        except (ValueError, ArithmeticError, TypeError):
+            return math.nan
+
+    def satisfies(self, curve: Nonlinear, x: Floats) -> bool:
+        """Whether `x` satisfies a nonlinear constraint, with room for the rounding of its integers."""
+        value = self.evaluate(curve.body, x)
+        slack = 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
+        return math.isfinite(value) and curve.lower - slack <= value <= curve.upper + slack
+
+    def load(self, x: Floats, fixed_too: bool = False) -> None:
+        """Give the model's variables the values `x`, and each component's own variables their true values."""
+        for variable, whole, number in zip(self.variables, self.integer, x[: len(self)].tolist(), strict=True):
+            if fixed_too or not variable.fixed:
+                variable.set_value(round(number) if whole else number, skip_validation=True)
+        for component in self.components:
+            component.settle_values()
+
+    @contextmanager
+    def loaded(self, x: Floats, fixed_too: bool = False) -> Iterator[None]:
+        """Load `x` for the length of a `with` block, then put the earlier values back."""
+        earlier = [variable.value for variable in self.variables]
+        try:
+            self.load(x, fixed_too)
+            yield
+        finally:
+            for variable, number in zip(self.variables, earlier, strict=True):
+                variable.set_value(number, skip_validation=True)

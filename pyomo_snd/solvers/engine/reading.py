@@ -1,0 +1,96 @@
+"""Reading a Pyomo model whole: what cannot be honoured is refused by name."""
+
+from pyomo.core import (
+    Block,
+    BooleanVar,
+    BuildAction,
+    BuildCheck,
+    Constraint,
+    Expression,
+    ExternalFunction,
+    Objective,
+    Param,
+    RangeSet,
+    Set,
+    SetOf,
+    SOSConstraint,
+    Suffix,
+    Var,
+)
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.core.directions import active_constraints, check_metrics
+from pyomo_snd.core.lazy import LazyComponent
+from pyomo_snd.core.network import SensorNetwork, networks
+from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.errors import InputError, UnsupportedError, listed
+from pyomo_snd.solvers.engine.program import Program, SpecialOrderedSet
+
+_READ = {Block, Constraint, Objective, SOSConstraint}
+_INERT = {
+    Var,
+    BooleanVar,
+    Param,
+    Set,
+    SetOf,
+    RangeSet,
+    Expression,
+    Suffix,
+    ExternalFunction,
+    BuildAction,
+    BuildCheck,
+}
+_INERT_NAMES = {"Port"}
+
+
+def read_model(model: BlockData, objective: bool = True) -> Program:
+    """The active parts of `model` as a program; without its `objective` if a study brings its own."""
+    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+        raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
+    program = Program(model)
+    program.components = [block for block in model.block_data_objects(active=True) if isinstance(block, LazyComponent)]
+    owners = [part.network for part in program.components if isinstance(part, Requirement)]
+    for network in {id(network): network for network in [*networks(model), *owners]}.values():
+        _add_network(program, network)
+    for component in program.components:
+        program.columns(component.oracle_variables())
+    add_block(program, model)
+    objectives = list(model.component_data_objects(Objective, active=True)) if objective else []
+    if len(objectives) > 1:
+        raise InputError(f"the model has several active objectives ({listed(o.name for o in objectives)}); keep one")
+    for aim in objectives:
+        program.aim(aim.expr, aim.sense, aim.name)
+    check_metrics(model, [model])
+    return program
+
+
+def _add_network(program: Program, network: SensorNetwork) -> None:
+    columns, plant = program.columns(list(network.measured.values())), network.plant
+    for column, installed, allowed in zip(columns.tolist(), plant.installed, plant.allowed, strict=True):
+        if not program.integer[column]:
+            raise UnsupportedError(
+                f"{program.variables[column].name} is not binary; to solve a relaxation, "
+                "apply TransformationFactory('snd.explicit') and use a plain solver"
+            )
+        program.lower[column] = max(program.lower[column], float(installed))
+        program.upper[column] = min(program.upper[column], float(allowed))
+    program.networks.append((network, columns))
+
+
+def add_block(program: Program, block: BlockData, name: str | None = None) -> None:
+    """Add the active constraints of `block` to the program: under their own names, or all under `name`."""
+    for ctype in block.collect_ctypes(active=True) - _READ - _INERT:
+        if ctype.__name__ not in _INERT_NAMES:
+            for component in block.component_data_objects(ctype, active=True):
+                raise UnsupportedError(
+                    f"{component.name} is a {ctype.__name__}, which the solvers of pyomo_snd cannot honour; "
+                    "first apply the Pyomo transformation that turns it into constraints"
+                )
+    for constraint in active_constraints(block):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        program.constrain(name or constraint.name, lower, body, upper)
+    for special in block.component_data_objects(SOSConstraint, active=True):
+        if special.level not in (1, 2):
+            raise UnsupportedError(f"{special.name} is a special ordered set of level {special.level}; use 1 or 2")
+        members = [variable for variable, _ in sorted(special.get_items(), key=lambda item: item[1])]
+        program.special.append(SpecialOrderedSet(special.name, program.columns(members), special.level))

@@ -1,0 +1,80 @@
+"""What a solve returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pyomo_snd.core.design import Design
+from pyomo_snd.errors import InputError
+
+Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
+Stop = Literal["finished", "gap", "time_limit", "node_limit", "interrupted", "other"]
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """|objective − bound| / |objective|; None without both."""
+    if objective is None or bound is None:
+        return None
+    return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else math.inf
+
+
+def only_design(networks: Mapping[str, Design]) -> Design | None:
+    """The design of the one network, if there is a design."""
+    if len(networks) > 1:
+        raise InputError(f"the model has several networks; choose from `networks`: {', '.join(networks)}")
+    return next(iter(networks.values()), None)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a solve after `seconds`: the best objective so far, and the proved bound on it."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+    nodes: int
+    cuts: int
+
+    @property
+    def gap(self) -> float | None:
+        """The relative distance from the objective to the bound."""
+        return relative_gap(self.objective, self.bound)
+
+    def __str__(self) -> str:
+        best, bound = ("-" if number is None else f"{number:.8g}" for number in (self.objective, self.bound))
+        gap = "-" if self.gap is None else f"{self.gap:.2%}"
+        return f"{self.seconds:.1f} s  best {best}  bound {bound}  gap {gap}  nodes {self.nodes}  cuts {self.cuts}"
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of one solve.
+
+    `status` says what was found: `optimal` (proved to a relative gap of 1e-6), `feasible` (a checked design
+    without that proof), `infeasible` (proved), or `no_solution` (stopped before either). `stopped` says why the
+    solver stopped. `networks` has the design of each network by its name in the model, and `details` whatever
+    else this solver reports.
+    """
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    solver: str
+    seconds: float
+    nodes: int
+    cuts: int
+    stopped: Stop
+    networks: Mapping[str, Design] = field(default_factory=dict)
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def design(self) -> Design | None:
+        """The design of a model with one network; None if none was found."""
+        return only_design(self.networks)
+
+    @property
+    def gap(self) -> float | None:
+        """The relative distance from the objective to the bound."""
+        return relative_gap(self.objective, self.bound)

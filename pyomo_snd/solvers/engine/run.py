@@ -1,0 +1,145 @@
+"""The running state of one solve. Every solver reports here, and only this decides what is optimal."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.solvers.engine.result import Progress, Status, Stop
+from pyomo_snd.solvers.engine.task import Task
+
+_REPORT_EVERY = 0.2  # seconds between reports of progress, unless there is a better design
+
+
+@dataclass
+class Collection:
+    """Asks for every solution, up to `most`. Two are the same when they agree on the binary columns `identity`."""
+
+    identity: Ints
+    most: int
+    found: dict[bytes, Floats] = field(default_factory=dict)
+
+    def add(self, x: Floats) -> None:
+        """Keep `x` unless its like is known."""
+        self.found.setdefault(np.packbits(x[self.identity] > 0.5).tobytes(), x)
+
+
+class Run:
+    """A solver `offer`s points, `raise_bound`s, counts `nodes` and `cuts`, and polls `should_stop`.
+
+    All values are in the minimising sense and include the objective's offset. A solver that has ruled out
+    everything below `cutoff` calls `finish`.
+    """
+
+    def __init__(self, task: Task, options: Options, clock: Clock, parent: "Run | None" = None) -> None:
+        self.task, self.options, self.clock, self.parent = task, options, clock, parent
+        self.best: Floats | None = None
+        self.value = math.inf
+        self.bound = math.inf if task.is_empty else task.trivial_bound()
+        self.nodes = self.cuts = 0
+        self.details: dict[str, Any] = {}
+        self.history: list[Progress] = []
+        self.collection: Collection | None = None
+        """If set, solutions go there and `best` stays None."""
+        self.first_only = False
+        """Any solution will do."""
+        self.limit = math.inf
+        """No solution has this value or more."""
+        self._ceiling = math.inf
+        self._next_report = self._next_log = 0.0
+
+    @property
+    def cutoff(self) -> float:
+        """Only solutions below this are of interest."""
+        return min(self.value, self.limit)
+
+    def offer(self, x: Floats) -> bool:
+        """Check a point against the whole model, and keep it if it is the best so far. True if it was kept.
+
+        Metrics are given their true values first, so `x` need only hold the sensors and the user's variables.
+        """
+        solution = self.task.accepted(x)
+        if solution is not None and self.collection is not None:
+            self.collection.add(solution)
+        elif solution is not None and (value := self.task.program.value(solution)) < self.value:
+            self.best, self.value, self.bound = solution, value, min(self.bound, value)
+            self.report(force=True)
+            return True
+        return False
+
+    def raise_bound(self, bound: float) -> None:
+        """Record that no solution is below both `bound` and the cutoff."""
+        self.bound = max(self.bound, min(math.inf if bound >= self.limit else bound, self.value, self._ceiling))
+        self.report()
+
+    def finish(self) -> None:
+        """Record that the search is complete: the best solution is optimal, or there is none."""
+        self.raise_bound(math.inf)
+
+    def give_up_below(self, bound: float) -> None:
+        """Record that a part of the search, where solutions are `bound` or more, was dropped without proof."""
+        self._ceiling = min(self._ceiling, bound)
+
+    def within(self, gap: float) -> bool:
+        """Whether the bound is within the relative `gap` of the best value, or proves that there is no solution."""
+        if self.best is None:
+            return self.bound == math.inf
+        used = self.task.cost != 0
+        rounding = 1e-10 * float(np.abs(self.task.cost[used]).min()) if used.any() else 0.0
+        return self.value - self.bound <= gap * abs(self.value) + rounding
+
+    @property
+    def should_stop(self) -> bool:
+        """Whether the time is up, the user has interrupted, or the question is answered."""
+        if self.collection is not None and len(self.collection.found) >= self.collection.most:
+            return True
+        return not self.clock.remaining or (self.first_only and self.best is not None) or self.within(self.options.gap)
+
+    @property
+    def status(self) -> Status:
+        """What has been found and proved."""
+        if self.best is None:
+            return "infeasible" if self.bound == math.inf else "no_solution"
+        return "optimal" if self.within(tolerances.GAP) else "feasible"
+
+    @property
+    def stopped(self) -> Stop:
+        """Why the solver has stopped."""
+        if self.within(tolerances.GAP):
+            return "finished"
+        if self.within(self.options.gap):
+            return "gap"
+        if self.details.get("node_limit"):
+            return "node_limit"
+        return "interrupted" if self.clock.interrupted else "other" if self.clock.remaining else "time_limit"
+
+    def progress(self, nodes: int = 0, cuts: int = 0) -> Progress:
+        """The state now, in the sense of the user's objective."""
+        sign = self.task.program.sign
+        objective, bound = (
+            float(sign * number) + 0.0 if math.isfinite(number) else None for number in (self.value, self.bound)
+        )
+        return Progress(self.clock.elapsed, objective, bound, self.nodes + nodes, self.cuts + cuts)
+
+    def report(self, force: bool = False, nodes: int = 0, cuts: int = 0) -> None:
+        """Tell the log and the progress callback. `nodes` and `cuts` are those of a sub-solve that is under way."""
+        if self.parent is not None:
+            self.parent.report(False, self.nodes + nodes, self.cuts + cuts)
+            return
+        now = self.clock.elapsed
+        moved = not self.history or self.history[-1].bound != self.task.program.sign * self.bound
+        if force or now >= self._next_report or (moved and len(self.history) < 100):
+            progress = self.progress(nodes, cuts)
+            self._next_report = now + _REPORT_EVERY
+            if force or moved:
+                self.history.append(progress)
+            if self.options.progress:
+                self.options.progress(progress)
+            if self.options.tee and (force or now >= self._next_log):
+                self._next_log = now + 5 * _REPORT_EVERY
+                print(progress, flush=True)

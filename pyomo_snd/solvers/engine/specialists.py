@@ -1,0 +1,41 @@
+"""A formulation's own solver, as the general solvers see it. A component names one in `specialist_solver`."""
+
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
+
+from pyomo_snd.arrays import Floats
+from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.task import Task
+
+
+class Specialist(Protocol):
+    """The module of a specialist solver."""
+
+    def solve(self, run: Run) -> None:
+        """Solve the run's task, or refuse it by name."""
+
+    def suits(self, task: Task) -> bool:
+        """Whether `auto` should leave the whole task to this solver."""
+
+
+@runtime_checkable
+class Helper(Protocol):
+    """A specialist that can also help when another solver does the search."""
+
+    def offer_designs(self, run: Run) -> None:
+        """Give the run first designs, and a first bound."""
+
+    def propagator(self, task: Task) -> Callable[[Floats, Floats], bool]:
+        """A function that narrows the lower and upper bounds of a node, and is False if no solution is left in it."""
+
+
+def specialists(task: Task) -> dict[str, Specialist]:
+    """The specialists that the task's components name."""
+    names = filter(None, (lazy.component.specialist_solver for lazy in task.lazies))
+    return {name: registry.backend(name).load() for name in names}
+
+
+def helpers(task: Task) -> list[Helper]:
+    """Those of the task's specialists that can help another solver."""
+    return [specialist for specialist in specialists(task).values() if isinstance(specialist, Helper)]

@@ -1,0 +1,205 @@
+"""A program made ready for one solve: arrays, and an oracle for each lazy component."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.core.explicit import explicit_algebra
+from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
+from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row
+from pyomo_snd.errors import UnsupportedError
+from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.program import Linear, Nonlinear, Program, SpecialOrderedSet
+from pyomo_snd.solvers.engine.reading import add_block
+
+
+@dataclass(frozen=True, eq=False)
+class Lazy:
+    """An oracle and the `columns` of its points. `written` means that algebra in the task already says it all."""
+
+    component: LazyComponent
+    oracle: Oracle
+    columns: Ints
+    written: bool
+
+    def placed(self, rows: list[Row]) -> list[Row]:
+        """The oracle's rows, on the task's columns."""
+        return [Row(self.columns[row.index], row.coef, row.lower) for row in rows]
+
+
+class Task:
+    """Minimise `cost @ x + offset` subject to `lower`, `upper`, `integer`, `linear`, `nonlinear`, `special`, `lazies`.
+
+    Constraints on one variable are folded into the bounds, which may then cross: see `is_empty`.
+    """
+
+    def __init__(self, program: Program, clock: Clock | None = None) -> None:
+        self._read(program)
+        coupled = np.zeros(len(program), dtype=bool)
+        for index in [np.flatnonzero(self.cost), *(row.index for row in self.linear), *(s.index for s in self.special)]:
+            coupled[index] = True
+        self._contexts = {
+            id(component): Context(
+                bounds=lambda variable: (
+                    self.lower[program.column(variable)],
+                    self.upper[program.column(variable)],
+                ),
+                coupled=lambda variable: bool(coupled[program.column(variable)]),
+                memory=program.memory.setdefault(id(component), {}),
+                components=program.components,
+                remaining=lambda: math.inf if clock is None else clock.remaining,
+            )
+            for component in program.components
+        }
+        self.lazies: list[Lazy] = []
+        for component in program.components if not self.is_empty else ():
+            if (oracle := component.make_oracle(self._contexts[id(component)])) is not None:
+                columns = program.columns(component.oracle_variables())
+                if isinstance(oracle, MonotoneOracle):
+                    columns, oracle.remaining = columns[: len(oracle.plant)], self._contexts[id(component)].remaining
+                self.lazies.append(Lazy(component, oracle, columns, component.is_explicit))
+        self.sensors = program.sensors
+        others = self.lower < self.upper
+        others[self.sensors] = False
+        others[[program.column(part.level) for part in program.components if isinstance(part, Metric)]] = False
+        self.other_columns = np.flatnonzero(others)
+        """The free columns that the sensors do not determine. Without any, a design is a whole solution."""
+
+    def _read(self, program: Program) -> None:
+        self.program = program
+        self.cost, self.offset = program.cost, program.offset
+        self.lower, self.upper = np.array(program.lower), np.array(program.upper)
+        self.integer = np.array(program.integer, dtype=bool)
+        self.linear: list[Linear] = [row for row in program.linear if len(row.index) > 1]
+        self.nonlinear: list[Nonlinear] = program.nonlinear
+        self.special: list[SpecialOrderedSet] = program.special
+        impossible = False
+        for row in program.linear:
+            if len(row.index) == 1:
+                column, ends = row.index[0], sorted((row.lower / row.coef[0], row.upper / row.coef[0]))
+                self.lower[column], self.upper[column] = (
+                    max(self.lower[column], ends[0]),
+                    min(self.upper[column], ends[1]),
+                )
+            slack = tolerances.REQUIREMENT
+            impossible |= row.lower > row.upper or (
+                not len(row.index) and not row.lower - slack <= 0 <= row.upper + slack
+            )
+        self.lower[self.integer] = np.ceil(self.lower[self.integer] - tolerances.REQUIREMENT)
+        self.upper[self.integer] = np.floor(self.upper[self.integer] + tolerances.REQUIREMENT)
+        touching = (self.lower > self.upper) & np.isclose(self.lower, self.upper, rtol=1e-15, atol=0)
+        self.lower[touching] = self.upper[touching]
+        self.is_empty = impossible or bool((self.lower > self.upper).any())
+        """Whether the bounds alone leave no solution. Solvers are never given such a task."""
+        self._exact = [bool(self.integer[row.index].all()) for row in self.linear]
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def with_algebra(self, explicit: bool = False) -> "Task":
+        """A task with more columns and rows: what the components offer to help, or else their `explicit` forms."""
+        program, lazies = self.program.copy(), []
+        for lazy in self.lazies:
+            if not lazy.written:
+                block = explicit_algebra(lazy.component) if explicit else scratch_block()
+                written = explicit or lazy.component.write_for_solver(block, self._contexts[id(lazy.component)])
+                add_block(program, block, lazy.component.name)
+                program.memory.setdefault("blocks", {})[id(lazy.component)] = block  # its variables need their block
+                lazy = replace(lazy, written=written)
+            lazies.append(lazy)
+        task = copy.copy(self)
+        task._read(program)
+        task.lazies = lazies
+        return task
+
+    def require_linear(self, solver: str) -> None:
+        """Refuse, by name, what is not a linear constraint or a lazy component."""
+        reasons = [f"{curve.name}, which is not linear" for curve in self.nonlinear]
+        for reason in reasons + [f"{special.name}, which is a special ordered set" for special in self.special]:
+            raise UnsupportedError(f"the solver {solver} cannot honour {reason}; use scip")
+
+    def trivial_bound(self) -> float:
+        """The least objective that the variables' bounds allow."""
+        used = self.cost != 0
+        return self.offset + float(self.cost[used] @ np.where(self.cost > 0, self.lower, self.upper)[used])
+
+    def rounded(self, x: Floats) -> Floats:
+        """The task's columns of `x`, within bounds and with integers made whole."""
+        x = np.clip(x[: len(self)], self.lower, self.upper)
+        return np.where(self.integer, np.rint(x), x) + 0.0
+
+    def completed(self, x: Floats) -> Floats:
+        """`x` rounded, with every metric at its true value, which may be outside its bounds."""
+        x = self.rounded(x)
+        for lazy in self.lazies:
+            if not isinstance(lazy.oracle, MonotoneOracle):
+                point = x[lazy.columns]
+                lazy.oracle.complete(point)
+                x[lazy.columns] = point
+        if self.program.nonlinear_objective:
+            column, _, formula = self.program.nonlinear_objective
+            x[column] = self.program.evaluate(formula, x)
+        return x
+
+    def rows_hold(self, x: Floats) -> bool:
+        """Whether `x` satisfies every constraint that is not lazy."""
+        if not all(row.holds(x, exact) for row, exact in zip(self.linear, self._exact, strict=True)):
+            return False
+        curves_hold = all(self.program.satisfies(curve, x) for curve in self.nonlinear)
+        return curves_hold and all(special.holds(x) for special in self.special)
+
+    def accepted(self, x: Floats) -> Floats | None:
+        """`x`, completed, if that is a solution."""
+        x = self.rounded(x)
+        if not all(
+            lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies if isinstance(lazy.oracle, MonotoneOracle)
+        ):
+            return None
+        if self._is_solution(completed := self.completed(x)):
+            return completed
+        # In a model that was made explicit, a metric's true value may be more than the algebra's other variables show.
+        return x if any(lazy.written for lazy in self.lazies) and self._is_solution(x) else None
+
+    def _is_solution(self, x: Floats) -> bool:
+        slack = tolerances.REQUIREMENT * np.abs(x)
+        within = np.isfinite(x).all() and (self.lower - slack <= x).all() and (x <= self.upper + slack).all()
+        return bool(within) and self.rows_hold(x) and self.lazies_hold(x)
+
+    def lazies_hold(self, x: Floats) -> bool:
+        """Whether every oracle accepts the rounded point `x` as it is."""
+        return all(lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies)
+
+    def initial_rows(self) -> list[Row]:
+        """The cuts to start with."""
+        return [row for lazy in self.lazies if not lazy.written for row in lazy.placed(lazy.oracle.initial())]
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Cuts that the fractional point `x` violates."""
+        x = np.clip(x, self.lower, self.upper)
+        return [
+            row
+            for lazy in self.lazies
+            if not lazy.written
+            for row in lazy.placed(lazy.oracle.separate(x[lazy.columns]))
+        ]
+
+    def enforce(self, x: Floats) -> list[Row] | None:
+        """Cuts that remove the rounded point `x`, or None if it needs no removing.
+
+        Besides the oracles' cuts, these catch a row on binaries, such as a budget, that a solver's tolerance let by.
+        """
+        failing = [lazy for lazy in self.lazies if not lazy.oracle.feasible(x[lazy.columns])]
+        rows = [row for lazy in failing for row in lazy.placed(lazy.oracle.enforce(x[lazy.columns]))]
+        for row, exact in zip(self.linear, self._exact, strict=True):
+            if exact and not row.holds(x, True) and self.is_binary(row.index):
+                rows.append(Row.excluding(x, row.index))
+        return rows if rows or failing else None
+
+    def is_binary(self, columns: Ints) -> bool:
+        """Whether each of the columns can only be 0 or 1."""
+        return bool((self.integer[columns] & (self.lower[columns] >= 0) & (self.upper[columns] <= 1)).all())

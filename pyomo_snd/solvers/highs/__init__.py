@@ -1,0 +1,1 @@
+"""A loop of solves and cuts on HiGHS."""

@@ -1,0 +1,168 @@
+"""The same cuts on HiGHS, which has no working lazy-constraint callback: solve, cut, and solve again."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats
+from pyomo_snd.core.oracle import Row
+from pyomo_snd.errors import InputError, SndError, UnsupportedError
+from pyomo_snd.solvers.conic.outer import outer_approximation
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.program import Linear
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.task import Task
+
+_STALLED_ROUNDS = 5  # rounds of cuts on the relaxation that may pass without moving its bound
+_NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound)
+_STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt, HighsModelStatus.kSolutionLimit)
+
+
+def solve(run: Run) -> None:
+    """Solve with lazy cuts."""
+    if run.task.nonlinear or run.task.special:  # refused now, or a lucky first design would hide it
+        outer_approximation(run, run.task, cones=True).require_linear("highs")
+    heuristics = Heuristics(run)
+    heuristics.start()
+    if not run.should_stop:
+        _Loop(run, run.task.with_algebra(), heuristics).solve()
+
+
+def solve_explicit(run: Run) -> None:
+    """Solve the explicit algebra, if it is linear or conic. The oracles only check the answers."""
+    _Loop(run, run.task.with_algebra(explicit=True), None).solve()
+
+
+class _Loop:
+    def __init__(self, run: Run, task: Task, heuristics: Heuristics | None) -> None:
+        task = outer_approximation(run, task, cones=True)
+        task.require_linear(run.options.solver)
+        self.run, self.task, self.heuristics = run, task, heuristics
+        self.scale = scale_of(task.cost)
+        self.candidates: list[Floats] = []
+        self.known: set[tuple[bytes, bytes, float]] = set()
+        self.error: BaseException | None = None
+        self.highs = highs = highspy.Highs()
+        settings = {"output_flag": False, "mip_rel_gap": run.options.gap / 2, "mip_abs_gap": 0.0}
+        settings |= {"mip_feasibility_tolerance": tolerances.FEASIBILITY / 10, **run.options.options}
+        for name, value in settings.items():
+            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
+
+    def solve(self) -> None:
+        run, task, highs = self.run, self.task, self.highs
+        if task.is_empty or not len(task):
+            if not task.is_empty:
+                run.offer(np.zeros(0))
+            run.finish()
+            return
+        columns = np.arange(len(task), dtype=np.int32)
+        highs.addVars(len(task), task.lower, task.upper)
+        highs.changeColsCost(len(task), columns, task.cost * self.scale)
+        highs.changeObjectiveOffset(task.offset * self.scale)
+        self._add_linear(task.linear)
+        self._add_cuts(task.initial_rows())
+        if self.heuristics:
+            self._cut_the_relaxation(self.heuristics)
+        highs.changeColsIntegrality(len(task), columns, task.integer.astype(np.uint8))
+        highs.cbMipImprovingSolution += lambda event: self.candidates.append(np.array(event.data_out.mip_solution))
+        highs.cbMipInterrupt += self._watch
+        while not run.should_stop and self._solve_and_cut():
+            pass
+
+    def _add_linear(self, rows: Sequence[Linear]) -> None:
+        if rows:
+            scales = [scale_of(row.coef) for row in rows]
+            lower, upper = np.array([(row.lower, row.upper) for row in rows]).T * scales
+            starts = np.cumsum([0, *(len(row.index) for row in rows)])
+            index = np.concatenate([row.index for row in rows])
+            coef = np.concatenate([row.coef * scale for row, scale in zip(rows, scales, strict=True)])
+            status = self.highs.addRows(len(rows), lower, upper, len(index), starts[:-1], index, coef)
+            if status == highspy.HighsStatus.kError:
+                raise SndError("HiGHS refused a constraint whose numbers are too large; scale the model")
+
+    def _add_cuts(self, cuts: list[Row]) -> bool:
+        """Add the cuts that are new. True if there were any."""
+        new = {key: cut for cut in cuts if (key := cut.key()) not in self.known}
+        self.known.update(new)
+        self._add_linear([Linear("cut", cut.index, cut.coef, cut.lower, math.inf) for cut in new.values()])
+        self.run.cuts += len(new)
+        return bool(new)
+
+    def _optimise(self) -> Any:
+        # HiGHS counts a MIP's time from this call, and an LP's from its own creation.
+        spent = 0.0 if len(self.highs.getLp().integrality_) else self.highs.getRunTime()
+        self.highs.setOptionValue("time_limit", spent + self.run.clock.remaining + 0.01)
+        self.highs.run()
+        if self.error is not None:
+            raise self.error
+        return self.highs.getModelStatus()
+
+    def _cut_the_relaxation(self, heuristics: Heuristics) -> None:
+        """Cuts are far cheaper to gather on the linear relaxation than from whole MIP solves."""
+        run, last, stalled = self.run, -math.inf, 0
+        while not run.should_stop and stalled < _STALLED_ROUNDS and self._optimise() == HighsModelStatus.kOptimal:
+            bound = self.highs.getObjectiveValue() / self.scale
+            run.raise_bound(bound)
+            x = np.array(self.highs.getSolution().col_value)
+            stalled, last = stalled + 1 if bound - last <= 1e-4 * abs(bound) else 0, bound
+            if not self._add_cuts(self.task.separate(x)) or stalled == _STALLED_ROUNDS:
+                heuristics.round(x)
+                return
+
+    def _watch(self, event: Any) -> None:
+        try:
+            if self.candidates and self.run.first_only:
+                self.run.offer(self.candidates[-1])
+            self._pass_bound(event.data_out.mip_dual_bound)
+        except BaseException as error:
+            self.error = error
+        event.interrupt(self.error is not None or self.run.should_stop)
+
+    def _pass_bound(self, bound: float) -> None:
+        self.run.raise_bound(min(bound / self.scale, self.run.cutoff) if bound < math.inf else -math.inf)
+
+    def _solve_and_cut(self) -> bool:
+        """Solve the MIP and cut off what it found wrongly. True if it should be solved again."""
+        run, task, highs = self.run, self.task, self.highs
+        self.candidates.clear()
+        highs.clearSolver()
+        is_mip = bool(task.integer.any())
+        if is_mip:
+            highs.setOptionValue("objective_bound", run.cutoff * self.scale)
+        status, info = self._optimise(), highs.getInfo()
+        run.nodes += max(info.mip_node_count, 0)
+        either = status == HighsModelStatus.kUnboundedOrInfeasible
+        if status in _NO_SOLUTION or (either and math.isfinite(task.trivial_bound())):
+            run.finish()
+            return False
+        if either or status == HighsModelStatus.kUnbounded:
+            raise UnsupportedError(
+                "the objective has no bound, unless the model is infeasible; give its variables bounds"
+            )
+        if status != HighsModelStatus.kOptimal and status not in _STOPPED:
+            raise SndError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        if status == HighsModelStatus.kOptimal:
+            self.candidates.append(np.array(highs.getSolution().col_value))
+        if is_mip or status == HighsModelStatus.kOptimal:
+            self._pass_bound(info.mip_dual_bound if is_mip else info.objective_function_value)
+        added = False
+        for raw in reversed(self.candidates):
+            x = task.rounded(raw)
+            run.offer(x)
+            if not run.should_stop and (rows := task.enforce(x)):
+                added |= self._add_cuts(rows)
+                if self.heuristics:
+                    self.heuristics.round(x)
+        if status != HighsModelStatus.kOptimal or run.should_stop:
+            return False
+        if not added and not len(run.task.other_columns):
+            # The point is wrong only within HiGHS's tolerances, and its design has been offered at its true value.
+            return self._add_cuts([Row.excluding(self.candidates[-1], task.sensors)])
+        return added

@@ -1,0 +1,225 @@
+"""What SCIP calls during its search: the constraint handler, a heuristic, and a watcher of progress."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, SCIP_STAGE
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats
+from pyomo_snd.core.oracle import Row
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.task import Task
+
+_CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
+_ENOUGH_CUTS = 2  # for one round
+_FOR_DESIGNS = 0.3  # the share of the time that the heuristics may take
+
+
+class Callbacks:
+    """The state that the callbacks share."""
+
+    def __init__(
+        self, scip: pyscipopt.Model, variables: list[Any], run: Run, task: Task, heuristics: Heuristics | None
+    ) -> None:
+        self.scip, self.variables, self.run, self.task, self.heuristics = (
+            scip,
+            variables,
+            run,
+            task,
+            heuristics,
+        )
+        self.earlier_nodes = run.nodes
+        self.error: BaseException | None = None
+        self._scale = scale_of(task.cost)
+        self._limit = math.inf
+
+    def reraise(self) -> None:
+        """Raise the exception that a callback met, as itself. Through SCIP it would be an "unspecified error"."""
+        if self.error is not None:
+            raise self.error
+
+    def point(self, solution: Any = None) -> Floats:
+        """The values of a solution; by default, of the current relaxation."""
+        value = self.scip.getSolVal
+        return np.array([value(solution, variable) for variable in self.variables])
+
+    def add(self, rows: list[Row], force: bool) -> bool:
+        """Add cuts to the relaxation and to SCIP's pool. True if that shows the node to be infeasible."""
+        scip, variables, infeasible = self.scip, self.variables, False
+        rows = list({cut.key(): cut for cut in rows}.values())
+        for cut in rows:
+            row = scip.createEmptyRowUnspec(lhs=cut.lower, rhs=None, local=False, removable=True)
+            scip.cacheRowExtensions(row)
+            for column, coef in zip(cut.index.tolist(), cut.coef.tolist(), strict=True):
+                scip.addVarToRow(row, variables[column], coef)
+            scip.flushRowExtensions(row)
+            infeasible |= scip.addCut(row, forcecut=force)
+            scip.addPoolCut(row)
+            scip.releaseRow(row)
+        self.run.cuts += len(rows)
+        return infeasible
+
+    def tighten(self) -> None:
+        """Let SCIP prune with the best design known, which it may not have found itself."""
+        limit = (self.run.cutoff - self.task.offset) * self._scale
+        if limit < self._limit:
+            self._limit = limit
+            self.scip.setObjlimit(limit)
+
+    def pass_bound(self) -> None:
+        """Tell the run SCIP's bound."""
+        bound = self.scip.getDualbound()
+        if self.scip.isInfinity(abs(bound)):
+            bound = math.copysign(math.inf, bound)
+        self.run.raise_bound(math.inf if bound >= self._limit else self.unscaled(bound))
+
+    def unscaled(self, objective: float) -> float:
+        """One of SCIP's objective values in the run's terms."""
+        return objective / self._scale + self.task.offset
+
+
+def _guarded(on_error: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make a callback store an exception and stop the search, with a result that proves nothing."""
+
+    def decorate(callback: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(callback)
+        def guarded(self: Any, *args: Any) -> dict[str, Any]:
+            shared = self.shared
+            try:
+                if shared.error is None:
+                    return {"result": callback(self, *args)}
+            except BaseException as error:
+                shared.error = error
+            if shared.scip.getStage() != SCIP_STAGE.INITSOLVE:
+                shared.scip.interruptSolve()
+            return {"result": on_error}
+
+        return guarded
+
+    return decorate
+
+
+class CutHandler(pyscipopt.Conshdlr):
+    """Judges integer points, and separates cuts at integer and fractional ones."""
+
+    def __init__(self, shared: Callbacks) -> None:
+        self._forced: set[tuple[bytes, bytes, float]] = set()
+        self.shared = shared
+
+    def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
+        """Tell SCIP that moving any of these variables either way may break a constraint that it cannot see."""
+        shared = self.shared
+        watched = [shared.task.sensors, *(lazy.columns for lazy in shared.task.lazies)]
+        if shared.run.collection is not None:
+            watched.append(shared.run.collection.identity)
+        for column in np.unique(np.concatenate(watched)).tolist():
+            variable = shared.variables[column]
+            if constraint is None or not constraint.isOriginal():
+                variable = self.model.getTransformedVar(variable)
+            self.model.addVarLocksType(variable, locktype, positive + negative, positive + negative)
+
+    @_guarded(SCIP_RESULT.INFEASIBLE)
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> Any:
+        shared = self.shared
+        x = shared.task.rounded(shared.point(solution))
+        if not shared.task.lazies_hold(x):
+            return SCIP_RESULT.INFEASIBLE
+        shared.run.offer(x)
+        accepted = shared.run.collection is None and shared.run.task.rows_hold(x)
+        return SCIP_RESULT.FEASIBLE if accepted else SCIP_RESULT.INFEASIBLE
+
+    @_guarded(SCIP_RESULT.DIDNOTRUN)
+    def conssepalp(self, constraints: Any, useful: int) -> Any:
+        shared = self.shared
+        shared.pass_bound()  # SCIP has no event for a round of cuts
+        if shared.run.should_stop or all(lazy.written for lazy in shared.task.lazies):
+            return SCIP_RESULT.DIDNOTRUN
+        if self.model.getNCuts() >= _ENOUGH_CUTS:  # from the pool: solving the LP again is cheaper than a search
+            return SCIP_RESULT.DIDNOTRUN
+        if not (rows := shared.task.separate(shared.point())):
+            return SCIP_RESULT.DIDNOTFIND
+        return SCIP_RESULT.CUTOFF if shared.add(rows, force=False) else SCIP_RESULT.SEPARATED
+
+    @_guarded(SCIP_RESULT.CUTOFF)
+    def consenfolp(self, constraints: Any, useful: int, infeasible: bool) -> Any:
+        return SCIP_RESULT.INFEASIBLE if infeasible else self._enforce(has_lp=True)
+
+    @_guarded(SCIP_RESULT.CUTOFF)
+    def consenfops(self, constraints: Any, useful: int, infeasible: bool, worse: bool) -> Any:
+        if worse:
+            return SCIP_RESULT.DIDNOTRUN
+        return SCIP_RESULT.INFEASIBLE if infeasible else self._enforce(has_lp=False)
+
+    def _enforce(self, has_lp: bool) -> Any:
+        shared, run = self.shared, self.shared.run
+        raw = shared.point()
+        x = shared.task.rounded(raw)
+        run.offer(x)
+        rows = shared.task.enforce(x)
+        if rows is None and run.collection is not None:
+            rows = [Row.excluding(x, run.collection.identity)]
+        if rows is None and run.task.rows_hold(x):
+            return SCIP_RESULT.FEASIBLE
+        # A cut that was forced before and is missed again is one that the LP's tolerance lets through.
+        biting = {row.key(): row for row in rows or () if row.violation(raw) > 2 * tolerances.FEASIBILITY}
+        rows = [row for key, row in biting.items() if key not in self._forced or row.violation(raw) > _CLEARLY]
+        self._forced.update(key for key, row in biting.items() if row.violation(raw) <= _CLEARLY)
+        if rows and has_lp:
+            return SCIP_RESULT.CUTOFF if shared.add(rows, force=True) else SCIP_RESULT.SEPARATED
+        # No cut bites, as the point is wrong only within SCIP's tolerances. Have SCIP branch while it can.
+        if self.model.getPseudoBranchCands()[1]:
+            return SCIP_RESULT.INFEASIBLE
+        if not has_lp and len(run.task.other_columns):
+            return SCIP_RESULT.SOLVELP
+        if not run.task.integer[run.task.other_columns].all():
+            run.give_up_below(shared.task.program.value(raw))
+        return SCIP_RESULT.CUTOFF
+
+
+class Rounding(pyscipopt.Heur):
+    """Looks for designs near the relaxation: often at first, then after every so many relaxations."""
+
+    def __init__(self, shared: Callbacks) -> None:
+        self.shared = shared
+        self._calls, self._next, self._seconds = 0, 8, 0.0
+
+    @_guarded(SCIP_RESULT.DIDNOTRUN)
+    def heurexec(self, timing: Any, infeasible: bool) -> Any:
+        shared = self.shared
+        self._calls += 1
+        solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
+        start = shared.run.clock.elapsed
+        due = self._calls >= self._next and self._seconds <= _FOR_DESIGNS * max(start, 1.0)
+        if shared.heuristics and solved and due and not shared.run.should_stop:
+            self._next = self._calls + min(8 + self._calls // 8, 40)
+            shared.heuristics.round(x := shared.point())
+            shared.heuristics.improve(x)
+            self._seconds += shared.run.clock.elapsed - start
+        shared.tighten()
+        return SCIP_RESULT.DIDNOTFIND
+
+
+class Watcher(pyscipopt.Eventhdlr):
+    """Passes on the bound, and stops the search when the run says so. Python sees Ctrl-C only while here."""
+
+    def __init__(self, shared: Callbacks, events: int) -> None:
+        self.shared, self._events = shared, events
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(self._events, self)
+
+    @_guarded(None)
+    def eventexec(self, event: Any) -> None:
+        shared = self.shared
+        if self.model.getStage() == SCIP_STAGE.SOLVING:
+            shared.run.nodes = shared.earlier_nodes + self.model.getNTotalNodes()
+            shared.pass_bound()
+        if shared.run.should_stop:
+            self.model.interruptSolve()

@@ -1,0 +1,189 @@
+"""Branch and cut on SCIP: one search tree, with the requirements in a constraint handler."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
+
+from pyomo_snd.core.oracle import MonotoneOracle
+from pyomo_snd.errors import InputError, SndError, UnsupportedError
+from pyomo_snd.solvers.conic.cuts import ConeOracle
+from pyomo_snd.solvers.conic.outer import outer_approximation
+from pyomo_snd.solvers.engine.expressions import FUNCTIONS, rebuild
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.task import Task
+from pyomo_snd.solvers.scip.callbacks import Callbacks, CutHandler, Rounding, Watcher
+
+_ALWAYS: dict[str, Any] = {
+    "display/verblevel": 0,
+    "misc/catchctrlc": False,  # SCIP would print to standard output; the clock handles Ctrl-C
+    "nlp/disable": True,  # the bundled Ipopt can abort the process on large cone models
+    "constraints/nonlinear/varboundrelax": "b",  # else rounding in propagation can cut off the optimum of a cone model
+    # These cannot see the constraint handler, and would draw wrong conclusions from the rows alone.
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+}
+
+
+_WITH_CUTS: dict[str, Any] = {
+    # A round of the oracles' cuts costs more than a node, so branch soon and take cuts from the pool first.
+    "separating/maxrounds": 2,
+    "separating/maxstallroundsroot": 30,
+    "separating/poolfreq": 1,
+    # Cuts of one key stream are nearly parallel, and yet all of them help. SCIP would take just one in each round.
+    "cutselection/hybrid/minortho": 0.0,
+    "cutselection/hybrid/minorthoroot": 0.0,
+    # The cuts are knapsacks and covers. Rounding their sums at every node closes much of the gap that they leave.
+    "separating/aggregation/freq": 1,
+    "separating/aggregation/expbackoff": 1,
+    "separating/aggregation/maxbounddist": 1.0,
+    "separating/cmir/freq": 1,
+    "separating/knapsackcover/freq": 1,
+    "separating/zerohalf/freq": 5,
+}
+_BOUND_FIRST: dict[str, Any] = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
+_LARGE_FORM = 5_000  # with more added variables than this, SCIP's presolve overruns the time limit and gains nothing
+
+
+def solve(run: Run) -> None:
+    """Solve with lazy cuts."""
+    heuristics = Heuristics(run)
+    heuristics.start()
+    if not run.should_stop:
+        branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), heuristics)
+
+
+def solve_explicit(run: Run) -> None:
+    """Solve the explicit algebra. The oracles only check the answers."""
+    branch_and_cut(run, outer_approximation(run, run.task.with_algebra(explicit=True), cones=False), None)
+
+
+def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
+    """Search `task`, which is the run's own with more algebra, for solutions below the run's cutoff."""
+    if task.is_empty:
+        run.finish()
+        return
+    scip = pyscipopt.Model()
+    try:
+        _configure(scip, run, task)
+        callbacks = Callbacks(scip, _write(scip, task), run, task, heuristics)
+        _attach(scip, callbacks)
+        callbacks.tighten()
+        if math.isfinite(run.clock.remaining):
+            scip.setParam("limits/time", run.clock.remaining + 0.01)
+        scip.optimize()
+        callbacks.reraise()
+        _conclude(scip, callbacks)
+    finally:
+        scip.free()
+
+
+def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
+    if any(not lazy.written for lazy in task.lazies):
+        mostly_cuts = _is_mostly_cuts(run, task)
+        if mostly_cuts:
+            # There are hardly any rows yet, so SCIP's own presolve and heuristics have nothing to work on.
+            scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+            scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            if run.best is not None:
+                scip.setParams(_BOUND_FIRST)
+        if mostly_cuts or not len(task.other_columns):  # else more rounds are the only way to a continuous optimum
+            scip.setParams(_WITH_CUTS)
+    if len(task) - len(run.task) > _LARGE_FORM and run.options.solver != "scip-explicit":
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+    if any(isinstance(lazy.oracle, ConeOracle) for lazy in task.lazies):
+        scip.setParam("numerics/lpfeastolfactor", 0.01)  # else the LP lets a slightly violated eigenvector cut through
+    scip.setParams(_ALWAYS)
+    for name, value in run.options.options.items():
+        try:
+            scip.setParam(name, value)
+        except (KeyError, ValueError, TypeError) as error:
+            raise InputError(f"SCIP has no parameter {name!r} that takes {value!r}") from error
+
+
+def _is_mostly_cuts(run: Run, task: Task) -> bool:
+    """Whether the work is in the cuts on the sensors. The user may have a few variables, if a design is known."""
+    if len(task) > len(run.task):
+        return False
+    on_sensors = all(isinstance(lazy.oracle, MonotoneOracle) for lazy in task.lazies)
+    modest = len(task.other_columns) <= len(task.sensors) and not task.nonlinear and not task.special
+    return not len(task.other_columns) or (on_sensors and modest and run.best is not None)
+
+
+def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
+    def finite(number: float) -> float | None:
+        return number if math.isfinite(number) else None
+
+    costs = (task.cost * scale_of(task.cost)).tolist()
+    variables = [
+        scip.addVar(
+            vtype="C" if not whole else "B" if low >= 0 and up <= 1 else "I",
+            lb=finite(low),
+            ub=finite(up),
+            obj=cost,
+        )
+        for low, up, whole, cost in zip(task.lower.tolist(), task.upper.tolist(), task.integer, costs, strict=True)
+    ]
+
+    def constrain(lower: float, body: Any, upper: float) -> None:
+        if math.isfinite(lower) or math.isfinite(upper):
+            scip.addCons(pyscipopt.ExprCons(body, lhs=finite(lower), rhs=finite(upper)))
+
+    def linear(index: np.ndarray, coef: np.ndarray) -> Any:
+        return pyscipopt.quicksum(c * variables[i] for i, c in zip(index.tolist(), coef.tolist(), strict=True))
+
+    for row in task.linear:
+        scale = scale_of(row.coef)
+        constrain(scale * row.lower, linear(row.index, scale * row.coef), scale * row.upper)
+    for cut in task.initial_rows():
+        constrain(cut.lower, linear(cut.index, cut.coef), math.inf)
+    functions = {name: _function(name) for name in FUNCTIONS}
+    for curve in task.nonlinear:
+        body = rebuild(curve.body, lambda variable: variables[task.program.column(variable)], functions, curve.name)
+        constrain(curve.lower, body, curve.upper)
+    for special in task.special:
+        add = scip.addConsSOS1 if special.level == 1 else scip.addConsSOS2
+        add([variables[column] for column in special.index], list(range(len(special.index))))
+    return variables
+
+
+def _function(name: str) -> Any:
+    return lambda argument: getattr(math if isinstance(argument, float) else pyscipopt, name)(argument)
+
+
+def _attach(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
+    handler = CutHandler(callbacks)
+    # The lowest priorities: SCIP asks the handler only about points that satisfy everything else.
+    scip.includeConshdlr(
+        handler,
+        "requirements",
+        "lazy requirements",
+        enfopriority=-9_000_000,
+        chckpriority=-9_000_000,
+        sepapriority=1,
+        sepafreq=1,
+    )
+    scip.addPyCons(scip.createCons(handler, "requirements", propagate=False))
+    timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
+    scip.includeHeur(Rounding(callbacks), "snd", "designs near the relaxation", "S", timingmask=timing)
+    events = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODEFOCUSED
+    scip.includeEventhdlr(Watcher(callbacks, events), "snd", "progress, limits and Ctrl-C")
+
+
+def _conclude(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
+    run, status = callbacks.run, scip.getStatus()
+    run.nodes = callbacks.earlier_nodes + scip.getNTotalNodes()
+    if status == "infeasible" or (status == "inforunbd" and math.isfinite(run.task.trivial_bound())):
+        run.finish()
+    elif status in ("unbounded", "inforunbd"):
+        raise UnsupportedError("the objective has no bound, unless the model is infeasible; give its variables bounds")
+    elif status == "unknown":
+        raise SndError("SCIP stopped without a reason")
+    else:
+        callbacks.pass_bound()

@@ -1,0 +1,53 @@
+"""Checking a solution on a model that no solver has touched."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pyomo.core import Objective, value
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd import tolerances
+from pyomo_snd.errors import SndError
+from pyomo_snd.solvers.engine.driver import checked_designs
+from pyomo_snd.solvers.engine.reading import read_model
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A solution's true figures. With several networks, a sensor is named `network.stream`."""
+
+    objective: float
+    sensors: tuple[str, ...]
+    cost: float | None
+
+
+def check(model: BlockData, values: Mapping[str, float]) -> Checked:
+    """Judge the `values` of the variables, by name, with the exact analysis. Raise an error on the first fault."""
+    program = read_model(model, objective=False)
+    objective = next(model.component_data_objects(Objective, active=True), None)
+    if objective is not None:
+        program.columns_in(objective.expr)
+    lower, upper, integer = np.array(program.lower), np.array(program.upper), np.array(program.integer, dtype=bool)
+    idle = np.clip(0, lower, upper)  # a solver gives no value to a variable that nothing uses
+    x = np.array([values.get(variable.name, other) for variable, other in zip(program.variables, idle, strict=True)])
+    for column in np.flatnonzero(integer & (np.abs(x - np.rint(x)) > 10 * tolerances.FEASIBILITY)):
+        raise SndError(f"{program.variables[column].name} is {x[column]:g}, which is not a whole number")
+    x = np.where(integer, np.rint(x), x)
+    designs = checked_designs(program, x)
+    with program.loaded(x):  # which gives each metric its true value
+        x = np.array([variable.value for variable in program.variables], dtype=float)
+        worth = 0.0 if objective is None else float(value(objective.expr))
+    slack = 2 * tolerances.FEASIBILITY * np.maximum(np.abs(x), 1)
+    broken = [
+        f"the bound on {program.variables[i].name}" for i in np.flatnonzero((x < lower - slack) | (x > upper + slack))
+    ]
+    broken += [row.name for row in program.linear if not row.holds(x, exact=bool(integer[row.index].all()))]
+    broken += [curve.name for curve in program.nonlinear if not program.satisfies(curve, x)]
+    broken += [special.name for special in program.special if not special.holds(x)]
+    if broken:
+        raise SndError(f"{broken[0]} is not met")
+    several = len(designs) > 1
+    sensors = tuple(f"{name}.{s}" if several else s for name, design in designs.items() for s in design.sensors)
+    costs = [design.cost for design in designs.values() if design.cost is not None]
+    return Checked(worth, sensors, sum(costs) if costs and len(costs) == len(designs) else None)

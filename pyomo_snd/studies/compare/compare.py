@@ -1,0 +1,99 @@
+"""Comparing solvers and formulations fairly."""
+
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.core.problem import Problem
+from pyomo_snd.errors import InputError
+from pyomo_snd.solvers.engine.options import Options
+from pyomo_snd.studies.compare import execute
+from pyomo_snd.studies.compare.comparison import ComparedRun, Comparison, cross_checked
+from pyomo_snd.studies.compare.formulations import Formulation, named_formulations
+from pyomo_snd.studies.compare.outcome import hardware, versions
+from pyomo_snd.studies.source import model_of
+
+
+def compare(
+    problems: execute.Subjects,
+    solvers: str | Iterable[str] | Mapping[str, Mapping[str, Any]] = ("scip", "highs"),
+    formulations: str | Iterable[str] | Mapping[str, Formulation] | None = None,
+    *,
+    time_limit: float | None = 60.0,
+    memory_limit: float | None = execute.DEFAULT_MEMORY,
+    journal: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Run every problem with every solver and formulation, each in a process of its own, and check the answers.
+
+    A problem is a path, a built-in case, a Problem, a model, or a function that returns one; give a mapping to
+    name them. A solver is one of ours, or any Pyomo solver, which gets the explicit form (write "pyomo:highs" for
+    Pyomo's own). To give solvers settings, map names to them: `{"early": {"solver": "level", "options": {...}}}`.
+    A formulation is a built-in name such as "lazy", or in a mapping a function that changes the built model.
+
+    Each run has `time_limit` seconds and `memory_limit` MB. One that crashes, hangs or is refused is a row that
+    says so. Finished runs are appended to the file `journal`, and a later call with it makes only the others.
+
+    Runs are made one at a time, which is fairest. To make several at once give a number of `workers`, a
+    `concurrent.futures` `executor` or Dask client, or the address of a Dask `scheduler`. `progress` shows a bar,
+    by default on a terminal. Ctrl-C returns the runs that have finished.
+    """
+    contenders, forms = _contenders(solvers, time_limit), named_formulations(formulations)
+    subjects = execute.named_subjects(problems)
+    names = list(product(subjects, contenders, forms))
+    plan = [
+        execute.Planned(
+            f"{problem}, {solver}, {form}", partial(_built, subjects[problem], forms[form]), contenders[solver]
+        )
+        for problem, solver, form in names
+    ]
+    outcomes = execute.execute(
+        plan,
+        memory_limit=memory_limit,
+        executor=executor,
+        scheduler=scheduler,
+        workers=workers,
+        default_workers=1,
+        journal=journal,
+        progress=progress,
+    )
+    runs = [
+        ComparedRun(**vars(replace(outcome, solver=solver)), problem=problem, formulation=form, used=outcome.solver)
+        for (problem, solver, form), outcome in zip(names, outcomes, strict=True)
+        if outcome is not None
+    ]
+    environment = {
+        "versions": versions(),
+        "hardware": hardware(),
+        "time_limit": time_limit,
+        "memory_limit": memory_limit,
+    }
+    return Comparison(cross_checked(runs), environment, complete=len(runs) == len(plan))
+
+
+def _contenders(solvers: Any, time_limit: float | None) -> dict[str, Options]:
+    if not isinstance(solvers, Mapping):
+        solvers = {name: {} for name in ([solvers] if isinstance(solvers, str) else solvers)}
+    if not solvers:
+        raise InputError("there is no solver to compare; give at least one")
+    for name in (name for name, settings in solvers.items() if not isinstance(settings, Mapping)):
+        raise InputError(f"the settings of {name} must be a mapping, such as {{'solver': 'level', 'options': {{}}}}")
+    return {
+        name: execute.checked_options({"solver": name, "time_limit": time_limit, **settings})
+        for name, settings in solvers.items()
+    }
+
+
+def _built(subject: execute.Opened, formulation: Formulation) -> BlockData:
+    model = model_of(subject if isinstance(subject, Problem | BlockData) else subject())
+    changed = formulation(model)
+    return changed if isinstance(changed, BlockData) else model

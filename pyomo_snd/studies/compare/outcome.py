@@ -1,0 +1,79 @@
+"""What is recorded of one run."""
+
+import os
+import platform
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, Literal
+
+import psutil
+
+from pyomo_snd.solvers.engine.result import Status, Stop, relative_gap
+
+MEGABYTE = 1e6
+Failure = Literal["unsupported", "error", "crashed", "hung", "memory_limit", "failed_check"]
+_PACKAGES = ("pyomo_snd", "pyomo", "pyscipopt", "highspy", "clarabel", "ortools", "numpy", "scipy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The scalar fields of a `Result`, and the design's `sensors` and `cost`.
+
+    A run that went wrong has the status `no_solution`, one of the `Failure` words in `stopped`, and a `message`.
+    A design is recorded only if it passes a check on a freshly built model, and `objective` is what that check
+    computes. `peak_memory` is the resident memory of the run's processes in MB, Python's own included.
+    """
+
+    solver: str
+    status: Status = "no_solution"
+    objective: float | None = None
+    bound: float | None = None
+    seconds: float | None = None
+    nodes: int | None = None
+    cuts: int | None = None
+    evaluations: int | None = None
+    stopped: Stop | Failure = "other"
+    cost: float | None = None
+    peak_memory: float | None = None
+    sensors: tuple[str, ...] = ()
+    maximised: bool = False
+    message: str = ""
+    machine: str = ""
+
+    @property
+    def gap(self) -> float | None:
+        """The relative distance from the objective to the bound."""
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def proved(self) -> bool:
+        """Whether the run proved an optimum, or that there is no design."""
+        return self.status in ("optimal", "infeasible")
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields and the gap."""
+        return vars(self) | {"gap": self.gap, "sensors": list(self.sensors)}
+
+
+@cache
+def hardware() -> str:
+    """This machine in a line."""
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError):
+        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            processor = named[1]
+    memory = psutil.virtual_memory().total / MEGABYTE / 1000
+    return f"{processor}, {os.cpu_count()} cores, {memory:.0f} GB, {platform.system()} {platform.machine()}"
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python, and of the installed packages that a run's time depends on."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found

@@ -1,0 +1,186 @@
+"""Solving a problem again and again, over budgets, thresholds and scenarios."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from pyomo.core import Param
+from pyomo.core.base.block import BlockData
+
+from pyomo_snd.core.problem import Problem
+from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.plant.plant import Plant, percentage
+from pyomo_snd.plant.stream import finite, non_negative, probability, whole
+from pyomo_snd.studies.compare import execute
+from pyomo_snd.studies.compare.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WHOLE_PLANT = ("budget", "max_sensors", "max_failure_rate", "max_worst_failure_rate")
+_BY_STREAM = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
+_DEFAULT_WORKERS = 8  # or the number of cores, if that is fewer
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint(Outcome):
+    """One solve of a sweep: the `scenario`'s name, and the value of each swept key in `settings`."""
+
+    scenario: str
+    settings: Mapping[str, Any]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"scenario": self.scenario, "settings": dict(self.settings)} | super().as_dict()
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The `points` of a sweep, the last key varying fastest. `complete` is False if Ctrl-C cut it short."""
+
+    points: tuple[SweepPoint, ...]
+    complete: bool = True
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `snd sweep --json` prints."""
+        return {"points": [point.as_dict() for point in self.points], "complete": self.complete}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The points, with a column for each swept key. One that is named like a result gets the prefix `set_`."""
+        rows = []
+        for point in self.points:
+            fields = point.as_dict()
+            swept = {f"set_{key}" if key in fields else key: value for key, value in fields.pop("settings").items()}
+            rows.append({"scenario": point.scenario} | swept | fields)
+        return rows
+
+    def table(self) -> "pd.DataFrame":
+        """The rows as a data frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+
+def sweep(
+    scenarios: execute.Subjects,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    memory_limit: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Sweep:
+    """Solve each scenario for every combination of the values in `over`, in local processes or on an executor.
+
+    Give one scenario, a list, or a mapping by name. What a key of `over` means depends on the scenario:
+
+    - for a path, a built-in case or a Problem: `budget`, `max_sensors`, `max_failure_rate`,
+      `max_worst_failure_rate`, or a requirement. "max_sigma.S1" is one stream's limit, and "max_sigma" that of
+      the streams which have one, or of all if none has. The value None lifts a limit;
+    - for a model, the name of a mutable parameter;
+    - for a function that returns any of these, a keyword argument.
+
+    `settings` are `solver`, `gap`, `options`, and the `time_limit` of each solve. The other arguments are as in
+    `compare`, but by default there is a worker for each core, up to eight.
+    """
+    options, subjects = execute.checked_options(settings), execute.named_subjects(scenarios)
+    if not isinstance(over, Mapping | None):
+        raise InputError("give what to sweep as a mapping, such as {'budget': [10, 20, 30]}")
+    axes = {key: _values(key, values) for key, values in (over or {}).items()}
+    points = [(name, dict(zip(axes, values, strict=True))) for name in subjects for values in product(*axes.values())]
+    plan = [
+        execute.Planned(f"{name}, {given}", _recipe(name, subjects[name], given), options) for name, given in points
+    ]
+    outcomes = execute.execute(
+        plan,
+        memory_limit=memory_limit,
+        executor=executor,
+        scheduler=scheduler,
+        workers=workers,
+        default_workers=min(os.cpu_count() or 1, _DEFAULT_WORKERS),
+        journal=journal,
+        progress=progress,
+        reuse=True,
+    )
+    finished = tuple(
+        SweepPoint(**vars(outcome), scenario=name, settings=given)
+        for (name, given), outcome in zip(points, outcomes, strict=True)
+        if outcome is not None
+    )
+    return Sweep(finished, complete=len(finished) == len(plan))
+
+
+def _values(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{key}: give a list of values to sweep, not {values!r}")
+    if not (listed := values.tolist() if hasattr(values, "tolist") else list(values)):
+        raise InputError(f"{key}: there are no values to sweep")
+    return listed
+
+
+def _recipe(name: str, subject: execute.Opened, given: Mapping[str, Any]) -> Callable[[], Any]:
+    """A function for the worker to call. Keys and values are checked here, before any solve starts."""
+    if isinstance(subject, Problem):
+        return partial(replace, _changed_problem(subject, given))
+    if isinstance(subject, BlockData):
+        for key, value in given.items():
+            _parameter(subject, key)
+            finite(value, key)
+        return partial(_changed_model, subject, given)
+    try:
+        inspect.signature(subject).bind(**given)
+    except TypeError as error:
+        raise InputError(f"{name} cannot be called with the swept keys: {error}") from error
+    return partial(subject, **given)
+
+
+def _changed_problem(problem: Problem, given: Mapping[str, Any]) -> Problem:
+    """A key for one stream wins over the key for all, whichever comes first."""
+    changes: dict[str, Any] = {}
+    for key in sorted(given, key=lambda key: "." in key):
+        field, dot, stream = key.partition(".")
+        value = given[key]
+        if key in _WHOLE_PLANT:
+            changes[key] = None if value is None else (whole if key == "max_sensors" else non_negative)(value, key)
+        elif field in _BY_STREAM:
+            limits = changes.setdefault(field, dict(getattr(problem, field)))
+            for name in [problem.plant[stream].name] if dot else list(limits or problem.plant.names):
+                limits.pop(name, None)
+                if value is not None:
+                    limits[name] = _limit(problem.plant, field, name, value)
+        else:
+            known = (*_WHOLE_PLANT, *_BY_STREAM)
+            hint = suggestion(field, known) or f"; choose from {', '.join(known)}"
+            raise InputError(f"{problem.name}: {key!r} cannot be swept{hint}")
+    return replace(problem, **changes)
+
+
+def _limit(plant: Plant, field: str, stream: str, value: Any) -> float:
+    if field == "min_estimability":
+        return whole(value, field)
+    if field == "min_reliability":
+        plant.data("reliability", field)
+        return probability(percentage(value, field) / 100 if isinstance(value, str) else value, field)
+    plant.data("sigma", field)
+    return plant.absolute(stream, value, field)
+
+
+def _parameter(model: BlockData, key: str) -> Any:
+    found = model.find_component(key)
+    if found is None or not getattr(found, "is_parameter_type", bool)() or not found.parent_component().mutable:
+        mutable = [part.name for part in model.component_objects(Param) if part.mutable]
+        raise InputError(f"the model has no mutable parameter {key!r}{suggestion(key, mutable)}")
+    return found
+
+
+def _changed_model(model: BlockData, given: Mapping[str, Any]) -> BlockData:
+    for key, value in given.items():
+        _parameter(model, key).set_value(value)
+    return model
