@@ -6,7 +6,7 @@ from pathlib import Path
 import pyomo_snd as snd
 from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
-from pyomo_snd.formulations.failure_rate.base import Formulation
+from pyomo_snd.formulations.failure_rate.components import Formulation
 
 TIME_LIMIT, BASELINE_LIMIT = 60, 15
 SMALL = ("steam", "zhang", "crude", "ethylene")

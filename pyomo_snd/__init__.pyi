@@ -18,7 +18,7 @@ from .formulations.builders import min_cost as min_cost
 from .formulations.estimability.components import MinEstimability as MinEstimability
 from .formulations.failure_rate.builders import min_failure_rate as min_failure_rate
 from .formulations.failure_rate.components import NetworkFailureRate as NetworkFailureRate
-from .formulations.failure_rate.non_redundant import NonRedundant as NonRedundant
+from .formulations.failure_rate.components import NonRedundant as NonRedundant
 from .formulations.failure_rate.robustness import RobustnessIndex as RobustnessIndex
 from .formulations.from_problem import build_model as build_model
 from .formulations.loss.builders import min_loss as min_loss

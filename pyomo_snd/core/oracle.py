@@ -51,6 +51,10 @@ class Oracle(ABC):
     plant's order, then its own variables. Every cut is valid for the whole set, not just near `x`.
     """
 
+    about_estimates = False
+    """True if only the estimates of the key streams matter. The oracle then lists those in `streams`."""
+    streams: Ints
+
     @abstractmethod
     def feasible(self, x: Floats) -> bool:
         """Whether `x`, whose integer variables are whole, is in the set. This test is the judge of all answers."""
@@ -86,7 +90,7 @@ class MonotoneOracle(Oracle):
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.streams: Ints = np.empty(0, dtype=np.intp)
+        self.streams = np.empty(0, dtype=np.intp)
         """The key streams, for a requirement that has some."""
         self.remaining: Callable[[], float] = lambda: math.inf
         """The seconds left in the solve. Without any, cuts come weaker but sooner."""

@@ -10,20 +10,13 @@ that cutsets which differ only in such sensors are one block.
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
-from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
-from pyomo_snd.formulations.precision.cuts import PrecisionOracle
-from pyomo_snd.formulations.reliability.cuts import ReliabilityOracle
-from pyomo_snd.formulations.reliability.system_cuts import SystemReliabilityOracle
 from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.searches.estimators import estimators
 from pyomo_snd.searches.search import Search
 
-_ABOUT_ESTIMATES = (EstimabilityOracle, PrecisionOracle, ReliabilityOracle, SystemReliabilityOracle)
-"""The oracles that depend on nothing but the estimates of their `streams`."""
 _LISTING_STEPS = 200_000
 _MOST_ENTRIES = 10_000_000  # blocks times choices, which bounds the memory and the time per node
 
@@ -124,8 +117,8 @@ def _listed(search: Search) -> tuple[int, list[int]]:
         singles |= choices.among(task.program.columns_in(curve.body))
     is_key = np.zeros(len(task), dtype=bool)
     for lazy in task.lazies:
-        if type(lazy.oracle) in _ABOUT_ESTIMATES:
-            is_key[lazy.columns[cast(PrecisionOracle, lazy.oracle).streams]] = True
+        if lazy.oracle.about_estimates:
+            is_key[lazy.columns[lazy.oracle.streams]] = True
         else:
             singles |= choices.among(lazy.columns)
     singles |= choices.design(is_key[choices.columns])

@@ -15,7 +15,7 @@ from pyomo_snd.core.oracle import flip_while
 from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.builders import REQUIREMENTS
-from pyomo_snd.formulations.failure_rate.non_redundant import NonRedundant
+from pyomo_snd.formulations.failure_rate.components import NonRedundant
 from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.driver import new_run

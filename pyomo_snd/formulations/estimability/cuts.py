@@ -24,6 +24,8 @@ _PER_STREAM = 1e-6  # added to every length, so that of two equally light cycles
 class EstimabilityOracle(MonotoneOracle):
     """Stream `streams[n]` has estimability `degrees[n]` or more."""
 
+    about_estimates = True
+
     def __init__(self, plant: Plant, streams: Ints, degrees: Floats) -> None:
         super().__init__(plant)
         needed = (degrees > 0) & ~plant.space.forced_zero[streams]

@@ -5,8 +5,7 @@ from typing import Unpack
 from pyomo.core import ConcreteModel, Objective
 
 from pyomo_snd.formulations.builders import Demands, base_model
-from pyomo_snd.formulations.failure_rate.base import Formulation
-from pyomo_snd.formulations.failure_rate.components import NetworkFailureRate
+from pyomo_snd.formulations.failure_rate.components import Formulation, NetworkFailureRate
 from pyomo_snd.plant.plant import Plant
 
 

@@ -16,7 +16,7 @@ from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.core.oracle import Oracle
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.formulations.failure_rate.base import FailureMetric, Formulation
+from pyomo_snd.formulations.failure_rate.components import FailureMetric, Formulation
 from pyomo_snd.formulations.failure_rate.cuts import RobustnessOracle
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates
 from pyomo_snd.plant.stream import non_negative

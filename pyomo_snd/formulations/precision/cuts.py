@@ -31,6 +31,8 @@ def allowed_variance(plant: Plant, sigma: Floats) -> Floats:
 class PrecisionOracle(MonotoneOracle):
     """Stream `streams[n]` has standard deviation `sigmas[n]` or less, if `residual` also with any one sensor lost."""
 
+    about_estimates = True
+
     def __init__(self, plant: Plant, streams: Ints, sigmas: Floats, residual: bool = False) -> None:
         super().__init__(plant)
         needed = ~plant.space.forced_zero[streams]

@@ -22,6 +22,8 @@ _KEYS_PER_ROUND = 40
 class ReliabilityOracle(MonotoneOracle):
     """Stream `streams[n]` has reliability `floors[n]` or more."""
 
+    about_estimates = True
+
     def __init__(self, plant: Plant, streams: Ints, floors: Floats, diagrams: Diagrams | None = None) -> None:
         super().__init__(plant)
         needed = (floors > 0) & ~plant.space.forced_zero[streams]

@@ -25,6 +25,8 @@ def system_reliability(plant: Plant, measured: Mask, streams: Ints) -> float:
 class SystemReliabilityOracle(Oracle):
     """The points (sensors, t) with floor ≤ t ≤ R(sensors)."""
 
+    about_estimates = True
+
     def __init__(self, plant: Plant, streams: Ints, floor: float) -> None:
         self.plant, self.streams = plant, streams
         self.at_floor = ReliabilityOracle(plant, streams, np.full(len(streams), floor))

@@ -6,7 +6,7 @@ from functools import partial
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.errors import InputError, UnsupportedError, suggestion
-from pyomo_snd.formulations.failure_rate.base import FORMULATIONS, FailureMetric
+from pyomo_snd.formulations.failure_rate.components import FORMULATIONS, FailureMetric
 from pyomo_snd.formulations.loss.components import PAPER_TRUNCATION, AverageLoss
 
 Formulation = Callable[[BlockData], object]

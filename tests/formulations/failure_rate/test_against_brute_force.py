@@ -97,7 +97,7 @@ def test_the_least_failure_rate_under_a_budget_and_a_reliability_floor(seed):
 
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if seed % 4 != 3])
 def test_the_cheapest_tree_within_each_threshold_needs_no_search_of_the_whole_model(seed, monkeypatch):
-    monkeypatch.setattr("pyomo_snd.formulations.failure_rate.base.FailureMetric.write_for_solver", None)
+    monkeypatch.setattr("pyomo_snd.formulations.failure_rate.components.FailureMetric.write_for_solver", None)
     plant = reference.plant_for(seed, 11)
     rates = {sensors: reference.network_rate(plant, sensors) for sensors in reference.estimates(plant)}
     for cap in sorted(set(rates.values()))[:4]:
@@ -189,7 +189,7 @@ def test_the_front_of_cost_and_robustness_with_all_its_realizations(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_path_form_gives_the_least_rate_and_the_highest_index(seed, monkeypatch):
-    monkeypatch.setattr("pyomo_snd.formulations.failure_rate.base._EXPLICIT_STEPS", 0)
+    monkeypatch.setattr("pyomo_snd.formulations.failure_rate.components._EXPLICIT_STEPS", 0)
     plant, route = reference.plant_for(seed), ("auto", "highs-explicit")
     assert_optimum(
         snd.min_failure_rate(plant), [reference.network_rate(plant, s) for s in reference.estimates(plant)], route

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
-from pyomo_snd.formulations.failure_rate.annealing import Annealing, Cheapening
+from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, Cheapening
 from pyomo_snd.solvers.scip import solver as scip
 from tests import brute_force
 from tests.formulations.failure_rate import reference

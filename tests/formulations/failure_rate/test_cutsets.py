@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import pyomo_snd as snd
-from pyomo_snd.formulations.failure_rate import branches
-from pyomo_snd.formulations.failure_rate.annealing import Annealing, shallow_design
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates
-from pyomo_snd.formulations.failure_rate.light_cutsets import light_cutsets
+from pyomo_snd.formulations.failure_rate.trees import branches
+from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, shallow_design
+from pyomo_snd.formulations.failure_rate.trees.light_cutsets import light_cutsets
 from tests import brute_force
 from tests.formulations.failure_rate import reference
 from tests.plants import random_balances, random_flowsheet

@@ -11,9 +11,9 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pyomo_snd.arrays import Floats
 from pyomo_snd.core.requirement import Requirement
-from pyomo_snd.formulations.failure_rate.branches import Branch
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.light_cutsets import routes
+from pyomo_snd.formulations.failure_rate.trees.branches import Branch
+from pyomo_snd.formulations.failure_rate.trees.light_cutsets import routes
 from pyomo_snd.plant.cutsets import bits
 
 

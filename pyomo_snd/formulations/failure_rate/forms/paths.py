@@ -7,7 +7,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.light_cutsets import routes
+from pyomo_snd.formulations.failure_rate.trees.light_cutsets import routes
 
 _WAYS = (1, -1)  # along a stream, and against it
 

@@ -12,18 +12,18 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.errors import TooLargeError, UnsupportedError
-from pyomo_snd.formulations.failure_rate.annealing import (
+from pyomo_snd.formulations.failure_rate.components import FailureMetric
+from pyomo_snd.formulations.failure_rate.cuts import RateOracle
+from pyomo_snd.formulations.failure_rate.figures import sources
+from pyomo_snd.formulations.failure_rate.trees.annealing import (
     MOVES_PER_STREAM,
     Annealing,
     Cheapening,
     design_near,
     shallow_design,
 )
-from pyomo_snd.formulations.failure_rate.base import FailureMetric
-from pyomo_snd.formulations.failure_rate.branches import Assembly, Effort, assemble
-from pyomo_snd.formulations.failure_rate.cuts import RateOracle
-from pyomo_snd.formulations.failure_rate.figures import sources
-from pyomo_snd.formulations.failure_rate.partition import cheapest_partition
+from pyomo_snd.formulations.failure_rate.trees.branches import Assembly, Effort, assemble
+from pyomo_snd.formulations.failure_rate.trees.partition import cheapest_partition
 from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.heuristics import Heuristics

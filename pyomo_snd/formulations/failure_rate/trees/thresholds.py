@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Mask
-from pyomo_snd.formulations.failure_rate.annealing import MOVES_PER_STREAM, Annealing, shallow_design
 from pyomo_snd.formulations.failure_rate.figures import Scenario
+from pyomo_snd.formulations.failure_rate.trees.annealing import MOVES_PER_STREAM, Annealing, shallow_design
 from pyomo_snd.plant.plant import Plant
 
 _GROWTH = 1.3

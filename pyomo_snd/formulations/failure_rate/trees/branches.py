@@ -16,7 +16,7 @@ import numpy as np
 from pyomo_snd.arrays import Mask
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.light_cutsets import light_cutsets, routes
+from pyomo_snd.formulations.failure_rate.trees.light_cutsets import light_cutsets, routes
 from pyomo_snd.plant.cutsets import bits, neighbourhoods, reach
 from pyomo_snd.plant.flowsheet import Flowsheet
 
