@@ -6,7 +6,7 @@ from pyomo.core import Block
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.core.directions import check_metrics
-from pyomo_snd.core.lazy import LazyComponent, scratch_block
+from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 
 
 def make_explicit(model: BlockData) -> None:
@@ -20,14 +20,20 @@ def make_explicit(model: BlockData) -> None:
         component.algebra = algebra
 
 
-def explicit_algebra(component: LazyComponent) -> BlockData:
-    """The component's explicit form, on a block of its own."""
+def explicit_algebra(component: LazyComponent, context: Context | None = None) -> BlockData:
+    """The component's explicit form, on a block of its own. With a `context` it has to serve that solve only."""
     algebra = scratch_block()
+    algebra.solve_context = context
     component.explicit(algebra)
     for part in algebra.component_objects():
         if getattr(part, "_rule", None) is not None:
             part._rule = None  # it has done its work, and a local function would keep the model from pickling
     return algebra
+
+
+def solve_context(block: BlockData) -> Context | None:
+    """The solve that `block` is being written for, which checks every point exactly. None for a plain solver."""
+    return getattr(block, "solve_context", None)
 
 
 def _active_blocks(block: BlockData) -> Iterator[BlockData]:

@@ -106,8 +106,9 @@ class Task:
         program, lazies = self.program.copy(), []
         for lazy in self.lazies:
             if not lazy.written:
-                block = explicit_algebra(lazy.component) if explicit else scratch_block()
-                written = explicit or lazy.component.write_for_solver(block, self._contexts[id(lazy.component)])
+                context = self._contexts[id(lazy.component)]
+                block = explicit_algebra(lazy.component, context) if explicit else scratch_block()
+                written = explicit or lazy.component.write_for_solver(block, context)
                 add_block(program, block, lazy.component.name)
                 program.memory.setdefault("blocks", {})[id(lazy.component)] = block  # its variables need their block
                 lazy = replace(lazy, written=written)
