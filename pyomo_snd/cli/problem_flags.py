@@ -34,6 +34,7 @@ _REPEATED = {
     "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
     "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
 }
+_SWITCHES = {"keep_balances": "Keep the balances that follow from others to within the digits typed."}
 _Problem = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem file, a stream table, or a built-in case: see `snd cases`.")
 ]
@@ -47,6 +48,7 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
         from pyomo_snd.io.problems.problem_file import read_for
 
         flags = {name: given for name in (*_ONCE, *_REPEATED) if (given := arguments.pop(name)) not in (None, [], ())}
+        flags |= {name: True for name in _SWITCHES if arguments.pop(name)}
         reading = {name: flags.pop(name, None) for name in ("sheet", "encoding", "decimal")}
         aims = arguments.get("objectives") or arguments.get("then") or ()
         overrides = _overrides(flags)
@@ -64,6 +66,15 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
         )
         for kind, table in ((list[str] | None, _REPEATED), (str | None, _ONCE))
         for name, (metavar, text) in table.items()
+    ]
+    flags += [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False,
+            annotation=Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", help=text)],
+        )
+        for name, text in _SWITCHES.items()
     ]
     parameters = [first.replace(annotation=_Problem), *own, *flags]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

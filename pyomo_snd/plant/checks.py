@@ -5,11 +5,14 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from pyomo_snd.errors import InputWarning, listed
 from pyomo_snd.plant.flowsheet import Flowsheet
-from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT
+
+if TYPE_CHECKING:
+    from pyomo_snd.plant.plant import Plant
 
 IMBALANCE = 0.01
 """Inflow and outflow may differ by this share of the larger: flows rounded to three digits stay within it."""
@@ -29,7 +32,7 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
-def check_plant(plant: Plant, *, directed: bool = True) -> None:
+def check_plant(plant: "Plant", *, directed: bool = True) -> None:
     """Warn of what looks mistyped. `directed` is False when from and to say nothing of the flow's direction.
 
     General balances are usually linearised, so their nominal values need not satisfy them.
@@ -79,7 +82,7 @@ def _loosely(name: str) -> str:
 _JOINER = re.compile(r"(?<=[^\W\d_])[-_]")
 
 
-def _check_units(plant: Plant, sheet: Flowsheet) -> None:
+def _check_units(plant: "Plant", sheet: Flowsheet) -> None:
     flows = [stream.flow for stream in plant.streams]
     negligible = NEGLIGIBLE_FLOW * max(abs(flow or 0) for flow in flows)
     one_sided: dict[str, list[str]] = {"inflows": [], "outflows": []}

@@ -12,6 +12,7 @@ from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.errors import InputError, UnsupportedError, suggestion
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import Stream, non_negative
 
 Column = Literal["cost", "sigma", "reliability", "failure_rate"]
@@ -20,11 +21,18 @@ Column = Literal["cost", "sigma", "reliability", "failure_rate"]
 class Plant:
     """Streams, and either the flowsheet that their ends describe or general linear `balances` A z = 0.
 
-    `balances` has one column per stream, in the streams' order. A plant does not change once made.
+    `balances` has one column per stream, in the streams' order. A row that follows from the others to within its
+    digits is left out with a warning, unless `keep_balances` is true; another plant's `balances` are taken as they
+    are. A plant does not change once made.
     """
 
     def __init__(
-        self, streams: Iterable[Stream], balances: Balances | ArrayLike | None = None, name: str = "plant"
+        self,
+        streams: Iterable[Stream],
+        balances: Balances | ArrayLike | None = None,
+        name: str = "plant",
+        *,
+        keep_balances: bool = False,
     ) -> None:
         self.streams = tuple(streams)
         self.name = name
@@ -47,6 +55,8 @@ class Plant:
             self.space = balances if isinstance(balances, Balances) else Balances(balances)
             if self.space.size != len(self):
                 raise InputError(f"{name}: the balances have {self.space.size} columns for {len(self)} streams")
+            if self.space is not balances:
+                self.space = without_rounded_rows(self.space, name, keep_balances)
 
     def __len__(self) -> int:
         return len(self.streams)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.arrays import Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -24,10 +23,3 @@ class Tableau:
     def determined_by(self, known: Mask) -> Mask:
         """The streams that depend on no free stream but the `known` ones."""
         return ~np.logical_and(self.matrix, ~known[self.free]).any(axis=1)
-
-
-def eliminated(matrix: Floats, update: Floats) -> Floats:
-    """`matrix - update`, with exact zeros where the two cancel."""
-    difference = matrix - update
-    difference[np.abs(difference) <= tolerances.RANK * np.abs(update)] = 0
-    return difference

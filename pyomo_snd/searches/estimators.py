@@ -7,9 +7,9 @@ import numpy as np
 from pyomo_snd.arrays import Mask
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.cutsets import crossing, neighbourhoods, sides
+from pyomo_snd.plant.elimination import pivot
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.tableau import eliminated
 
 
 def estimators(plant: Plant, keys: Mask, usable: Mask) -> Iterator[list[int] | None]:
@@ -39,12 +39,11 @@ def _circuits(balances: Balances, stream: int, usable: Mask) -> Iterator[list[in
     A set is yielded on the one path that keeps exactly its members.
     """
     others = usable & ~balances.forced_zero
-    tableau = balances.tableau(others / np.where(balances.forced_zero, 1, balances.magnitude) ** 2)
+    tableau = balances.structure(others)
     if balances.forced_zero[stream] or tableau.matrix[stream, ~others[tableau.free]].any():
         return
     spare = np.setdiff1d(np.flatnonzero(others), tableau.free).tolist()
-    rows = [*spare, stream]
-    matrix = tableau.matrix[rows] * balances.magnitude[tableau.free] / balances.magnitude[rows, None]
+    matrix = tableau.matrix[[*spare, stream]]
     stack = [(matrix, spare, tableau.free.tolist(), frozenset[int]())]
     while stack:
         matrix, spare, free, kept = stack.pop()
@@ -59,8 +58,7 @@ def _circuits(balances: Balances, stream: int, usable: Mask) -> Iterator[list[in
         stack.append((matrix, spare, free, kept | {column}))
         if matrix[:-1, column].any():
             row = int(np.abs(matrix[:-1, column]).argmax())
-            ratio = matrix[:, column] / matrix[row, column]
-            pivoted = eliminated(matrix, ratio[:, None] * matrix[row])
-            pivoted[:, column] = ratio
+            pivoted = matrix.copy()
+            pivot(pivoted, row, column)
             pivoted[row] = 0
             stack.append((pivoted, spare, [*free[:column], spare[row], *free[column + 1 :]], kept))

@@ -115,7 +115,7 @@ class Dependencies:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.pinv(self._plant.balances.scaled, tolerances.RANK).astype(float)
+        return np.linalg.pinv(self._plant.balances.scaled).astype(float)
 
 
 def _envelopes(graph: Flowsheet, free: Ints) -> dict[int, str]:

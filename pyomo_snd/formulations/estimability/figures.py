@@ -14,9 +14,9 @@ from pyomo_snd.core.design import Design
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.cycles import shortest_cycle
+from pyomo_snd.plant.elimination import Numbers, pivot
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.tableau import eliminated
 
 MAX_SEARCH_NODES = 200_000
 """For general balances, estimability is the NP-hard sparsest-vector problem. The search for one stream stops here."""
@@ -52,7 +52,7 @@ def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
         group = np.array([find(node) for node in range(len(space.units))])
         inside = group[space.tails] == group[space.heads]
         return ~inside | space.bridges(inside)
-    tableau = space.tableau(measured.astype(float))
+    tableau = space.structure(measured)
     nonzero = tableau.matrix != 0
     backed_up = nonzero[measured].sum(axis=0) > 1
     return ~nonzero[:, ~backed_up].any(axis=1)
@@ -64,14 +64,13 @@ def fewest_losses(balances: Balances, measured: Mask, stream: int, below: float 
     One sensor of the balance that now estimates the stream must go. The search tries each: a spare sensor is
     pivoted in for the lost one, and the sensors tried earlier are from then on kept, so no set is met twice.
     """
-    tableau = balances.tableau(measured / np.where(balances.forced_zero, 1, balances.magnitude) ** 2)
+    tableau = balances.structure(measured)
     if tableau.matrix[stream, ~measured[tableau.free]].any():
         return [] if below > 0 else None
     spare = np.setdiff1d(np.flatnonzero(measured & ~balances.forced_zero), tableau.free)
-    rows = np.append(spare, stream)
-    matrix = tableau.matrix[rows] * balances.magnitude[tableau.free] / (balances.magnitude[rows, None] + 1e-300)
+    matrix = tableau.matrix[np.append(spare, stream)]
     best: list[int] | None = None
-    stack: list[tuple[Floats, Ints, Ints, list[int]]] = [(matrix, spare, tableau.free, [])]
+    stack: list[tuple[Numbers, Ints, Ints, list[int]]] = [(matrix, spare, tableau.free, [])]
     for _ in range(MAX_SEARCH_NODES):
         if not stack:
             return best
@@ -90,8 +89,8 @@ def fewest_losses(balances: Balances, measured: Mask, stream: int, below: float 
         kept[:, column] = 0
         stack.append((kept, spare, free, lost))
         row = int(np.abs(matrix[:-1, column]).argmax())
-        pivoted = eliminated(matrix, np.outer(matrix[:, column], matrix[row] / matrix[row, column]))
-        pivoted[:, column] = matrix[:, column] / matrix[row, column]
+        pivoted = matrix.copy()
+        pivot(pivoted, row, column)
         replaced = free.copy()
         replaced[column] = spare[row]
         stack.append((np.delete(pivoted, row, axis=0), np.delete(spare, row), replaced, [*lost, int(free[column])]))

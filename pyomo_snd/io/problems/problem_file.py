@@ -32,6 +32,7 @@ def read_problem(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    keep_balances: bool | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Read a problem file, a bare stream table (or frame), an EPANET network or a built-in case.
@@ -39,8 +40,9 @@ def read_problem(
     `overrides` holds the command line's flags, in the shape of a problem file: `{"budget": 10, "require":
     {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold
     together. `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
+    `keep_balances` keeps the balances that follow from others to within their digits.
     """
-    return read_for(source, (), overrides, sheet=sheet, encoding=encoding, decimal=decimal)
+    return read_for(source, (), overrides, sheet=sheet, encoding=encoding, decimal=decimal, keep_balances=keep_balances)
 
 
 def read_for(

@@ -16,7 +16,7 @@ COMMAND_LINE = "the command line"
 SECTIONS: dict[str, tuple[str, ...]] = {
     "": (
         *("streams", "balances", "objective", "budget", "max_sensors", "key_streams"),
-        *("sheet", "balances_sheet", "encoding", "decimal"),
+        *("sheet", "balances_sheet", "keep_balances", "encoding", "decimal"),
     ),
     "require": (*REQUIREMENTS, "max_failure_rate", "max_worst_failure_rate"),
     "defaults": (*DATA, "status", *REQUIREMENTS),
@@ -52,6 +52,12 @@ class Setting:
         if not isinstance(value, str) or not value.strip():
             raise InputError(f"{self.what} is {quoted(value)}; write {wanted}")
         return value.strip()
+
+    def switch(self) -> bool:
+        """The value, which must be true or false."""
+        if not isinstance(self.value, bool):
+            raise InputError(f"{self.what} is {quoted(self.value)}; write true or false, without quotes")
+        return self.value
 
 
 Settings = dict[str, Setting]

@@ -20,6 +20,7 @@ from pyomo_snd.io.tables.streams import StreamTable, build, need_ends
 from pyomo_snd.io.tables.table import Heading, Table
 from pyomo_snd.io.tables.text import codec, decode, quoted, read_bytes
 from pyomo_snd.io.tables.workbook import read_workbook
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -49,8 +50,9 @@ def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
     """Read the stream table, and the balances if there are any."""
     streams, balances = settings["streams"], settings.get("balances")
     defaults, decimal = keys.section(settings, "defaults"), _decimal(settings)
+    keep = "keep_balances" in settings and settings["keep_balances"].switch()
     if not balances:
-        _refuse(settings, ["balances_sheet"], "no balances are given")
+        _refuse(settings, ["balances_sheet", *(["keep_balances"] if keep else [])], "no balances are given")
     if is_frame(streams.value):
         _refuse(settings, ["sheet"], "a frame has no sheets")
         table = frame_table(streams.value, frame_name, of_streams=True)
@@ -69,9 +71,12 @@ def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
         matrix = _table(_find(balances), variables.heading, settings, "balances_sheet")
         layout = only_streams(layout, {variables.named(title) or "" for title in matrix.header.cells})
         general = read_balances(matrix, [layout.text(row, "stream") for row in layout.rows], decimal)
+        general = without_rounded_rows(general, matrix.name, keep)
     else:
         layout = only_streams(layout, set(names))
         general = balances_of(balances.value, [name for name in names if name], table.name)
+        if general is not balances.value:  # another plant's balances are taken as they are
+            general = without_rounded_rows(general, table.name, keep)
     return build(layout, defaults, balances=general, decimal=decimal)
 
 

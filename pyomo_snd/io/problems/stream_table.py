@@ -17,12 +17,14 @@ def read_plant(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    keep_balances: bool | None = None,
 ) -> Plant:
     """Read the plant of a stream table (CSV, TSV, XLSX), EPANET network, problem file or built-in case.
 
     `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells,
     as in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file
-    leaves them in doubt. Requirements are not part of a plant: `read_problem` reads those too.
+    leaves them in doubt. `keep_balances` keeps the balances that follow from others to within their digits.
+    Requirements are not part of a plant: `read_problem` reads those too.
     """
     given = from_mapping(
         {
@@ -31,6 +33,7 @@ def read_plant(
             "sheet": sheet,
             "encoding": encoding,
             "decimal": decimal,
+            "keep_balances": keep_balances,
         },
         "read_plant",
     )

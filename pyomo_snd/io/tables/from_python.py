@@ -19,6 +19,7 @@ from pyomo_snd.io.tables.table import Row, Table
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import ENVIRONMENT
 
 Defaults = Mapping[str, float | str] | None
@@ -30,15 +31,18 @@ def plant_from_frame(
     balances: Any = None,
     defaults: Defaults = None,
     decimal: str | None = None,
+    keep_balances: bool = False,
     name: str = "frame",
 ) -> Plant:
     """The plant of a pandas frame with the columns of a stream table. NaN and None are empty cells.
 
-    Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path.
+    Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path, and
+    `keep_balances` is as in `Plant`.
     """
     if not is_frame(frame):
         raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
-    given = from_mapping({"balances": balances, "defaults": defaults, "decimal": decimal}, "plant_from_frame")
+    keys = {"balances": balances, "defaults": defaults, "decimal": decimal, "keep_balances": keep_balances}
+    given = from_mapping(keys, "plant_from_frame")
     return load({"streams": Setting("streams", frame, name), **given}, name).plant_alone()
 
 
@@ -90,6 +94,7 @@ def plant_from_matrix(
     *,
     labels: Iterable[Any] | None = None,
     defaults: Defaults = None,
+    keep_balances: bool = False,
     name: str = "matrix",
     **columns: Any,
 ) -> Plant:
@@ -98,6 +103,7 @@ def plant_from_matrix(
     `names` are the variables (a frame's columns, or S1, S2, ...) and `labels` the balances. Any other keyword
     is a column of a stream table: one value for all, one per variable, or a dict by name, as in `cost=[5, 3,
     4], sigma="2%"`. An incidence matrix (+1 in, -1 out, each at most once a column) gives a flowsheet.
+    `keep_balances` is as in `Plant`.
     """
     if is_frame(matrix) and not is_positional(matrix):
         table = frame_table(matrix, name, of_streams=False)
@@ -116,7 +122,7 @@ def plant_from_matrix(
     rows = [Row(f"column {i}", cells) for i, cells in enumerate(zip(*data.values(), strict=True))]
     positions = {key: Column(position, key) for position, key in enumerate(data)}
     layout = Layout(Table(name, name, Row("arguments", list(data)), rows), positions, rows)
-    balances = None if ends else entries.balances(labels, name)
+    balances = None if ends else without_rounded_rows(entries.balances(labels, name), name, keep_balances)
     return build(layout, _defaults(defaults, "plant_from_matrix"), balances=balances, by_hand=False).plant_alone()
 
 

@@ -10,10 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Mask
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.tableau import eliminated
+from pyomo_snd.plant.elimination import Numbers, divided, eliminated
 
 LOST, OBSERVABLE = 0, 1
 """The two final states."""
@@ -133,13 +132,13 @@ def _edges_by_node(incident: dict[int, list[Edge]], nodes: Iterable[int]) -> lis
 
 
 class _Subspace:
-    """A subspace in reduced row echelon form, equal to another when their entries agree to about nine digits."""
+    """A subspace in reduced row echelon form, equal to another when their residues agree, or nine digits of floats."""
 
     __slots__ = ("key", "rows")
 
-    def __init__(self, rows: Floats) -> None:
+    def __init__(self, rows: Numbers) -> None:
         self.rows = rows
-        self.key = (rows + 0.0).view(np.int64) + (1 << 21) >> 22
+        self.key = rows if rows.dtype.kind == "i" else (rows + 0.0).view(np.int64) + (1 << 21) >> 22
 
     def __hash__(self) -> int:
         return hash(self.key.tobytes())
@@ -156,16 +155,14 @@ class SubspaceSweep:
 
     def __init__(self, balances: Balances, sensors: Mask, stream: int) -> None:
         self.order = _banded_order(balances, sensors, stream)
-        rest = balances.directions[[*self.order, stream]].T.copy()
-        rows = np.empty((0, rest.shape[1]))
+        rest = balances.circulations[[*self.order, stream]].T
+        rows = rest[:0]
         for column in range(rest.shape[1]):
-            if len(rest) and np.abs(rest[:, column]).max() > tolerances.RANK:
+            if rest[:, column].any():
                 pivot = np.abs(rest[:, column]).argmax()
-                row = rest[pivot] / rest[pivot, column]
-                row[:column] = 0
-                rest = np.delete(rest - np.outer(rest[:, column], row), pivot, axis=0)
-                rows = np.vstack([rows - np.outer(rows[:, column], row), row])
-        rows[np.abs(rows) < tolerances.RANK] = 0
+                row = divided(rest[pivot], rest[pivot, column])
+                rest = np.delete(eliminated(rest, rest[:, [column]], row), pivot, axis=0)
+                rows = np.vstack([eliminated(rows, rows[:, [column]], row), row])
         self.start = self._state(rows)
 
     def step(self, position: int, state: _Subspace) -> tuple[Hashable, Hashable]:
@@ -177,13 +174,13 @@ class SubspaceSweep:
         if not first.any():
             return read, read
         pivot = (first != 0).argmax()
-        first = first / first[pivot]
-        rest = eliminated(rest, np.outer(rest[:, pivot], first))
+        first = divided(first, first[pivot])
+        rest = eliminated(rest, rest[:, [pivot]], first)
         place = int(rest[:, :pivot].any(axis=1).sum())
         return self._state(np.vstack([rest[:place], first, rest[place:]])), read
 
     @staticmethod
-    def _state(rows: Floats) -> Hashable:
+    def _state(rows: Numbers) -> Hashable:
         if not rows[:, -1].any():
             return OBSERVABLE
         return _Subspace(rows) if rows[-1, :-1].any() else LOST

@@ -10,9 +10,10 @@ from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.closure import CLOSURE, warn_if_degenerate, warn_if_unsatisfied
+from pyomo_snd.plant.closure import CLOSURE, warn_if_flat, warn_if_unsatisfied
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import Stream, non_negative
 
 
@@ -22,6 +23,7 @@ def plant_with_assays(
     *,
     label: Callable[[str, str], str] = "{}.{}".format,
     tolerance: float = CLOSURE,
+    keep_balances: bool = False,
     **sensors: Unpack[SensorData],
 ) -> Plant:
     """The flowsheet `flows`, with a further variable for each component's assay in each stream.
@@ -29,6 +31,7 @@ def plant_with_assays(
     `assays[component][stream]` is the nominal concentration C, and the variable is named `label(stream, component)`.
     Each unit gets a balance Σ ± F·C = 0 for each component, linearised to Σ ± (C dF + F dC) = 0. One that the
     nominal values miss by more than `tolerance` of its largest term is named in a warning.
+    `keep_balances` is as in `Plant`.
 
     The flows keep their sensors. The keywords `cost`, `sigma`, `reliability`, `failure_rate`, `candidates` and
     `installed` describe the analysers, as in `linearise`. A component's name stands for all of its assays.
@@ -47,7 +50,8 @@ def plant_with_assays(
     matrix[:, : len(flows)] = np.vstack([incidence * concentration for concentration in concentrations])
     balances = Balances(matrix, [f"{unit} ({what})" for what in ("total", *assays) for unit in units])
     _warn_if_open(flows.name, balances, matrix[:, : len(flows)] * flow, tolerance)
-    warn_if_degenerate(flows.name, balances)
+    warn_if_flat(flows.name, balances)
+    balances = without_rounded_rows(balances, flows.name, keep_balances)
 
     groups = {component: [label(stream, component) for stream in flows.names] for component in assays}
     analysers = [

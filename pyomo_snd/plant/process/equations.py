@@ -10,12 +10,13 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.errors import PyomoException
 from pyomo.core import Constraint, Param, Var, value
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import DivisionExpression, ProductExpression, is_potentially_variable
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad, reverse_sd
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables, replace_expressions
 
 from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
-from pyomo_snd.plant import limits
+from pyomo_snd.plant import digits, limits
 from pyomo_snd.plant.closure import warn_if_unsatisfied
 from pyomo_snd.plant.process.sensor_data import several
 from pyomo_snd.plant.stream import non_negative
@@ -73,6 +74,19 @@ class Equations:
             for (name, (_, level)), size in zip(sides.items(), terms.max(axis=1).tolist(), strict=True)
         }
         warn_if_unsatisfied(self.where, missed, non_negative(tolerance, "the tolerance"))
+
+    @property
+    def rounding(self) -> Floats:
+        """How far each entry of the `jacobian` may be off, because the numbers in its equation were rounded.
+
+        A derivative such as 4.187 · T has more digits than the heat capacity in it, but is known no better.
+        """
+        error = np.zeros(self.jacobian.shape)
+        for row, body in enumerate(self.bodies.values()):
+            numbers = np.abs([[1.0, *filter(None, _factors(body))]])
+            slopes = np.abs(self.jacobian[row])
+            error[row] = np.where(np.isin(slopes, numbers), 0, slopes * (digits.rounding(numbers) / numbers).max())
+        return error
 
     def constraints(self) -> Iterator[Any]:
         """The model's active constraints."""
@@ -165,6 +179,17 @@ class Equations:
                     raise InputError(
                         f"{part.name} ({ctype.__name__}) is not yet algebra; first apply Pyomo's transformation"
                     )
+
+
+def _factors(expr: Any) -> Iterator[float]:
+    """The numbers by which parts of `expr` are multiplied or divided."""
+    waiting = [expr]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, ProductExpression | DivisionExpression):
+            yield from (float(value(factor)) for factor in part.args if not is_potentially_variable(factor))
+        if is_potentially_variable(part) and part.is_expression_type():
+            waiting += part.args
 
 
 def _quantities(model: BlockData) -> Iterable[Any]:

@@ -8,14 +8,14 @@ import numpy as np
 from pyomo.core import Objective, Var, maximize, value
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, InputWarning, listed
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.closure import CLOSURE, warn_if_degenerate
+from pyomo_snd.plant.closure import CLOSURE, warn_if_flat
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.process.equations import Equations, Label
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped, several
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import Stream
 
 _ACTIVE = 1e-6  # an inequality is active this near its bound, relatively: an interior-point solver stops just short
@@ -38,6 +38,7 @@ def linearise(
     held: Any = (),
     label: Label | None = None,
     tolerance: float = CLOSURE,
+    keep_balances: bool = False,
     **sensors: Unpack[SensorData],
 ) -> Plant:
     """The plant whose balances are the model's active equalities, linearised at its variables' current values.
@@ -46,6 +47,7 @@ def linearise(
     and mutable parameters are known constants, except those named in `varying`, such as the disturbances.
     Inequalities give no balance, except those that control keeps `held` at their bound; a held variable is a
     constant. An equation that is missed by more than `tolerance` of its largest term is named in a warning.
+    One that follows from the others to within its digits is left out with a warning, unless `keep_balances` is true.
 
     `cost`, `sigma` (absolute, or text such as "2%"), `reliability` and `failure_rate` are each one value or a
     mapping. `candidates` limits what may be measured, and `installed` says what already is. Anywhere, a variable
@@ -53,7 +55,8 @@ def linearise(
     """
     equations = Equations(model, varying, held, label, tolerance)
     balances = Balances(equations.jacobian, list(equations.bodies))
-    warn_if_degenerate(equations.where, balances)
+    warn_if_flat(equations.where, balances)
+    balances = without_rounded_rows(balances, equations.where, keep_balances, equations.rounding)
     streams = [Stream(name, flow=flow) for name, flow in zip(equations.names, equations.point.tolist(), strict=True)]
     return Plant(equipped(streams, sensors, equations.members), balances, equations.where)
 
@@ -66,6 +69,7 @@ def loss_hessians(
     held: Any = (),
     label: Label | None = None,
     tolerance: float = CLOSURE,
+    keep_balances: bool = False,
 ) -> Hessians:
     """Juu and Jud of the model's objective J, at its variables' current values: `min_loss(plant, **result)`.
 
@@ -83,6 +87,7 @@ def loss_hessians(
         raise InputError("give at least one input, and name each input and disturbance once")
     independent = [equations.names.index(name) for name in u + d]
     balances = Balances(equations.jacobian, list(equations.bodies))
+    balances = without_rounded_rows(balances, equations.where, keep_balances, equations.rounding)
     directions = _sensitivities(equations, balances, independent)
     if active := list(_active_limits(equations, [equations.variables[column] for column in independent[len(u) :]])):
         message = f"{listed(active)} is at its limit, but is taken as free; if it stays there, name it in held"
@@ -92,8 +97,8 @@ def loss_hessians(
     gradient = equations.gradient(cost, objective.name)
     hessian = equations.curvature(cost, objective.name, directions)
     multipliers = _multipliers(balances, gradient, independent)
-    for (name, body), multiplier in zip(equations.bodies.items(), multipliers.tolist(), strict=True):
-        hessian += multiplier * equations.curvature(body, name, directions)
+    for name, multiplier in zip(balances.labels, multipliers.tolist(), strict=True):
+        hessian += multiplier * equations.curvature(equations.bodies[name], name, directions)
     hessian = (hessian + hessian.T) / 2
     found = Hessians(inputs=u, disturbances=d, Juu=hessian[: len(u), : len(u)], Jud=hessian[: len(u), len(u) :])
     _warn_unless_optimal(equations, found, (gradient @ directions)[: len(u)], equations.point[independent[: len(u)]])
@@ -126,17 +131,15 @@ def _sensitivities(equations: Equations, balances: Balances, independent: list[i
             f"{equations.where}: the equations tie {listed(equations.names[c] for c in np.flatnonzero(tied))} to the "
             f"other inputs and disturbances: there are {balances.dimension} degrees of freedom, not {len(independent)}"
         )
-    free = balances.directions * balances.magnitude[:, None]
-    return free @ np.linalg.inv(balances.directions[independent]) / balances.magnitude[independent]
+    tableau = balances.tableau(given.astype(float))
+    return tableau.matrix[:, [tableau.free.tolist().index(variable) for variable in independent]]
 
 
 def _multipliers(balances: Balances, gradient: Floats, independent: list[int]) -> Floats:
     """λ with ∇ₓJ + λᵀ∇ₓg = 0, by least squares, so that an equation that follows from others does no harm."""
     dependent = np.setdiff1d(np.arange(balances.size), independent)
     length = np.linalg.norm(balances.matrix * balances.scale, axis=1)
-    rows = np.linalg.lstsq(
-        balances.scaled[:, dependent].T, -(gradient * balances.scale)[dependent], rcond=tolerances.RANK
-    )[0]
+    rows = np.linalg.lstsq(balances.scaled[:, dependent].T, -(gradient * balances.scale)[dependent])[0]
     return rows / np.where(length > 0, length, np.inf)
 
 
