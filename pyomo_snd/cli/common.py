@@ -18,7 +18,7 @@ from pyomo_snd.report.json_text import json_text
 from pyomo_snd.solvers.engine.registry import solver_names
 
 if TYPE_CHECKING:
-    from pyomo_snd.core.problem import Problem
+    from pyomo_snd.formulations.problem import Problem
     from pyomo_snd.solvers.engine.result import Progress
 
 NO_DESIGN, BAD_INPUT = 1, 2

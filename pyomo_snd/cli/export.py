@@ -8,7 +8,7 @@ from pyomo_snd.cli import common
 from pyomo_snd.cli.problem_flags import takes_problem
 
 if TYPE_CHECKING:
-    from pyomo_snd.core.problem import Problem
+    from pyomo_snd.formulations.problem import Problem
 
 
 @takes_problem

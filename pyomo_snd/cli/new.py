@@ -4,10 +4,15 @@ import csv
 import io
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from pyomo_snd.cli.problem_flags import KEY_STREAMS
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY, Key, StreamKey
+from pyomo_snd.errors import InputError
 
 _PROBLEM = """\
 # A sensor network design problem. A line that starts with # is a comment: remove the # to use it.
@@ -17,25 +22,18 @@ streams = {streams}
 # sheet = "Streams"             # which sheet, if the table is a workbook with several
 # balances = "balances.csv"     # general balances A z = 0, in place of from and to
 
-objective = "cost"              # or "reliability", "failure_rate", "robustness", "loss"
-# budget = 10000                # the most that new sensors may cost
-# max_sensors = 5
-# key_streams = [{first}]  # with objective = "reliability": the least reliable of these is maximised
+{aims}
 
 # Values for the table's empty cells.
 [defaults]
 {defaults}
 # failure_rate = 1
 
-# Each of the first four takes one value for all streams, or values by stream, where "*" is every other one.
+# A key with values by stream, where "*" is every other one, also takes one value for all streams.
 # The stream table's columns of the same names hold too.
 [require]
-min_estimability = 1            # 1: every flow is measured or can be computed; 2: even with one sensor lost
-# min_reliability = {{ {first} = 0.95 }}  # the probability that the flow is still known when sensors fail
-# max_sigma = {{ {first} = "1.5%" }}  # its estimate's standard deviation: absolute, or a share of the flow
-# max_residual_sigma = {{ {first} = "5%" }}  # the same, with any one sensor lost
-# max_failure_rate = 10         # of the worst stream, in a network with no redundant sensor
-"""
+{requirements}
+{sections}"""
 _DEFAULTS = """\
 sigma = "2%"                    # a sensor's standard deviation: absolute, or a share of the flow
 reliability = 0.9               # the probability that a sensor works"""
@@ -50,18 +48,22 @@ _NOTES = """\
 # flow: its nominal value. Only percentages need it.
 # cost / sigma / reliability: of a sensor on this stream. Empty cells take the problem file's [defaults].
 # status: candidate (or empty) / installed (measured at no cost) / forbidden (cannot be measured).
-# min_reliability / min_estimability / max_sigma / max_residual_sigma: what its estimate must meet.
-stream,from,to,flow,cost,sigma,reliability,status,min_reliability,min_estimability,max_sigma,max_residual_sigma
+# {requirements}: what its estimate must meet.
 """
+_COLUMNS = ("stream", "from", "to", "flow", "cost", "sigma", "reliability", "status", *REGISTRY.requirements)
 _EXAMPLE = """\
-feed,ENV,mixer,100,1200,,,installed,,,,
-charge,mixer,reactor,140,1500,,,,,,,
-effluent,reactor,separator,140,2500,,,forbidden,,,,
-product,separator,ENV,90,1800,1%,0.95,,0.97,,1.5%,
-vapour,separator,splitter,50,1400,,,,,,,
-recycle,splitter,mixer,40,1000,,,,,2,,
-purge,splitter,ENV,10,600,0.5,,,,,,
+stream,from,to,flow,cost,sigma,reliability,status,min_reliability,min_estimability,max_sigma
+feed,ENV,mixer,100,1200,,,installed
+charge,mixer,reactor,140,1500
+effluent,reactor,separator,140,2500,,,forbidden
+product,separator,ENV,90,1800,1%,0.95,,0.97,,1.5%
+vapour,separator,splitter,50,1400
+recycle,splitter,mixer,40,1000,,,,,2
+purge,splitter,ENV,10,600,0.5
 """
+_ASKED = "min_estimability"
+"""The one requirement that is not commented out, so that the template has something to solve."""
+_REMARK_COLUMN = 32
 
 
 def new(
@@ -78,7 +80,6 @@ def new(
     ] = None,
 ) -> None:
     """Write a commented problem file and stream table to start from. Nothing is overwritten."""
-    from pyomo_snd.errors import InputError
     from pyomo_snd.files import write_text
 
     suffix = path.suffix.casefold()
@@ -92,19 +93,15 @@ def new(
     for file in (problem, table):
         if os.path.lexists(file):
             raise InputError(f"{file}: this exists already, and is left as it is; give another name")
-    rows = _network_rows(network) if network else _EXAMPLE
-    first = next(csv.reader(io.StringIO(rows)))[0]
-    keys = _PROBLEM.format(
-        streams=json.dumps(table.name, ensure_ascii=False),
-        first=json.dumps(first, ensure_ascii=False),
-        defaults=_NETWORK_DEFAULTS if network else _DEFAULTS,
-    )
+    rows = _network_rows(network) if network else list(csv.DictReader(io.StringIO(_EXAMPLE)))
+    keys = _problem_text(table.name, rows[0]["stream"], _NETWORK_DEFAULTS if network else _DEFAULTS)
+    streams = _table_text(rows)
     try:
         problem.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{problem.parent}: cannot make this folder: {error.strerror}") from error
     # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.
-    write_text(table, _NOTES + rows, "utf-8" if rows.isascii() else "utf-8-sig")
+    write_text(table, streams, "utf-8" if streams.isascii() else "utf-8-sig")
     try:
         write_text(problem, keys)
     except BaseException:
@@ -114,12 +111,48 @@ def new(
     typer.echo(f"Wrote {problem} and {table}. Edit them, or try them as they are:\n  snd solve {shown}")
 
 
-def _network_rows(network: Path) -> str:
+def _problem_text(table: str, stream: str, defaults: str) -> str:
+    """The problem file, with a line for each declared key that has an example. `stream` is named in the examples."""
+    stream = json.dumps(stream, ensure_ascii=False)
+    others = ", ".join(f'"{name}"' for name in REGISTRY.objectives if name != "cost")
+    aims = [
+        _line('objective = "cost"', f"or {others}"),
+        *_examples(NETWORK_LIMITS, stream),
+        _line(f"# key_streams = [{stream}]", f"the streams {KEY_STREAMS}"),
+    ]
+    sections = {name: _examples(section.keys, stream) for name, section in REGISTRY.sections.items()}
+    return _PROBLEM.format(
+        streams=json.dumps(table, ensure_ascii=False),
+        aims="\n".join(aims),
+        defaults=defaults,
+        requirements="\n".join(_examples([*REGISTRY.requirements.values(), *REGISTRY.limits.values()], stream)),
+        sections="".join("\n".join(["", f"[{name}]", *lines, ""]) for name, lines in sections.items() if lines),
+    )
+
+
+def _examples(keys: Iterable[Key], stream: str) -> list[str]:
+    lines = []
+    for key in (key for key in keys if key.example):
+        value = f"{{ {stream} = {key.example} }}" if isinstance(key, StreamKey) else key.example
+        entry = f"{key.name} = {key.example}" if key.name == _ASKED else f"# {key.name} = {value}"
+        lines.append(_line(entry, key.help[:1].lower() + key.help[1:]))
+    return lines
+
+
+def _line(entry: str, remark: str) -> str:
+    return f"{entry + '  ':{_REMARK_COLUMN}}# {remark}"
+
+
+def _table_text(rows: Iterable[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return _NOTES.format(requirements=" / ".join(REGISTRY.requirements)) + text.getvalue()
+
+
+def _network_rows(network: Path) -> list[dict[str, Any]]:
     from pyomo_snd.io.epanet.reader import read_epanet
 
-    text = io.StringIO()
-    empty = [""] * (_NOTES.splitlines()[-1].count(",") - 3)
-    csv.writer(text, lineterminator="\n").writerows(
-        [stream.name, stream.source, stream.target, stream.flow, *empty] for stream in read_epanet(network).streams
-    )
-    return text.getvalue()
+    streams = read_epanet(network).streams
+    return [{"stream": one.name, "from": one.source, "to": one.target, "flow": one.flow} for one in streams]

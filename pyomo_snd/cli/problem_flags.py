@@ -9,28 +9,36 @@ from typing import Annotated, Any
 import typer
 
 from pyomo_snd.cli.common import assignments, names, protect_input
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY, Key, StreamKey
 from pyomo_snd.errors import InputError
 
-_PER_STREAM = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
-_RATES = ("max_failure_rate", "max_worst_failure_rate")
-_LIMITS = "one value for every stream, or S1=VALUE,S2=VALUE."
+_LIMITS = "one value for every stream, or S1=VALUE,S2=VALUE"
+KEY_STREAMS = ", or ".join(f"whose {aim.key_streams}" for aim in REGISTRY.objectives.values() if aim.key_streams)
+"""What the key streams are for, as the end of a sentence."""
+_OBJECTIVES = list(REGISTRY.objectives)
+_DECLARED: dict[str, tuple[str | None, Key]] = {
+    key.name: (section, key)
+    for section, keys in (
+        (None, NETWORK_LIMITS),
+        ("require", (*REGISTRY.requirements.values(), *REGISTRY.limits.values())),
+        *((name, section.keys) for name, section in REGISTRY.sections.items()),
+    )
+    for key in keys
+    if key.metavar
+}
+"""The declared keys that have a flag, each with its section of a problem file."""
+# The flags that are given once, and those that may be repeated: what `--help` calls the value, and its text.
 _ONCE = {
-    "objective": ("NAME", "cost, reliability, failure_rate, robustness or loss."),
-    "budget": ("COST", "The most that the sensors may cost."),
-    "max_sensors": ("N", "The most sensors, the installed ones included."),
-    "max_failure_rate": ("RATE", "The largest network failure rate."),
-    "max_worst_failure_rate": ("RATE", "The largest worst-case network failure rate."),
+    "objective": ("NAME", f"{', '.join(_OBJECTIVES[:-1])} or {_OBJECTIVES[-1]}."),
+    **{name: (key.metavar, f"{key.help}.") for name, (_, key) in _DECLARED.items() if not isinstance(key, StreamKey)},
     "balances": ("FILE", "A table of general balances."),
     "sheet": ("NAME", "The sheet of a workbook."),
     "encoding": ("NAME", "The text encoding of a table, such as cp1252."),
     "decimal": ("MARK", "The decimal mark of a table: '.' or ','."),
 }
 _REPEATED = {
-    "min_reliability": ("LIMITS", f"The least reliability: {_LIMITS}"),
-    "min_estimability": ("LIMITS", f"The least estimability: {_LIMITS}"),
-    "max_sigma": ("LIMITS", f"The largest standard deviation, absolute or in %: {_LIMITS}"),
-    "max_residual_sigma": ("LIMITS", f"The same with any one sensor lost: {_LIMITS}"),
-    "key_streams": ("S1,S2", "The streams whose least reliability is maximised."),
+    **{name: (key.metavar, f"{key.help}: {_LIMITS}.") for name, key in REGISTRY.requirements.items()},
+    "key_streams": ("S1,S2", f"The streams {KEY_STREAMS}."),
     "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
     "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
 }
@@ -93,12 +101,12 @@ def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
         if name == "default":
             for column, value in assignments(given, flag).items():
                 _put(overrides, "defaults", column, value)
-        elif name in _PER_STREAM:
+        elif name in REGISTRY.requirements:
             _put(overrides, "require", name, _limits(given, flag))
         elif name == "key_streams":
             _put(overrides, None, name, names(*given))
         else:
-            _put(overrides, "require" if name in _RATES else None, name, given)
+            _put(overrides, _DECLARED[name][0] if name in _DECLARED else None, name, given)
     return overrides
 
 

@@ -10,7 +10,7 @@ from pyomo_snd.cli.problem_flags import takes_problem
 from pyomo_snd.errors import InputError
 
 if TYPE_CHECKING:
-    from pyomo_snd.core.problem import Problem
+    from pyomo_snd.formulations.problem import Problem
 
 _DIAGNOSIS_SECONDS = 30.0  # the most that explaining an infeasible problem may take without a time limit
 

@@ -1,13 +1,13 @@
 """One design and everything that the plant's data can say about it."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.errors import InputError
@@ -21,6 +21,11 @@ if TYPE_CHECKING:
 
 
 Observability = Literal["unobservable", "observable", "redundant"]
+OutageCheck = Callable[[int, Ints], Iterable[Margin]]
+"""From a lost sensor, and the streams that it leaves unobservable, to the margins that were met and now are not.
+
+A check is called for one sensor after another, in the plant's order.
+"""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Estimate:
     """How well one stream is known. A figure is None when the data do not allow it.
 
     The sigmas of an unobservable stream are infinite, and so is the estimability of one that is forced to zero.
+    Any further figure that a formulation or a component gives is an attribute too, and is kept in `further`.
     """
 
     measured: bool
@@ -38,6 +44,33 @@ class Estimate:
     reliability: float | None = None
     failure_rate: float | None = None
     worst_failure_rate: float | None = None
+    further: Mapping[str, float | str | None] = field(default_factory=dict, hash=False, repr=False)
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Estimate":
+        """The estimate with these values by name."""
+        further = {name: value for name, value in row.items() if name not in _FIELDS}
+        return cls(**{name: row[name] for name in _FIELDS if name in row}, further=further)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every value by name, the further figures included."""
+        return {**{name: getattr(self, name) for name in _FIELDS}, **self.further}
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The figures by name: every value but `measured` and `observability`."""
+        return {name: value for name, value in self.as_dict().items() if name not in ("measured", "observability")}
+
+    if not TYPE_CHECKING:  # or a type checker would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            further = vars(self).get("further", {})  # which is missing while a copy is being made
+            if name in further:
+                return further[name]
+            raise AttributeError(f"an Estimate has no figure {name!r}")
+
+
+_FIELDS = tuple(one.name for one in fields(Estimate) if one.name != "further")
 
 
 @dataclass(frozen=True)
@@ -45,7 +78,8 @@ class Design:
     """A set of sensors on a plant, the installed ones included. Figures are computed when first asked for.
 
     A design that came from a model also has its `margins` against each requirement, and in `figures` the
-    model's own quantities, such as the system reliability or the loss.
+    model's own quantities, such as the system reliability or the loss. `columns` holds the figures by stream that
+    only the model's components can give, since they depend on their settings. They are a part of `streams`.
     """
 
     plant: Plant = field(repr=False)
@@ -53,6 +87,7 @@ class Design:
     figures: Mapping[str, float] = field(default_factory=dict, hash=False)
     margins: tuple[Margin, ...] = field(default=(), repr=False, compare=False)
     worst_failure_rates: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+    columns: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False, compare=False)
 
     @cached_property
     def mask(self) -> Mask:
@@ -84,6 +119,12 @@ class Design:
         """Why some figures in `streams` are None although the data allow them."""
         return self._table[1]
 
+    @property
+    def known_figures(self) -> list[str]:
+        """The names of the figures that some stream has a value of, in the order of a table's columns."""
+        rows = [estimate.figures for estimate in self.streams.values()]
+        return [name for name in rows[0] if any(row[name] is not None for row in rows)]
+
     def covariance(self, streams: Iterable[str] | None = None) -> Floats:
         """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
         chosen = np.array([self.plant.index(name) for name in (self.plant.names if streams is None else streams)])
@@ -114,7 +155,7 @@ class Design:
         """`streams` as a pandas frame, without the columns that the data do not allow."""
         import pandas as pd
 
-        frame = pd.DataFrame.from_dict({name: asdict(row) for name, row in self.streams.items()}, orient="index")
+        frame = pd.DataFrame.from_dict({name: row.as_dict() for name, row in self.streams.items()}, orient="index")
         return frame.dropna(axis="columns", how="all").rename_axis("stream")
 
     def draw(self) -> Any:
@@ -129,17 +170,18 @@ class Design:
     def _table(self) -> tuple[dict[str, Estimate], tuple[str, ...]]:
         plant, notes = self.plant, list[str]()
         columns: dict[str, list[Any]] = {"measured": self.mask.tolist()}
+        columns |= {name: [None] * len(plant) for name in REGISTRY.figures}
         for formulation in REGISTRY.formulations:
             if formulation.columns is not None:
                 columns |= formulation.columns(self, notes)
-        if self.worst_failure_rates:
-            columns["worst_failure_rate"] = [self.worst_failure_rates[name] for name in plant.names]
-        rows = (Estimate(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
+        for figure, by_stream in {"worst_failure_rate": self.worst_failure_rates, **self.columns}.items():
+            columns[figure] = [by_stream.get(name) for name in plant.names]
+        rows = (Estimate.of(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
         return dict(zip(plant.names, rows, strict=True)), tuple(notes)
 
 
 def class_name(measured: bool, observability: str) -> str:
-    """One of the five classes in `OF_DESIGN`."""
+    """A stream's class in words: "unobservable", or "measured" or "inferred", with ", redundant" if it is."""
     if observability == "unobservable":
         return observability
     return ("measured" if measured else "inferred") + (", redundant" if observability == "redundant" else "")

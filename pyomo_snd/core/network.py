@@ -49,12 +49,14 @@ class SensorNetwork(ScalarBlock):
         """The design that the variables now hold, with its margin against each active requirement."""
         sensors = measured_streams(self)
         chosen, requirements = frozenset(sensors), parts_of(self, NetworkPart)
+        columns = {name: column for part in requirements for name, column in part.design_columns(chosen).items()}
         return Design(
             self.plant,
             sensors,
             figures={name: value for part in requirements for name, value in part.design_figures(chosen).items()},
             margins=tuple(margin for part in requirements for margin in part.margins(chosen)),
-            worst_failure_rates={s: rate for part in requirements for s, rate in part.worst_rates(chosen).items()},
+            worst_failure_rates=columns.get("worst_failure_rate", {}),
+            columns=columns,
         )
 
 
@@ -92,8 +94,8 @@ class NetworkPart(LazyComponent):
         """Quantities of the whole design, for `Design.figures`."""
         return {}
 
-    def worst_rates(self, sensors: frozenset[str]) -> Mapping[str, float]:
-        """Worst-case failure rates by stream, for `Design.worst_failure_rates`."""
+    def design_columns(self, sensors: frozenset[str]) -> Mapping[str, Mapping[str, Any]]:
+        """Further columns for the design's table, by name. Each has a number or a text for any of the streams."""
         return {}
 
 

@@ -3,9 +3,9 @@
 from pyomo_snd.formulations import estimability, failure_rate, loss, precision, reliability
 
 FORMULATIONS = (
+    reliability.FORMULATION,
     estimability.FORMULATION,
     precision.FORMULATION,
-    reliability.FORMULATION,
     failure_rate.FORMULATION,
     loss.FORMULATION,
 )

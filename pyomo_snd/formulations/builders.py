@@ -1,50 +1,37 @@
-"""Ready-made models. Each is an ordinary Pyomo model with the network in `model.net`."""
+"""Ready-made models. Each is an ordinary Pyomo model with the network in `model.net`.
 
-from collections.abc import Iterable
-from typing import TypedDict, Unpack
+This file has what all builders share, and the builder of least cost. The others are in their formulations' folders.
+"""
 
-from pyomo.core import ConcreteModel, Constraint, Objective, maximize
+from typing import Any
 
+from pyomo.core import ConcreteModel, Constraint, Objective
+
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
 from pyomo_snd.core.network import SensorNetwork
-from pyomo_snd.core.stream_requirement import Limits
 from pyomo_snd.errors import suggestion
-from pyomo_snd.formulations.estimability.components import MinEstimability
-from pyomo_snd.formulations.precision.components import MaxResidualSigma, MaxSigma
-from pyomo_snd.formulations.reliability.components import MinReliability
-from pyomo_snd.formulations.reliability.system_reliability import SystemReliability
+from pyomo_snd.formulations.problem import is_given
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import non_negative, whole
 
-
-class Demands(TypedDict, total=False):
-    """What every builder accepts. Each becomes a component of `model.net` with the same name."""
-
-    min_reliability: Limits | None
-    min_estimability: Limits | None
-    max_sigma: Limits | None
-    max_residual_sigma: Limits | None
-    budget: float | None
-    max_sensors: int | None
+DEMANDS = (
+    *REGISTRY.requirements,
+    *{key.settings.name: None for key in REGISTRY.requirements.values() if key.settings},
+    *(key.name for key in NETWORK_LIMITS),
+)
+"""The keywords that every builder takes."""
 
 
-REQUIREMENTS = {
-    "min_reliability": MinReliability,
-    "min_estimability": MinEstimability,
-    "max_sigma": MaxSigma,
-    "max_residual_sigma": MaxResidualSigma,
-}
-
-
-def base_model(plant: Plant, **demands: Unpack[Demands]) -> ConcreteModel:
-    """A network with requirements and no objective."""
-    for key in demands.keys() - Demands.__annotations__.keys():
-        raise TypeError(f"unexpected argument {key!r}{suggestion(key, Demands.__annotations__)}")
+def base_model(plant: Plant, **demands: Any) -> ConcreteModel:
+    """A network with no objective, and a component for each of the `demands`: see `min_cost`."""
+    for name in demands.keys() - DEMANDS:
+        raise TypeError(f"unexpected argument {name!r}{suggestion(name, DEMANDS)}")
     model = ConcreteModel()
     model.net = net = SensorNetwork(plant)
-    for key, requirement in REQUIREMENTS.items():
-        limits = demands.get(key)
-        if limits is not None and not (isinstance(limits, dict) and not limits):
-            net.add_component(key, requirement(limits))  # type: ignore[arg-type]
+    for name, key in REGISTRY.requirements.items():
+        if is_given(limits := demands.get(name)):
+            settings = demands.get(key.settings.name) if key.settings else None
+            net.add_component(name, key.load()(limits, **(settings or {})))
     if (budget := demands.get("budget")) is not None:
         net.budget = Constraint(expr=net.cost <= non_negative(budget, "budget"))
     if (max_sensors := demands.get("max_sensors")) is not None:
@@ -52,31 +39,19 @@ def base_model(plant: Plant, **demands: Unpack[Demands]) -> ConcreteModel:
     return model
 
 
-def min_cost(plant: Plant, *, equal_costs: bool = False, **demands: Unpack[Demands]) -> ConcreteModel:
+def min_cost(plant: Plant, *, equal_costs: bool = False, **demands: Any) -> ConcreteModel:
     """The cheapest network that meets the demands: Bagajewicz and Sánchez's models (1), (14) and (15).
 
-    With `equal_costs` it is the one with the fewest sensors, their model (2).
+    Parameters
+    ----------
+    plant
+        The streams, their balances, and the sensors on offer.
+    equal_costs
+        Ask for the fewest sensors instead, their model (2).
+    **demands
+        `budget`, `max_sensors`, and any requirement by stream, such as `max_sigma={"S1": "2%"}` or
+        `min_estimability=1`. Each becomes the component of `model.net` with the same name. Every builder takes them.
     """
     model = base_model(plant, **demands)
     model.objective = Objective(expr=model.net.count if equal_costs else model.net.cost)
-    return model
-
-
-def max_reliability(
-    plant: Plant,
-    key_streams: Iterable[str] | None = None,
-    *,
-    exact_sensors: int | None = None,
-    **demands: Unpack[Demands],
-) -> ConcreteModel:
-    """The network whose least reliable key stream is most reliable.
-
-    In Bagajewicz and Sánchez's numbering, `budget` gives model (8), `max_sensors` (10) and `exact_sensors` (11).
-    `exact_sensors` with `min_estimability=1` gives (5), and (4) when it is the fewest that observe every stream.
-    """
-    model = base_model(plant, **demands)
-    model.net.reliability = SystemReliability(key_streams)
-    if exact_sensors is not None:
-        model.net.exact_sensors = Constraint(expr=model.net.count == whole(exact_sensors, "exact_sensors"))
-    model.objective = Objective(expr=model.net.reliability.expr, sense=maximize)
     return model

@@ -5,15 +5,15 @@ from typing import Any
 
 from pyomo.core import ConcreteModel, Objective, minimize
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, parts_of
-from pyomo_snd.core.problem import OBJECTIVES, Problem
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, suggestion
-from pyomo_snd.formulations.builders import base_model
-from pyomo_snd.formulations.reliability.system_reliability import SystemReliability
+from pyomo_snd.formulations.builders import DEMANDS, base_model
+from pyomo_snd.formulations.problem import Problem, is_given
 
-OBJECTIVE_NAMES = (*OBJECTIVES, "count")
+OBJECTIVE_NAMES = (*REGISTRY.objectives, "count")
 
 
 def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> ConcreteModel:
@@ -27,26 +27,12 @@ def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> Concrete
 def model_without_objective(problem: Problem, objectives: Iterable[str] = ()) -> ConcreteModel:
     """The network and the components of `build_model`."""
     wanted = {problem.objective, *map(_known, objectives)}
-    model = base_model(
-        problem.plant,
-        min_reliability=problem.min_reliability,
-        min_estimability=problem.min_estimability,
-        max_sigma=problem.max_sigma,
-        max_residual_sigma=problem.max_residual_sigma,
-        budget=problem.budget,
-        max_sensors=problem.max_sensors,
-    )
-    if "reliability" in wanted:
-        model.net.reliability = SystemReliability(problem.key_streams)
-    about_failures = (problem.max_failure_rate, problem.max_worst_failure_rate, problem.uncertainty)
-    if wanted & {"failure_rate", "robustness"} or any(part is not None for part in about_failures):
-        from pyomo_snd.formulations.failure_rate.from_problem import add_failure_components
-
-        add_failure_components(model.net, problem, wanted)
-    if "loss" in wanted or problem.loss is not None:
-        from pyomo_snd.formulations.loss.from_problem import add_loss_component
-
-        add_loss_component(model.net, problem)
+    model = base_model(problem.plant, **{name: getattr(problem, name) for name in DEMANDS})
+    for formulation in REGISTRY.formulations:
+        pursued = any(objective.name in wanted for objective in formulation.objectives)
+        names = [key.name for key in formulation.limits] + [section.name for section in formulation.sections]
+        if formulation.add_components and (pursued or any(is_given(getattr(problem, name)) for name in names)):
+            formulation.add_components(model.net, problem, wanted)
     return model
 
 

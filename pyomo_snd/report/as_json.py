@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
 from pyomo_snd.solvers.engine.result import Result
 
@@ -54,10 +55,10 @@ def _in_brief(design: Design) -> dict[str, Any]:
 
 
 def _in_full(design: Design) -> dict[str, Any]:
-    rows = {name: vars(estimate) for name, estimate in design.streams.items()}
-    always = ("measured", "estimability", "sigma", "reliability")
-    columns = [
-        key for key in next(iter(rows.values())) if key in always or any(r[key] is not None for r in rows.values())
-    ]
-    streams = {name: {key: row[key] for key in columns} for name, row in rows.items()}
+    always = [name for name, figure in REGISTRY.figures.items() if figure.always_in_json]
+    shown = {"measured", "observability", *always, *design.known_figures}
+    streams = {
+        name: {key: value for key, value in estimate.as_dict().items() if key in shown}
+        for name, estimate in design.streams.items()
+    }
     return {**_in_brief(design), "notes": list(design.notes), "streams": streams}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.report.contents import Contents, Figure
 from pyomo_snd.report.drawing import svg
 from pyomo_snd.report.drawing.svg import escaped
@@ -15,7 +16,11 @@ MAX_ROWS = 500
 MAX_NAMES = 30
 """And this many names in one cell."""
 
-_HEADINGS = {"sigma_percent": "sigma, % of nominal", "requirement": "name in the model"}
+_HEADINGS = {
+    "requirement": "name in the model",
+    **{name: figure.heading for name, figure in REGISTRY.figures.items()},
+    **{f"{name}_percent": f"{figure.heading}, % of nominal" for name, figure in REGISTRY.figures.items()},
+}
 _NAMES = ("stream", "sensor", "from", "to")
 _LONGEST_WHOLE_NAME = 20  # a longer name may be broken across lines
 _QUIET = ("basis", "requirement", "from", "to")
@@ -105,7 +110,8 @@ def _data(row: Row, column: str, kind: str) -> str:
         return _cell("td", f'<span class="quiet">{row["must_be"]}</span> {_text(cell, 12)}', kind)
     if column == "cost" and isinstance(cell, float) and cell >= 1 and not cell.is_integer():
         return _cell("td", f"{cell:,.2f}", kind)
-    return _cell("td", _text(cell, 4 if "sigma" in column or column == "margin" else 6), kind)
+    digits = 4 if column == "margin" else REGISTRY.figure(column.removesuffix("_percent")).digits
+    return _cell("td", _text(cell, digits), kind)
 
 
 def _cell(name: str, inside: str, kind: str) -> str:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.errors import listed
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream
@@ -15,8 +16,6 @@ from pyomo_snd.studies.series import Solution
 
 Cell = str | float | bool | None
 Row = Mapping[str, Cell]
-
-_FIGURES = ("estimability", "sigma", "residual_sigma", "reliability", "failure_rate", "worst_failure_rate")
 
 
 @dataclass(frozen=True)
@@ -40,19 +39,19 @@ def streams(explanation: Explanation, most: int | None) -> Table:
     for stream in plant.streams:
         account = explanation.streams[stream.name]
         row: dict[str, Cell] = {"stream": stream.name, **_ends(stream, plant.is_flowsheet), "class": account.kind}
-        for figure in _FIGURES:
-            row[figure] = value = getattr(account.estimate, figure)
-            if figure == "sigma":
-                row["sigma_percent"] = 100 * value / abs(stream.flow) if value is not None and stream.flow else None
+        for name, value in account.estimate.figures.items():
+            row[name] = value
+            if REGISTRY.figure(name).with_percent:
+                row[f"{name}_percent"] = 100 * value / abs(stream.flow) if value is not None and stream.flow else None
         row["balance"] = account.balance.formula(most) if account.balance else None
         row["basis"] = account.balance.basis if account.balance else None
         rows.append(row)
     about = (
         "How well each stream is known. A balance gives the stream from other sensors, so for a measured stream "
-        "it is a cross-check. Estimability is the fewest sensors whose loss leaves the stream unobservable."
+        "it is a cross-check."
     )
-    if plant.has("sigma"):
-        about += " Sigma is the standard deviation of the estimate from all the sensors together."
+    definitions = (REGISTRY.figure(name).about for name in explanation.design.known_figures)
+    about = " ".join([about, *filter(None, definitions)])
     if not plant.is_flowsheet:
         about += " In a linearised plant, the balances are between deviations from the nominal values."
     return Table("Streams", about, rows)

@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pyomo_snd.core.declarations import REGISTRY, StreamFigure
 from pyomo_snd.core.design import Design
-from pyomo_snd.core.problem import Problem
 from pyomo_snd.errors import listed, printable
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.solvers.engine.result import Result
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from pyomo_snd.studies.pareto import Front
 
 MAX_ROWS = 100
-_FIGURES = ("estimability", "sigma", "residual_sigma", "reliability", "failure_rate", "worst_failure_rate")
+_DIGITS = 6
 _WHY = {
     "time_limit": "the time limit was reached",
     "node_limit": "the node limit was reached",
@@ -125,7 +126,7 @@ def _sensors(design: Design) -> str:
 def _show_streams(design: Design) -> None:
     """Every stream, or of a large plant those with a requirement."""
     streams, plant = design.streams, design.plant
-    columns = [name for name in _FIGURES if any(getattr(row, name) is not None for row in streams.values())]
+    figures = [REGISTRY.figure(name) for name in design.known_figures]
     required = {margin.stream for margin in design.margins}
     shown = [name for name in plant.names if len(plant) <= MAX_ROWS or name in required][:MAX_ROWS]
     rows = [
@@ -133,12 +134,12 @@ def _show_streams(design: Design) -> None:
             name,
             "installed" if plant[name].status == "installed" else "yes" if streams[name].measured else "",
             streams[name].observability,
-            *(_figure(column, getattr(streams[name], column)) for column in columns),
+            *(_figure(figure, getattr(streams[name], figure.name)) for figure in figures),
         )
         for name in shown
     ]
     if rows:
-        show_table(["stream", "sensor", "class", *columns], rows)
+        show_table(["stream", "sensor", "class", *(figure.heading for figure in figures)], rows)
     if len(shown) < len(plant):
         show_text(f"{len(plant) - len(shown)} more streams: --json and --report have them all")
     for note in design.notes:
@@ -151,8 +152,11 @@ def _amount(number: float | None) -> str:
         return "-"
     if 1e4 <= abs(number) < 1e15:
         return f"{number:.2f}".removesuffix(".00")
-    return f"{number:.12g}" if 0.9999 < number < 1 else f"{number:.6g}"
+    return f"{number:.12g}" if 0.9999 < number < 1 else f"{number:.{_DIGITS}g}"
 
 
-def _figure(column: str, number: float | None) -> str:
-    return f"{number:.4g}" if number is not None and "sigma" in column and number < 1e4 else _amount(number)
+def _figure(figure: StreamFigure, value: float | str | None) -> str:
+    if isinstance(value, str):
+        return value
+    is_short = value is not None and figure.digits < _DIGITS and value < 10**figure.digits
+    return f"{value:.{figure.digits}g}" if is_short else _amount(value)

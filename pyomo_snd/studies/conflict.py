@@ -9,12 +9,12 @@ from pyomo.core import Objective
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.oracle import flip_while
 from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.formulations.builders import REQUIREMENTS
 from pyomo_snd.formulations.failure_rate.components import NonRedundant
 from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.clock import Clock
@@ -27,6 +27,8 @@ from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
 
 _MOST_TERMS = 4  # of a constraint that is written out
+_BY_STREAM = {key.load() for key in REGISTRY.requirements.values()}
+"""The requirements whose limits are separate conditions. A user's subclass may tie them together, so it is one."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Parts:
         return program
 
     def _of_component(self, component: LazyComponent) -> Iterator[Part]:
-        if isinstance(component, StreamRequirement) and type(component) in REQUIREMENTS.values():
+        if isinstance(component, StreamRequirement) and type(component) in _BY_STREAM:
             streams, values = component.current_limits()
             given = {component.plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
             self._given[id(component)] = given

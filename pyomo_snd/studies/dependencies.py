@@ -9,12 +9,9 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import listed
-from pyomo_snd.formulations.estimability.figures import redundant
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.reconciliation import reconcile
 
-_BLOCK = 256  # sensors handled at once, which bounds the memory
 _SHOWN_TERMS = 12
 _SHOWN_PLACES = 4
 
@@ -130,26 +127,3 @@ def _envelopes(graph: Flowsheet, free: Ints) -> dict[int, str]:
         count[parent] += count[node]
         first[parent] = (first[parent] + first[node])[:_SHOWN_PLACES]
     return found
-
-
-def variances_after_loss(plant: Plant, measured: Mask, streams: Ints) -> Iterator[Floats]:
-    """For each sensor in the plant's order, the variances of `streams` without it.
-
-    Losing a redundant sensor j adds Σ_kj² / (σ_j² − Σ_jj) to the variance of stream k. That denominator
-    cancels when j is barely redundant, but with weights W, Σ = Σ W Σ turns it into σ_j²/Σ_jj · Σ_{i≠j} w_i Σ_ij².
-    Losing any other sensor changes only the streams that become unobservable, which is for the caller to apply.
-    """
-    state = reconcile(plant, measured)
-    variance, sensors = state.variance(streams), np.flatnonzero(measured)
-    backed_up = redundant(plant.space, measured) & ~plant.space.forced_zero
-    for start in range(0, len(sensors), _BLOCK):
-        block = sensors[start : start + _BLOCK]
-        columns: Iterator[Floats] = iter(state.covariance(block[backed_up[block]]).T if backed_up[block].any() else ())
-        for sensor in block:
-            if not backed_up[sensor]:
-                yield variance.copy()
-            else:
-                column = next(columns)
-                others = state.weight * column**2
-                others[sensor] = 0
-                yield variance + column[streams] ** 2 * state.weight[sensor] * column[sensor] / others.sum()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.design import Design, Estimate, class_name
+from pyomo_snd.core.declarations import REGISTRY
+from pyomo_snd.core.design import Design, Estimate, OutageCheck, class_name
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, networks, parts_of
@@ -22,7 +23,7 @@ from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.conditions import finite_or_none, json_safe, released
 from pyomo_snd.studies.dependencies import Balance, Dependencies
 from pyomo_snd.studies.evaluate import evaluate
-from pyomo_snd.studies.outages import Check, Constraints, checks_of_margins, checks_of_model
+from pyomo_snd.studies.outages import Constraints, checks_of_margins, checks_of_model
 from pyomo_snd.studies.source import Source, model_to_judge
 
 SECONDS = 10.0
@@ -96,7 +97,7 @@ class Explanation:
         streams = {
             name: {
                 "class": account.kind,
-                **json_safe(account.estimate),
+                **{key: finite_or_none(value) for key, value in account.estimate.as_dict().items()},
                 "margins": [json_safe(margin) for margin in account.margins],
                 "balance": account.balance and {"terms": dict(account.balance.terms), "basis": account.balance.basis},
             }
@@ -186,7 +187,7 @@ def _judged_by(design: Design, network: SensorNetwork) -> bool:
 
 
 def _explained(
-    design: Design, checks: Sequence[Check], metrics: Sequence[Metric], notes: list[str], time_limit: float | None
+    design: Design, checks: Sequence[OutageCheck], metrics: Sequence[Metric], notes: list[str], time_limit: float | None
 ) -> Explanation:
     plant, dependencies = design.plant, Dependencies(design.plant, design.mask)
     margins: dict[str | None, list[Margin]] = {}
@@ -224,11 +225,11 @@ def _in_words(account: StreamAccount) -> str:
     parts = [account.kind]
     if account.balance is not None:
         parts.append(f"{'checked by ' if account.estimate.measured else ''}{account.balance} ({account.balance.basis})")
-    limited = {margin.quantity for margin in account.margins}
-    for figure in ("sigma", "reliability"):
-        value = getattr(account.estimate, figure)
-        if value is not None and figure not in limited and account.kind != "unobservable":
-            parts.append(f"{figure} {value:.6g}")
+    limited = {margin.quantity.replace(" ", "_") for margin in account.margins}
+    for name, value in account.estimate.figures.items():
+        figure = REGISTRY.figure(name)
+        if figure.explained and value is not None and name not in limited and account.kind != "unobservable":
+            parts.append(f"{figure.heading} {value if isinstance(value, str) else format(value, '.6g')}")
     for margin in account.margins:
         if margin.met and margin.value is not None and margin.limit is not None:
             wanted = "at least" if margin.sense == ">=" else "at most"

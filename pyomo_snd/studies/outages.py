@@ -2,115 +2,70 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.core.design import Design
+from pyomo_snd.core.declarations import REGISTRY, StreamKey
+from pyomo_snd.core.design import Design, OutageCheck
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, parts_of
 from pyomo_snd.core.requirement import Requirement
-from pyomo_snd.formulations.builders import REQUIREMENTS
-from pyomo_snd.formulations.estimability.figures import estimability
-from pyomo_snd.formulations.precision.cuts import allowed_variance
-from pyomo_snd.plant.reconciliation import deviation
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conditions import limits, owner
-from pyomo_snd.studies.dependencies import variances_after_loss
 
-Check = Callable[[int, Ints], Iterable[Margin]]
-"""From a lost sensor, and the streams that it leaves unobservable, to the margins that were met and now are not.
-
-A check is called for one sensor after another, in the plant's order.
-"""
-
-_BUILT_IN: dict[str, Any] = {kind.quantity: kind for kind in REQUIREMENTS.values()}
+_KEYS: dict[type, StreamKey] = {key.load(): key for key in REGISTRY.requirements.values()}
+_BY_QUANTITY = {key.load().quantity: key for key in REGISTRY.requirements.values() if not key.settings}
+"""The requirements that can be made anew from their margins, which hold their limits but no further settings."""
 
 
-def checks_of_margins(design: Design) -> tuple[list[Check], list[str]]:
+def checks_of_margins(design: Design) -> tuple[list[OutageCheck], list[str]]:
     """Checks for a design that has no model, and the requirements that its margins say too little about."""
     groups: dict[tuple[str, str], list[Margin]] = {}
     unknown: dict[str, None] = {}
     for margin in design.margins:
-        if margin.stream and margin.limit is not None and margin.quantity in _BUILT_IN:
+        if margin.stream and margin.limit is not None and margin.quantity in _BY_QUANTITY:
             groups.setdefault((margin.requirement, margin.quantity), []).append(margin)
         elif margin.met:
             unknown[margin.requirement] = None
-    return [check for margins in groups.values() for check in _built_in(design, margins)], list(unknown)
+    checks = [_from_margins(design, _BY_QUANTITY[quantity], margins) for (_, quantity), margins in groups.items()]
+    return list(chain(*checks)), list(unknown)
 
 
-def checks_of_model(design: Design, requirements: Iterable[Requirement]) -> Iterator[Check]:
-    """Checks for the requirements of a model: quick ones where the kind is known, else its own `margins`."""
+def checks_of_model(design: Design, requirements: Iterable[Requirement]) -> Iterator[OutageCheck]:
+    """Checks for the requirements of a model: the quick one that is declared, or else the requirement's `margins`."""
     for part in requirements:
         margins = [margin for margin in design.margins if margin.requirement == part.name]
-        if type(part) in _BUILT_IN.values():
-            yield from _built_in(design, margins)
+        if (key := _KEYS.get(type(part))) and not key.settings:
+            yield from _from_margins(design, key, margins)
         elif margins:
             yield _anew(design, part.margins, margins)
 
 
-def _built_in(design: Design, margins: Sequence[Margin]) -> Iterator[Check]:
+def _from_margins(design: Design, key: StreamKey, margins: Sequence[Margin]) -> Iterator[OutageCheck]:
+    """The check of those limits of one requirement that the design meets, if there are any."""
     if not (met := [margin for margin in margins if margin.met]):
         return
-    name, quantity = met[0].requirement, met[0].quantity
-    if quantity == "estimability":
-        yield _estimability(design, met)
-    elif quantity == "sigma":
-        yield _precision(design, met)
+    if key.after_loss:
+        yield key.after_loss(design, met)
     else:
-        network = SensorNetwork(design.plant)
-        network.part = _BUILT_IN[quantity]({margin.stream: margin.limit for margin in met})
+        name, network = met[0].requirement, SensorNetwork(design.plant)
+        network.part = key.load()({margin.stream: margin.limit for margin in met})
         yield _anew(design, lambda left: [replace(m, requirement=name) for m in network.part.margins(left)], met)
 
 
-def _anew(design: Design, margins_of: Callable[[frozenset[str]], Iterable[Margin]], now: Iterable[Margin]) -> Check:
+def _anew(
+    design: Design, margins_of: Callable[[frozenset[str]], Iterable[Margin]], now: Iterable[Margin]
+) -> OutageCheck:
+    """The check that judges the design afresh without the sensor. What it misses `now` is not counted again."""
     sensors = frozenset(design.sensors)
     missed = {(margin.requirement, margin.quantity, margin.stream) for margin in now if not margin.met}
 
     def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
         after = margins_of(sensors - {design.plant.names[sensor]})
         return [m for m in after if not m.met and (m.requirement, m.quantity, m.stream) not in missed]
-
-    return check
-
-
-def _estimability(design: Design, margins: Sequence[Margin]) -> Check:
-    """One loss lowers an estimability by one at most, so only the limits that are met exactly can break."""
-    plant = design.plant
-    broken = {
-        plant.index(margin.stream): replace(margin, met=False, value=margin.limit - 1)
-        for margin in margins
-        if margin.stream and margin.limit and margin.value in (margin.limit, None)
-    }
-    deep = np.array([stream for stream, margin in broken.items() if margin.value], dtype=np.intp)
-    floors = np.array([broken[stream].limit for stream in deep], dtype=float)
-
-    def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
-        failing = hidden.tolist()
-        if len(deep):
-            left = design.mask & (np.arange(len(plant)) != sensor)
-            failing = sorted(failing + deep[estimability(plant, left, deep, floors.max()) < floors].tolist())
-        return [broken[stream] for stream in failing if stream in broken]
-
-    return check
-
-
-def _precision(design: Design, margins: Sequence[Margin]) -> Check:
-    plant = design.plant
-    streams = np.array([plant.index(margin.stream or "") for margin in margins], dtype=np.intp)
-    allowed = allowed_variance(plant, np.array([margin.limit for margin in margins], dtype=float))
-    updates = zip(np.flatnonzero(design.mask), variances_after_loss(plant, design.mask, streams), strict=True)
-
-    def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
-        variance = next(update for lost, update in updates if lost == sensor)
-        variance[np.isin(streams, hidden)] = np.inf
-        failing = np.flatnonzero(variance > allowed)
-        sigmas = deviation(plant, variance[failing]).tolist() if len(failing) else []
-        return [
-            replace(margins[at], met=False, value=sigma) for at, sigma in zip(failing.tolist(), sigmas, strict=True)
-        ]
 
     return check
 
@@ -162,6 +117,6 @@ class Constraints:
         curves = [Margin(curve.name, program.satisfies(curve, x)) for curve in self._curves]
         return [limit.margin(x) for limit in self.current_limits] + curves
 
-    def check(self, design: Design) -> Check:
+    def check(self, design: Design) -> OutageCheck:
         """The check for `design`, whose margins include these."""
         return _anew(design, self.margins, design.margins)

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.problem import Problem
 from pyomo_snd.errors import InputError
 from pyomo_snd.formulations.from_problem import build_model, model_without_objective
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.io.problems.problem_file import read_for
 from pyomo_snd.plant.plant import Plant
 

@@ -157,6 +157,9 @@ class RobustnessIndex(FailureMetric):
         figures = super().design_figures(sensors)
         return figures and figures | {"increase": self._current_increase()}
 
+    def design_columns(self, sensors: frozenset[str]) -> Mapping[str, Mapping[str, float]]:
+        return {"worst_failure_rate": self.worst_rates(sensors)}
+
     def worst_rates(self, sensors: frozenset[str]) -> Mapping[str, float]:
         if not self.check(sensors):
             return {}

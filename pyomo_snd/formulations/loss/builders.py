@@ -1,11 +1,15 @@
-"""The ready-made model of least loss."""
+"""The ready-made model of least loss, and the same objective for a problem file."""
 
+from collections.abc import Collection
 from typing import Any
 
 from pyomo.core import ConcreteModel, Objective
 
+from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.errors import InputError
 from pyomo_snd.formulations.builders import base_model
 from pyomo_snd.formulations.loss.components import AverageLoss
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.plant.plant import Plant
 
 _OF_THE_LOSS = ("inputs", "disturbances", "Juu", "Jud", "variables", "weights", "form", "truncate", "low_rank")
@@ -22,3 +26,18 @@ def min_loss(plant: Plant, **keywords: Any) -> ConcreteModel:
     model.net.loss = AverageLoss(**economics)
     model.objective = Objective(expr=model.net.loss.expr)
     return model
+
+
+def add_components(net: SensorNetwork, problem: Problem, objectives: Collection[str]) -> None:
+    """Add `net.loss`, from the problem's [loss] section."""
+    if problem.loss is None:
+        raise InputError(
+            f"{problem.name}: the loss needs a [loss] section, "
+            "with inputs, disturbances, Juu and Jud, or with variables and weights"
+        )
+    given: dict[str, Any] = {key: part for key, part in vars(problem.loss).items() if part is not None and len(part)}
+    try:
+        component = AverageLoss(**given)
+    except InputError as error:
+        raise InputError(f"{problem.name}, {error}") from None
+    net.loss = component

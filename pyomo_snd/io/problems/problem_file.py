@@ -1,29 +1,18 @@
 """Reading a whole problem: a plant, an objective and requirements."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
-from pyomo_snd.core.problem import OBJECTIVES, Objective, Problem
-from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
+from pyomo_snd.errors import InputError
+from pyomo_snd.formulations.problem import Problem, is_given
 from pyomo_snd.io.problems import sections
 from pyomo_snd.io.problems.cases import Source
 from pyomo_snd.io.problems.requirements import combine
 from pyomo_snd.io.problems.settings import COMMAND_LINE, Settings, from_mapping, section
 from pyomo_snd.io.problems.sources import load, open_source
-from pyomo_snd.io.tables.columns import REQUIREMENTS
-from pyomo_snd.io.tables.text import keyword, quoted
+from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant.checks import warn
-from pyomo_snd.plant.plant import Column
-
-_NEEDS: dict[str, Column] = {
-    "budget": "cost",
-    "min_reliability": "reliability",
-    "max_sigma": "sigma",
-    "max_residual_sigma": "sigma",
-    "max_failure_rate": "failure_rate",
-    "max_worst_failure_rate": "failure_rate",
-}
-"""The sensor data without which a requirement cannot be checked."""
 
 
 def read_problem(
@@ -52,79 +41,57 @@ def read_for(
     given = from_mapping(overrides, COMMAND_LINE) | from_mapping(options, "the options")
     written, name = open_source(source, given)
     settings = written | given
-    objective = _objective(settings)
-    settings = _in_use(settings, objective, {objective, *(aim for aim in aims if isinstance(aim, str))})
+    chosen = settings.get("objective")
+    objective = sections.choice(chosen, REGISTRY.objectives) if chosen else "cost"
     table = load(settings)
     plant = table.plant
-    by_stream: dict[str, Any] = {
-        key: combine(key, plant, table.requirements.get(key, {}), written.get(full), given.get(full))
-        for key in REQUIREMENTS
-        for full in [f"require.{key}"]
-    }
-    key_streams = sections.names(settings.get("key_streams"), plant)
-    if "key_streams" in settings and not key_streams:
-        raise InputError(f"{settings['key_streams'].what} is empty; name a stream, or remove it to mean all")
-    uncertainty, loss = section(settings, "uncertainty"), section(settings, "loss")
-    problem = Problem(
-        plant,
-        objective,
-        budget=sections.number(settings.get("budget")),
-        max_sensors=cast(int | None, sections.number(settings.get("max_sensors"))),
-        key_streams=key_streams or None,
-        max_failure_rate=sections.number(settings.get("require.max_failure_rate")),
-        max_worst_failure_rate=sections.number(settings.get("require.max_worst_failure_rate")),
-        uncertainty=sections.uncertainty(uncertainty, plant) if uncertainty else None,
-        loss=sections.loss(loss, plant) if loss else None,
-        name=name,
-        **by_stream,
-    )
-    for key, column in _NEEDS.items():
-        if getattr(problem, key) not in (None, {}):
-            plant.data(column, key)
-    return problem
+    keys: dict[str, Any] = {}
+    for key in REGISTRY.requirements.values():
+        column, full = table.requirements.get(key.name, {}), f"require.{key.name}"
+        keys[key.name] = combine(key, plant, column, written.get(full), given.get(full))
+    for prefix, limits in (("", NETWORK_LIMITS), ("require.", REGISTRY.limits.values())):
+        keys |= {key.name: sections.parsed(key, settings.get(prefix + key.name), plant) for key in limits}
+    asked = {key for key, value in keys.items() if is_given(value)}
+    _refuse_missing_sections(settings, objective, asked, name)
+    settings = _in_use(settings, objective, asked | {objective, *(aim for aim in aims if isinstance(aim, str))})
+    if key_streams := settings.get("key_streams"):
+        keys["key_streams"] = sections.names(key_streams, plant)
+        if not keys["key_streams"]:
+            raise InputError(f"{key_streams.what} is empty; name a stream, or remove it to mean all")
+    for part in REGISTRY.sections.values():
+        keys[part.name] = sections.read_section(part, section(settings, part.name), plant)
+    for limit in (*NETWORK_LIMITS, *REGISTRY.requirements.values(), *REGISTRY.limits.values()):
+        if limit.needs and limit.name in asked:
+            plant.data(limit.needs, limit.name)
+    return Problem(plant, objective, name=name, **keys)
 
 
-def _objective(settings: Settings) -> Objective:
-    if not (setting := settings.get("objective")):
-        return "cost"
-    choices = f"one of {', '.join(OBJECTIVES)}"
-    word = setting.text(choices)
-    for objective in OBJECTIVES:
-        if keyword(word) == keyword(objective):
-            return objective
-    hint = suggestion(word, OBJECTIVES) or f"; write {choices}"
-    raise InputError(f"{setting.what} is {quoted(word)}{hint}")
+def _refuse_missing_sections(settings: Settings, objective: str, asked: Collection[str], name: str) -> None:
+    """Stop if the objective, or one of the keys that are `asked` for, needs a section that is not there."""
+    for part in REGISTRY.sections.values():
+        for user in part.needed_by:
+            if (user == objective or user in asked) and not section(settings, part.name):
+                by = settings.get("objective" if user == objective else f"require.{user}")
+                subject = f"{by.what} is {quoted(by.value)}, which" if by else f"{name}: {user}"
+                raise InputError(f"{subject} needs a problem file's [{part.name}] section")
 
 
-def _in_use(settings: Settings, objective: Objective, pursued: set[str]) -> Settings:
-    """Refuse a part that is missing, or that nothing would use.
+def _in_use(settings: Settings, objective: str, used: set[str]) -> Settings:
+    """The settings, after refusing a part that none of the objectives and keys in `used` has a use for.
 
     A flag cannot remove a key, so a part of the file that another objective on the command line leaves unused
     is dropped with a warning.
     """
-    chosen, worst = settings.get("objective"), settings.get("require.max_worst_failure_rate")
-    for needs, part, by in (
-        (objective == "loss", "loss", chosen),
-        (objective == "robustness", "uncertainty", chosen),
-        (True, "uncertainty", worst),
-    ):
-        if needs and by and not section(settings, part):
-            raise InputError(f"{by.what} is {quoted(by.value)}, which needs a problem file's [{part}] section")
-    kept = dict(settings)
-    for part, used, user in (
-        ("key_streams", "reliability" in pursued, 'objective = "reliability"'),
-        ("loss", "loss" in pursued, 'objective = "loss"'),
-        (
-            "uncertainty",
-            "robustness" in pursued or worst,
-            'objective = "robustness" or max_worst_failure_rate',
-        ),
-    ):
-        idle = [] if used else [setting for key, setting in settings.items() if key.partition(".")[0] == part]
-        if not idle:
+    users = {"key_streams": tuple(name for name, aim in REGISTRY.objectives.items() if aim.key_streams)}
+    users |= {name: part.needed_by for name, part in REGISTRY.sections.items() if part.needed_by}
+    chosen, kept = settings.get("objective"), dict(settings)
+    for part, names in users.items():
+        idle = [setting for key, setting in settings.items() if key.partition(".")[0] == part]
+        if not idle or used.intersection(names):
             continue
         shown = part if part in settings else f"[{part}]"
-        message = f"{idle[0].place}: {shown} is used only with {user}, and the objective is {objective}"
+        uses = " or ".join(f'objective = "{name}"' if name in REGISTRY.objectives else name for name in names)
+        message = f"{idle[0].place}: {shown} is used only with {uses}, and the objective is {objective}"
         if not chosen or chosen.in_file or not all(setting.in_file for setting in idle):
             raise InputError(f"{message}; change one of them")
         warn(f"{message}, so it is left out")

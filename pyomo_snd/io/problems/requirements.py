@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
+from pyomo_snd.core.declarations import StreamKey
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.problems.settings import Setting
 from pyomo_snd.io.tables import values
-from pyomo_snd.io.tables.amounts import typed
 from pyomo_snd.io.tables.text import quoted, tidy
 from pyomo_snd.plant.checks import SHOWN, check_percentages, warn
 from pyomo_snd.plant.plant import Plant
@@ -21,10 +21,10 @@ OTHERS = "*"
 
 
 def combine(
-    key: str, plant: Plant, column: Mapping[str, float], written: Setting | None, flag: Setting | None
+    key: StreamKey, plant: Plant, column: Mapping[str, float], written: Setting | None, flag: Setting | None
 ) -> dict[str, float]:
     """The limit `key` on each stream that has one, in the plant's order."""
-    stricter = max if key.startswith("min_") else min
+    stricter = max if key.is_floor else min
 
     def together(*layers: Mapping[str, float]) -> dict[str, float]:
         merged: dict[str, float] = {}
@@ -73,7 +73,7 @@ def _undotted(table: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
             yield key, value
 
 
-def _limits(key: str, plant: Plant, setting: Setting | None) -> tuple[dict[str, float], dict[str, float]]:
+def _limits(key: StreamKey, plant: Plant, setting: Setting | None) -> tuple[dict[str, float], dict[str, float]]:
     """The limits on the streams that a setting names, and those that it puts on all the others."""
     if not setting:
         return {}, {}
@@ -87,18 +87,15 @@ def _limits(key: str, plant: Plant, setting: Setting | None) -> tuple[dict[str, 
     for_all = [] if is_table else [setting.value]
     if OTHERS in given and OTHERS not in plant:
         for_all.append(given.pop(OTHERS))
-    amounts = {}
-    for name, value in given.items():
-        what = f"{setting.what} of {name}"
-        amounts[name] = values.checked(key, typed(value, what), what)
+    amounts = {name: values.given(key.kind, value, f"{setting.what} of {name}") for name, value in given.items()}
     for value in for_all:
-        amounts = dict.fromkeys(plant.names, values.checked(key, typed(value, setting.what), setting.what)) | amounts
+        amounts = dict.fromkeys(plant.names, values.given(key.kind, value, setting.what)) | amounts
     named: dict[str, float] = {}
     others: dict[str, float] = {}
     for name, amount in amounts.items():
         stream = plant[name]
-        limit = values.absolute(amount, stream.flow, f"{key} ({setting.place})", stream.place)
+        limit = values.absolute(amount, stream.flow, f"{key.name} ({setting.place})", stream.place)
         (named if name in given else others)[name] = limit
     zero = [name for name, amount in amounts.items() if amount.percent and plant[name].flow == 0]
-    check_percentages(setting.place, key, zero)
+    check_percentages(setting.place, key.name, zero)
     return named, others

@@ -1,29 +1,32 @@
-"""A problem file's single numbers and lists of streams, and its [uncertainty] and [loss] sections."""
+"""The values of a problem file's keys, each parsed by its kind, and the sections that formulations declare."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
-from pyomo_snd.core.problem import LossData, Matrix, Uncertainty
-from pyomo_snd.errors import InputError, listed
+from pyomo_snd.core.declarations import Key, Kind, Matrix, Section
+from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.io.problems.requirements import by_stream, stream_name
 from pyomo_snd.io.problems.settings import Setting, Settings
 from pyomo_snd.io.tables import values
 from pyomo_snd.io.tables.amounts import typed
-from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.io.tables.text import keyword, quoted
 from pyomo_snd.plant.plant import Plant
 
 
-def number(setting: Setting | None) -> float | None:
-    """A setting's value, which cannot be negative; None if it is not given."""
+def parsed(key: Key, setting: Setting | None, plant: Plant) -> Any:
+    """The value that `setting` gives to `key`; None if there is no setting."""
     if not setting:
         return None
-    return values.checked(setting.key, typed(setting.value, setting.what), setting.what).value
+    if key.kind is Kind.STREAMS:
+        return names(setting, plant)
+    if key.kind is Kind.CHOICE:
+        return choice(setting, key.choices)
+    return values.absolute(values.given(key.kind, setting.value, setting.what), None, setting.key, setting.place)
 
 
-def names(setting: Setting | None, plant: Plant) -> tuple[str, ...]:
+def names(setting: Setting, plant: Plant) -> tuple[str, ...]:
     """A list of different streams. Text is one name, or several with commas between them."""
-    if not setting:
-        return ()
     given = setting.value
     if isinstance(given, str):
         given = [given] if given in plant else given.split(",")
@@ -35,79 +38,65 @@ def names(setting: Setting | None, plant: Plant) -> tuple[str, ...]:
     return found
 
 
-def uncertainty(keys: Settings, plant: Plant) -> Uncertainty:
-    """The [uncertainty] section."""
-    known, unknown = _known(keys.get("known"), plant), names(keys.get("unknown"), plant)
-    if both := [name for name in unknown if name in known]:
-        raise InputError(f"{keys['unknown'].what} has {listed(both)}, which is in known too; keep one")
-    for key in ("max_increase", "step"):
-        if key in keys and not unknown:
-            raise InputError(f"{keys[key].what} has no use without unknown sensors; list them, or remove it")
-    if not known and not unknown:
-        raise InputError(f"{next(iter(keys.values())).place}: [uncertainty] names no sensor in known or unknown")
-    most, step = number(keys.get("max_increase")), number(keys.get("step"))
-    if step == 0:
-        raise InputError(f"{keys['step'].what} is 0; write a positive number, or remove it for any increase")
-    if step and most and step > most:
-        raise InputError(f"{keys['step'].what} is {step:g}, which is more than max_increase ({most:g})")
-    return Uncertainty(known, unknown, most, step)
+def choice(setting: Setting, choices: Collection[str]) -> str:
+    """The one of `choices` that a setting names, in any letter case."""
+    wanted = f"one of {', '.join(choices)}"
+    word = setting.text(wanted)
+    for known in choices:
+        if keyword(word) == keyword(known):
+            return known
+    raise InputError(f"{setting.what} is {quoted(word)}{suggestion(word, choices) or f'; write {wanted}'}")
 
 
-def _known(setting: Setting | None, plant: Plant) -> dict[str, float]:
-    if not setting:
-        return {}
-    if not isinstance(setting.value, Mapping):
-        raise InputError(
-            f"{setting.what} is {quoted(setting.value)}; write worst-case rates by stream, such as "
-            f"{{ {quoted(plant.names[0])} = 30 }}"
-        )
-    rates = {}
-    for name, value in by_stream(setting.value, plant, setting.what).items():
-        what = f"{setting.what} of {name}"
-        rates[name] = rate = values.checked("failure_rate", typed(value, what), what).value
-        if rate < (nominal := plant[name].failure_rate or 0):
-            raise InputError(f"{what} is {rate:g}, below its nominal rate of {nominal:g}; write the worst-case rate")
-    return rates
+def read_section(section: Section, settings: Settings, plant: Plant) -> Any:
+    """What a formulation makes of its section, whose `settings` are by their own keys; None if there are none."""
+    if not settings:
+        return None
+    reader = _Reader(section, settings, plant)
+    return section.read(reader) if section.read else {key: reader.value(key) for key in sorted(settings)}
 
 
-def loss(keys: Settings, plant: Plant) -> LossData:
-    """The [loss] section, in either of its two forms."""
-    place = next(iter(keys.values())).place
-    forms = "give inputs, disturbances, Juu and Jud; or variables and weights"
-    weighted = bool(keys.keys() & {"variables", "weights"})
-    if weighted and keys.keys() - {"variables", "weights"}:
-        raise InputError(f"{place}: [loss] mixes its two forms; {forms}")
-    variables, inputs, disturbances = (names(keys.get(key), plant) for key in ("variables", "inputs", "disturbances"))
-    needed = ["variables", "weights"] if weighted else ["inputs", "Juu"]
-    if disturbances or "Jud" in keys:
-        needed += ["disturbances", "Jud"]
-    if missing := [key for key in needed if key not in keys]:
-        raise InputError(f"{place}: [loss] lacks {listed(missing)}; {forms}")
-    if not (variables or inputs):
-        raise InputError(f"{keys[needed[0]].what} is empty; name at least one stream")
-    if weighted:
-        size = len(variables)
-        return LossData(variables=variables, weights=_matrix(keys["weights"], size, size, "variable", "variable"))
-    if both := [name for name in disturbances if name in inputs]:
-        raise InputError(f"{keys['disturbances'].what} has {listed(both)}, which is an input too; keep one")
-    size = len(inputs)
-    Juu = _matrix(keys["Juu"], size, size, "input", "input")
-    if "Jud" not in keys:
-        return LossData(inputs, (), Juu, ((),) * size)
-    return LossData(inputs, disturbances, Juu, _matrix(keys["Jud"], size, len(disturbances), "input", "disturbance"))
+class _Reader:
+    """The `SectionReader` of some settings."""
 
+    def __init__(self, section: Section, settings: Settings, plant: Plant) -> None:
+        self._keys, self._settings = {key.name: key for key in section.keys}, settings
+        self.plant = plant
+        self.place = next(iter(settings.values())).place
+        self.given: Collection[str] = settings.keys()
 
-def _matrix(setting: Setting, height: int, width: int, per_row: str, per_column: str) -> Matrix:
-    rows = setting.value.tolist() if hasattr(setting.value, "tolist") else setting.value
-    wanted = f"write a list of {height} rows (one per {per_row}), each a list of {width} (one per {per_column})"
-    if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
-        raise InputError(f"{setting.what} is {quoted(rows)}; {wanted}")
-    if len(rows) != height:
-        raise InputError(f"{setting.what} has {len(rows)} rows; {wanted}")
-    matrix = []
-    for position, row in enumerate(rows, 1):
-        what = f"{setting.what}, row {position}"
-        if len(row) != width:
-            raise InputError(f"{what} has {len(row)} entries; {wanted}")
-        matrix.append(tuple(typed(value, f"{what}, entry {entry}").plain for entry, value in enumerate(row, 1)))
-    return tuple(matrix)
+    def what(self, key: str) -> str:
+        return self._settings[key].what
+
+    def value(self, key: str) -> Any:
+        return parsed(self._keys[key], self._settings.get(key), self.plant)
+
+    def by_stream(self, key: str, wanted: str) -> dict[str, float]:
+        if not (setting := self._settings.get(key)):
+            return {}
+        if not isinstance(setting.value, Mapping):
+            raise InputError(
+                f"{setting.what} is {quoted(setting.value)}; write {wanted} by stream, such as "
+                f"{{ {quoted(self.plant.names[0])} = 30 }}"
+            )
+        numbers = {}
+        for name, value in by_stream(setting.value, self.plant, setting.what).items():
+            stream, amount = self.plant[name], values.given(self._keys[key].kind, value, f"{setting.what} of {name}")
+            numbers[name] = values.absolute(amount, stream.flow, setting.key, stream.place)
+        return numbers
+
+    def matrix(self, key: str, height: int, width: int, per_row: str, per_column: str) -> Matrix:
+        setting = self._settings[key]
+        rows = setting.value.tolist() if hasattr(setting.value, "tolist") else setting.value
+        wanted = f"write a list of {height} rows (one per {per_row}), each a list of {width} (one per {per_column})"
+        if not isinstance(rows, list | tuple) or not all(isinstance(row, list | tuple) for row in rows):
+            raise InputError(f"{setting.what} is {quoted(rows)}; {wanted}")
+        if len(rows) != height:
+            raise InputError(f"{setting.what} has {len(rows)} rows; {wanted}")
+        matrix = []
+        for position, row in enumerate(rows, 1):
+            what = f"{setting.what}, row {position}"
+            if len(row) != width:
+                raise InputError(f"{what} has {len(row)} entries; {wanted}")
+            matrix.append(tuple(typed(value, f"{what}, entry {entry}").plain for entry, value in enumerate(row, 1)))
+        return tuple(matrix)

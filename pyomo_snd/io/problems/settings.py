@@ -8,20 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
 from pyomo_snd.errors import InputError, suggestion
-from pyomo_snd.io.tables.columns import DATA, REQUIREMENTS
+from pyomo_snd.io.tables.columns import DATA
 from pyomo_snd.io.tables.text import decode, is_utf8, quoted, read_bytes
 
 COMMAND_LINE = "the command line"
 SECTIONS: dict[str, tuple[str, ...]] = {
     "": (
-        *("streams", "balances", "objective", "budget", "max_sensors", "key_streams"),
+        *("streams", "balances", "objective", *(key.name for key in NETWORK_LIMITS), "key_streams"),
         *("sheet", "balances_sheet", "keep_balances", "encoding", "decimal"),
     ),
-    "require": (*REQUIREMENTS, "max_failure_rate", "max_worst_failure_rate"),
-    "defaults": (*DATA, "status", *REQUIREMENTS),
-    "uncertainty": ("known", "unknown", "max_increase", "step"),
-    "loss": ("inputs", "disturbances", "Juu", "Jud", "variables", "weights"),
+    "require": (*REGISTRY.requirements, *REGISTRY.limits),
+    "defaults": (*DATA, "status", *REGISTRY.requirements),
+    **{name: tuple(key.name for key in section.keys) for name, section in REGISTRY.sections.items()},
 }
 """The keys of each section. "" is the top of the file."""
 

@@ -5,20 +5,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from pyomo_snd.core.declarations import REGISTRY, Kind, StreamKey
+from pyomo_snd.formulations.precision import WORDS_FOR_SIGMA
 from pyomo_snd.io.tables.table import Heading
 
-DATA = ("flow", "cost", "sigma", "reliability", "failure_rate")
-REQUIREMENTS = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
-SIGMAS = ("sigma", "max_sigma", "max_residual_sigma")
-PROBABILITIES = ("reliability", "min_reliability")
+DATA = {
+    "flow": Kind.SIGNED,
+    "cost": Kind.MONEY,
+    "sigma": Kind.DEVIATION,
+    "reliability": Kind.PROBABILITY,
+    "failure_rate": Kind.RATE,
+}
+"""The columns that describe a stream and its sensor, and what each holds."""
+REQUIREMENTS = REGISTRY.requirements
+KINDS = DATA | {name: key.kind for name, key in REQUIREMENTS.items()}
+"""What each column of numbers holds."""
 
-_SIGMA = ("sigma", "σ", "standard deviation", "std dev", "stdev", "std", "sd", "precision")
-_AT_LEAST = ("min", "minimum", "required", "target")
-_AT_MOST = ("max", "maximum", "required", "target")
 
-
-def _either_order(qualifiers: Sequence[str], nouns: Sequence[str]) -> list[str]:
-    return [title for q in qualifiers for noun in nouns for title in (f"{q} {noun}", f"{noun} {q}")]
+def _titles(key: StreamKey) -> list[str]:
+    """A requirement's titles: a word for the bound and one for what is limited, in either order."""
+    bounds = (*(("min", "minimum") if key.is_floor else ("max", "maximum")), "required", "target")
+    subjects = (key.subject, *key.aliases)
+    return [title for bound in bounds for noun in subjects for title in (f"{bound} {noun}", f"{noun} {bound}")]
 
 
 SYNONYMS: dict[str, Sequence[str]] = {
@@ -66,14 +74,11 @@ SYNONYMS: dict[str, Sequence[str]] = {
         "nominal value",
     ),
     "cost": ("costs", "price", "sensor cost", "meter cost", "instrument cost", "sensor price", "meter price"),
-    "sigma": (*_SIGMA[1:-1], "sensor sigma", "meter sigma", "sensor precision", "meter precision"),
+    "sigma": (*WORDS_FOR_SIGMA, "sensor sigma", "meter sigma", "sensor precision", "meter precision"),
     "reliability": ("sensor reliability", "meter reliability"),
     "failure_rate": ("failure rates", "sensor failure rate", "meter failure rate", "fail rate"),
     "status": ("sensor status", "meter status"),
-    "min_reliability": _either_order(_AT_LEAST, ["reliability"]),
-    "min_estimability": _either_order(_AT_LEAST, ["estimability", "degree of estimability"]),
-    "max_sigma": _either_order(_AT_MOST, _SIGMA),
-    "max_residual_sigma": _either_order(_AT_MOST, [f"residual {noun}" for noun in _SIGMA]),
+    **{name: _titles(key) for name, key in REQUIREMENTS.items()},
 }
 LAST_RESORTS = {
     "stream": ("name", "id", "tag", "line", "pipe", "edge"),

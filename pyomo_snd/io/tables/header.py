@@ -7,6 +7,7 @@ from functools import lru_cache
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.tables.columns import (
     BOUND,
+    DATA,
     KNOWN,
     LONGEST,
     REQUIREMENTS,
@@ -24,16 +25,15 @@ from pyomo_snd.plant.checks import warn
 _MISSPELT = 0.8
 """The likeness, by difflib's ratio, from which a title counts as a misspelling: two slips in ten letters."""
 _SPELLINGS = [spelling for spelling, (_, rank) in KNOWN.items() if rank < 2]
-_TOPICS = (
-    *("reliability", "estimability", "sigma", "precision", "residual", "redundancy", "redundant", "accuracy"),
-    *("observable", "observability", "deviation", "variance", "uncertainty", "failure", "stdev"),
-)
+_TOPICS = ("failure", *(topic for key in REQUIREMENTS.values() for topic in key.topics))
+"""Words for what a requirement can be about."""
 _SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
 _HINTS = (
     *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
     *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
 )
-_LIMIT_ON = {"reliability": "min_reliability", "sigma": "max_sigma"}
+_LIMIT_ON = {key.subject: name for name, key in REQUIREMENTS.items() if key.subject in DATA}
+"""The requirement that a column of data becomes with a word such as "required" beside it."""
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.tables.amounts import NumberReader, is_blank, is_numeric
-from pyomo_snd.io.tables.columns import DATA, REQUIREMENTS, Column
+from pyomo_snd.io.tables.columns import KINDS, REQUIREMENTS, Column
 from pyomo_snd.io.tables.header import find_columns, refuse_split_titles
 from pyomo_snd.io.tables.table import Row, Table, Unreadable
 from pyomo_snd.io.tables.text import quoted
@@ -98,7 +98,7 @@ def _is_unnamed(layout: Layout, row: Row) -> bool:
 
 
 def _holds_units(layout: Layout, row: Row) -> bool:
-    numbers = [layout.cell(row, key) for key in (*DATA, *REQUIREMENTS)]
+    numbers = [layout.cell(row, key) for key in KINDS]
     return (
         _is_unnamed(layout, row)
         and not all(map(is_blank, numbers))

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyomo_snd.core.declarations import Kind
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.problems.settings import Setting
 from pyomo_snd.io.tables import values
-from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank, typed
-from pyomo_snd.io.tables.columns import DATA, PROBABILITIES, REQUIREMENTS, SIGMAS
+from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank
+from pyomo_snd.io.tables.columns import DATA, KINDS, REQUIREMENTS
 from pyomo_snd.io.tables.layout import Layout
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
@@ -123,7 +124,7 @@ def _numbers(
     layout: Layout, defaults: Mapping[str, Setting], decimal: str | None, places: list[str]
 ) -> dict[str, list[Amount | None]]:
     reader = NumberReader(layout.table, decimal)
-    keys = [key for key in (*DATA, *REQUIREMENTS) if key in layout.columns or key in defaults]
+    keys = [key for key in KINDS if key in layout.columns or key in defaults]
     cells = {key: [layout.cell(row, key) for row in layout.rows] for key in keys}
     for key in keys:
         reader.survey(key, zip(layout.rows, cells[key], strict=True))
@@ -132,7 +133,7 @@ def _numbers(
     for key in keys:
         amounts = _column(layout, key, cells[key], reader, places)
         if default := defaults.get(key):
-            filler = values.checked(key, typed(default.value, default.what), default.what)
+            filler = values.given(KINDS[key], default.value, default.what)
             _check_used(default, None in amounts, layout)
             amounts = [amount or filler for amount in amounts]
         numbers[key] = amounts
@@ -140,8 +141,8 @@ def _numbers(
 
 
 def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]) -> list[Amount | None]:
-    column = layout.columns.get(key)
-    in_percent = column is not None and column.percent and key in (*SIGMAS, *PROBABILITIES)
+    column, kind = layout.columns.get(key), KINDS[key]
+    in_percent = column is not None and column.percent and kind in (Kind.DEVIATION, Kind.PROBABILITY)
     amounts: list[Amount | None] = []
     currencies: dict[str, str] = {}
     seen: dict[str, Amount] = {}  # Most columns repeat a few values.
@@ -150,15 +151,15 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
             amounts.append(seen.get(cell))
             continue
         what = f"{place}: {key}"
-        amount = reader.read(cell, key, what, small=in_percent or key in PROBABILITIES)
+        amount = reader.read(cell, key, what, small=in_percent or kind is Kind.PROBABILITY)
         if in_percent and not amount.percent:
-            if key in PROBABILITIES and 0 < amount.value <= 1:
+            if kind is Kind.PROBABILITY and 0 < amount.value <= 1:
                 raise InputError(
                     f"{what} is {amount.value:g} in a column of percentages; write {amount.value * 100:g}, "
                     f"or {amount.value:g}% if you mean that"
                 )
             amount = amount._replace(percent=True)
-        amounts.append(valid := values.checked(key, amount, what))
+        amounts.append(valid := values.checked(kind, amount, what))
         if type(cell) is str:
             seen[cell] = valid
         if amount.currency:
@@ -175,7 +176,7 @@ def _check_units(layout: Layout) -> None:
     """Nothing is converted, so the columns that are compared with each other must share a unit."""
     where = layout.table.at(layout.table.header)
     units = {}
-    for key in ("flow", *SIGMAS):
+    for key in ("flow", *(key for key, kind in KINDS.items() if kind is Kind.DEVIATION)):
         if (column := layout.columns.get(key)) and column.unit and not column.percent:
             unit = folded(column.unit).rstrip(".")
             if key != "flow" and unit in ("rel", "relative", "fraction"):

@@ -2,9 +2,9 @@
 
 from typing import cast
 
+from pyomo_snd.core.declarations import Kind
 from pyomo_snd.errors import InputError, suggestion
-from pyomo_snd.io.tables.amounts import Amount
-from pyomo_snd.io.tables.columns import PROBABILITIES, SIGMAS
+from pyomo_snd.io.tables.amounts import Amount, typed
 from pyomo_snd.io.tables.table import Unreadable
 from pyomo_snd.io.tables.text import keyword, quoted
 from pyomo_snd.plant.stream import STATUSES, Status, non_negative, probability, whole
@@ -16,24 +16,29 @@ _STATUSES: dict[str, str] = {
 }
 
 
-def checked(key: str, amount: Amount, what: str) -> Amount:
-    """`amount` if `key` can hold it. Only a sigma stays a percentage, of the stream's flow."""
-    if amount.currency and key not in ("cost", "budget"):
+def checked(kind: Kind, amount: Amount, what: str) -> Amount:
+    """`amount` if it is of this `kind`. Only a deviation stays a percentage, of the stream's flow."""
+    if amount.currency and kind is not Kind.MONEY:
         raise InputError(f"{what} is an amount of money ({amount.currency}); write a plain number")
-    if key in SIGMAS:
+    if kind is Kind.DEVIATION:
         non_negative(amount.value, what)
         return amount
-    if key in PROBABILITIES:
+    if kind is Kind.PROBABILITY:
         if amount.percent and not 0 <= amount.value <= 100:
             raise InputError(f"{what} is {amount.value:g}%; a probability is between 0% and 100%")
         return Amount(probability(amount.plain, what))
-    if amount.percent and "failure_rate" not in key:
+    if amount.percent and kind is not Kind.RATE:
         raise InputError(f"{what} is {amount.value:g}%; it cannot be a percentage")
-    if key in ("min_estimability", "max_sensors"):
+    if kind is Kind.COUNT:
         return Amount(whole(amount.value, what))
-    if key != "flow":
+    if kind is not Kind.SIGNED:
         non_negative(amount.value, what)
     return Amount(amount.plain) if amount.percent else amount
+
+
+def given(kind: Kind, value: object, what: str) -> Amount:
+    """The checked amount of a value from a problem file, a flag or Python."""
+    return checked(kind, typed(value, what), what)
 
 
 def absolute(amount: Amount, flow: float | None, key: str, place: str) -> float:

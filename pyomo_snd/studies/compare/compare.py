@@ -10,8 +10,8 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.problem import Problem
 from pyomo_snd.errors import InputError
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.studies.compare import execute
 from pyomo_snd.studies.compare.comparison import ComparedRun, Comparison, cross_checked

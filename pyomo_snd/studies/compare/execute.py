@@ -12,8 +12,8 @@ from typing import Any, TypeAlias, cast
 
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.problem import Problem
 from pyomo_snd.errors import InputError, UnsupportedError, suggestion
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.plant.stream import non_negative, whole
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.registry import solver_names

@@ -27,6 +27,19 @@ _HEADER = json.dumps({"journal": "pyomo_snd", "format": 1})
 _VERSIONED = {"pyomo_snd", "pyomo", *sys.stdlib_module_names}
 _TRIED_AGAIN = ("unsupported", "error")
 """These say nothing of a solver's performance, and may be gone once a package is installed or a cluster is back."""
+_FORMAT_1 = {
+    "Planned": "name recipe options",
+    "Options": "solver time_limit gap warmstart tee progress options",
+    "Stream": "name source target flow cost sigma reliability failure_rate status",
+    "Problem": "plant objective budget max_sensors key_streams min_reliability min_estimability max_sigma "
+    "max_residual_sigma max_failure_rate max_worst_failure_rate uncertainty loss name",
+    "Uncertainty": "known unknown max_increase step",
+    "LossData": "inputs disturbances Juu Jud variables weights",
+}
+"""The fields that a run's key was made of when the format was fixed. Never add to these: old journals would not resume.
+
+A key also holds the names of the functions in a recipe, such as `_built` and `_unchanged`, so those stay as they are.
+"""
 
 
 class Journal:
@@ -103,11 +116,27 @@ def _described(thing: Any, functions: set[int]) -> str:
     if inspect.isfunction(thing) or inspect.isclass(thing):
         return each(thing.__qualname__, _definition(thing, functions))
     if dataclasses.is_dataclass(thing):
-        return each(*(getattr(thing, field.name) for field in dataclasses.fields(thing) if field.compare))
+        return each(*_field_values(thing))
     try:
         return thing.__name__ if inspect.ismodule(thing) else cloudpickle.dumps(thing).hex()
     except (TypeError, pickle.PicklingError):  # such as a lock or an open file, which holds no data of the problem
         return type(thing).__name__
+
+
+def _field_values(record: Any) -> list[Any]:
+    """What identifies a dataclass. A field added since format 1 counts, by name, only if it is not at its default."""
+    fields = {field.name: field for field in dataclasses.fields(record) if field.compare}
+    is_ours = type(record).__module__.partition(".")[0] == "pyomo_snd"
+    first = _FORMAT_1.get(type(record).__name__, "").split() if is_ours else []
+    if not first:
+        return [getattr(record, name) for name in fields]
+    values = [getattr(record, name) for name in first]
+    for name in sorted(fields.keys() - first):
+        field, value = fields[name], getattr(record, name)
+        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        if _described(value, set()) != _described(default, set()):
+            values.append((name, value))
+    return values
 
 
 def _definition(thing: Any, functions: set[int]) -> list[Any]:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 from pyomo.core import Param
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.problem import Problem
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY, Key, Kind
 from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.plant.plant import Plant, percentage
 from pyomo_snd.plant.stream import finite, non_negative, probability, whole
 from pyomo_snd.studies.compare import execute
@@ -22,8 +23,7 @@ from pyomo_snd.studies.compare.outcome import Outcome
 if TYPE_CHECKING:
     import pandas as pd
 
-_WHOLE_PLANT = ("budget", "max_sensors", "max_failure_rate", "max_worst_failure_rate")
-_BY_STREAM = ("min_reliability", "min_estimability", "max_sigma", "max_residual_sigma")
+_WHOLE_PLANT = {key.name: key for key in NETWORK_LIMITS} | REGISTRY.limits
 _DEFAULT_WORKERS = 8  # or the number of cores, if that is fewer
 
 
@@ -81,9 +81,9 @@ def sweep(
 
     Give one scenario, a list, or a mapping by name. What a key of `over` means depends on the scenario:
 
-    - for a path, a built-in case or a Problem: `budget`, `max_sensors`, `max_failure_rate`,
-      `max_worst_failure_rate`, or a requirement. "max_sigma.S1" is one stream's limit, and "max_sigma" that of
-      the streams which have one, or of all if none has. The value None lifts a limit;
+    - for a path, a built-in case or a Problem: `budget`, `max_sensors`, or any key of [require].
+      "max_sigma.S1" is one stream's limit, and "max_sigma" that of the streams which have one, or of all if none
+      has. The value None lifts a limit;
     - for a model, the name of a mutable parameter;
     - for a function that returns any of these, a keyword argument.
 
@@ -148,28 +148,30 @@ def _changed_problem(problem: Problem, given: Mapping[str, Any]) -> Problem:
         field, dot, stream = key.partition(".")
         value = given[key]
         if key in _WHOLE_PLANT:
-            changes[key] = None if value is None else (whole if key == "max_sensors" else non_negative)(value, key)
-        elif field in _BY_STREAM:
+            changes[key] = None if value is None else _number(_WHOLE_PLANT[key], value)
+        elif field in REGISTRY.requirements:
             limits = changes.setdefault(field, dict(getattr(problem, field)))
             for name in [problem.plant[stream].name] if dot else list(limits or problem.plant.names):
                 limits.pop(name, None)
                 if value is not None:
-                    limits[name] = _limit(problem.plant, field, name, value)
+                    limits[name] = _limit(problem.plant, REGISTRY.requirements[field], name, value)
         else:
-            known = (*_WHOLE_PLANT, *_BY_STREAM)
+            known = (*_WHOLE_PLANT, *REGISTRY.requirements)
             hint = suggestion(field, known) or f"; choose from {', '.join(known)}"
             raise InputError(f"{problem.name}: {key!r} cannot be swept{hint}")
     return replace(problem, **changes)
 
 
-def _limit(plant: Plant, field: str, stream: str, value: Any) -> float:
-    if field == "min_estimability":
-        return whole(value, field)
-    if field == "min_reliability":
-        plant.data("reliability", field)
-        return probability(percentage(value, field) / 100 if isinstance(value, str) else value, field)
-    plant.data("sigma", field)
-    return plant.absolute(stream, value, field)
+def _number(key: Key, value: Any) -> float:
+    if key.kind is Kind.PROBABILITY:
+        return probability(percentage(value, key.name) / 100 if isinstance(value, str) else value, key.name)
+    return (whole if key.kind is Kind.COUNT else non_negative)(value, key.name)
+
+
+def _limit(plant: Plant, key: Key, stream: str, value: Any) -> float:
+    if key.needs:
+        plant.data(key.needs, key.name)
+    return plant.absolute(stream, value, key.name) if key.kind is Kind.DEVIATION else _number(key, value)
 
 
 def _parameter(model: BlockData, key: str) -> Any:

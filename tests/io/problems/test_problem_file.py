@@ -4,8 +4,9 @@ import warnings
 
 import pytest
 
-from pyomo_snd.core.problem import LossData, Uncertainty
 from pyomo_snd.errors import InputError, InputWarning
+from pyomo_snd.formulations.failure_rate.section import Uncertainty
+from pyomo_snd.formulations.loss.section import LossData
 from pyomo_snd.io.problems.cases import list_cases
 from pyomo_snd.io.problems.problem_file import read_problem
 from pyomo_snd.io.problems.stream_table import read_plant
@@ -260,5 +261,6 @@ def test_the_public_cases_load_and_only_crude_and_ethylene_do_not_balance():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             read_problem(path)
-        warned |= {(path.parent.name, "do not balance" in str(warning.message)) for warning in caught}
+        plant = path.stem.partition("-")[0] if path.parent.name == "wide" else path.parent.name
+        warned |= {(plant, "do not balance" in str(warning.message)) for warning in caught}
     assert warned == {("crude", True), ("ethylene", True)}

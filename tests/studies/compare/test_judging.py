@@ -1,7 +1,7 @@
 """The check of one design, the cross-check between runs, the profile and the journal's keys, without processes."""
 
 import math
-from dataclasses import replace
+from dataclasses import field, make_dataclass, replace
 from functools import partial
 
 import pytest
@@ -79,6 +79,15 @@ def test_a_journal_key_follows_the_content_of_a_problem_a_model_or_a_function(tm
     for make in (problem, with_floor, lambda n: partial(problem, n), lambda n: lambda: problem(n)):
         assert key(make(0.5)) == key(make(0.5)) != key(make(0.75))
     assert key(lambda: problem(1)) != key(lambda: problem(2))
+
+
+def test_a_field_added_later_changes_a_journal_key_only_when_it_is_used(tmp_path):
+    added = [("spares", int, 0), ("tags", dict, field(default_factory=dict))]
+    later = make_dataclass("Stream", added, bases=(snd.Stream,), frozen=True)
+    later.__module__ = snd.Stream.__module__
+    key = Journal(tmp_path / "journal").key
+    assert key(later("S1", cost=3)) == key(snd.Stream("S1", cost=3))
+    assert len({key(later("S1", **given)) for given in ({}, {"spares": 1}, {"spares": 2}, {"tags": {"a": 1}})}) == 4
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,38 @@
+"""The ready-made model of the most reliable network, and the same objective for a problem file."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from pyomo.core import ConcreteModel, Constraint, Objective, maximize
+
+from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.formulations.builders import base_model
+from pyomo_snd.formulations.problem import Problem
+from pyomo_snd.formulations.reliability.system_reliability import SystemReliability
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import whole
+
+
+def max_reliability(
+    plant: Plant,
+    key_streams: Iterable[str] | None = None,
+    *,
+    exact_sensors: int | None = None,
+    **demands: Any,
+) -> ConcreteModel:
+    """The network whose least reliable key stream is most reliable.
+
+    In Bagajewicz and Sánchez's numbering, `budget` gives model (8), `max_sensors` (10) and `exact_sensors` (11).
+    `exact_sensors` with `min_estimability=1` gives (5), and (4) when it is the fewest that observe every stream.
+    """
+    model = base_model(plant, **demands)
+    model.net.reliability = SystemReliability(key_streams)
+    if exact_sensors is not None:
+        model.net.exact_sensors = Constraint(expr=model.net.count == whole(exact_sensors, "exact_sensors"))
+    model.objective = Objective(expr=model.net.reliability.expr, sense=maximize)
+    return model
+
+
+def add_components(net: SensorNetwork, problem: Problem, objectives: Collection[str]) -> None:
+    """Add `net.reliability`, that of the least reliable key stream."""
+    net.reliability = SystemReliability(problem.key_streams)
