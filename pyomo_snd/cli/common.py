@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pyomo_snd.errors import InputError, InputWarning, SndError, printable
-from pyomo_snd.report.json_text import json_text
+from pyomo_snd.json_text import json_text
 from pyomo_snd.solvers.engine.registry import solver_names
 
 if TYPE_CHECKING:

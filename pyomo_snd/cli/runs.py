@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pyomo_snd.studies.compare.sweep import Sweep
 
 INTERRUPTED = 130
+"""The exit status that shells give a command which Ctrl-C ended."""
 
 Problems = Annotated[
     list[str], typer.Argument(metavar="PROBLEM...", help="Problem files, stream tables or built-in cases.")
@@ -33,9 +34,10 @@ Report = Annotated[
 def check_reports(reports: list[str] | None, problems: Sequence[str], journal: str | None) -> None:
     """Refuse a report that could not be written, or that would replace a problem's file or the journal."""
     for path in reports or ():
-        from pyomo_snd.report.runs import check_path
+        from pyomo_snd.report.output import check_report_path
+        from pyomo_snd.report.runs import SUFFIXES
 
-        check_path(path)
+        check_report_path(path, SUFFIXES)
         if journal and Path(journal).resolve() == Path(path).resolve():
             raise InputError(f"{path} is also the journal; give the report another name")
     for problem in problems:
@@ -53,12 +55,12 @@ def conclude(study: "Comparison | Sweep", reports: list[str] | None, journal: st
             runs.write_runs(study, path)
     except InputError:
         if not as_json:  # the runs may have taken hours
-            _show(study)
+            runs.show(study)
         raise
     if as_json:
         common.print_json(study.as_dict())
     else:
-        _show(study)
+        runs.show(study)
     for sentence in [] if isinstance(study, Sweep) else study.disagreements:
         common.tell(f"warning: {sentence}")
     if not study.complete:
@@ -67,13 +69,3 @@ def conclude(study: "Comparison | Sweep", reports: list[str] | None, journal: st
         raise typer.Exit(INTERRUPTED)
     if all(outcome.objective is None for outcome in outcomes):
         raise typer.Exit(common.NO_DESIGN)
-
-
-def _show(study: "Comparison | Sweep") -> None:
-    from pyomo_snd.report import runs
-    from pyomo_snd.studies.compare.sweep import Sweep
-
-    if isinstance(study, Sweep):
-        runs.show_sweep(study)
-    else:
-        runs.show_comparison(study)

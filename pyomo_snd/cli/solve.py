@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pyomo_snd.formulations.problem import Problem
 
 _DIAGNOSIS_SECONDS = 30.0  # the most that explaining an infeasible problem may take without a time limit
+_LEAST_SECONDS = 1.0  # what a diagnosis or an explanation gets when the solve has used up the time limit
 
 
 @takes_problem
@@ -76,7 +77,7 @@ def solve(
         else:
             result = lexicographic(model, objectives, **settings) if then else solve_once(model, **settings)
         result = replace(result, seconds=result.seconds + building)
-        left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, 1.0)
+        left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, _LEAST_SECONDS)
         if result.status == "infeasible":
             from pyomo_snd.studies.diagnosis import diagnose
 

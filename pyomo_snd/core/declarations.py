@@ -111,7 +111,7 @@ class StreamKey(Key):
     component: str
     """Its `StreamRequirement`, written "module:name". The model holds one as `net.<name>`."""
     settings: Section | None = None
-    """A section whose keys are passed to the component as keywords. Builders take it as a dict."""
+    """A section whose keys are passed to the component as keywords. Its value is a dict, also in a builder."""
     aliases: tuple[str, ...] = ()
     """Other words for what is limited. With "std dev", the column may be titled "Max std dev" or "Std dev (max)"."""
     topics: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """Writing a report to a file."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from pyomo_snd.errors import InputError
@@ -42,11 +43,11 @@ def write_report(
             (write_csv if suffix == ".csv" else write_xlsx)(report, scratch)
 
 
-def check_report_path(path: str | os.PathLike[str]) -> str:
+def check_report_path(path: str | os.PathLike[str], suffixes: Sequence[str] = SUFFIXES) -> str:
     """Refuse a path that no report could be written to, before a solve is spent on it. Return its suffix."""
     target = Path(path)
-    if (suffix := target.suffix.lower()) not in SUFFIXES:
-        raise InputError(f"{path}: a report's name must end with {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}")
+    if (suffix := target.suffix.lower()) not in suffixes:
+        raise InputError(f"{path}: a report's name must end with {', '.join(suffixes[:-1])} or {suffixes[-1]}")
     folder = os.path.dirname(os.path.realpath(target))
     if not os.path.isdir(folder):
         raise InputError(f"{path}: cannot write here: there is no folder {target.parent}")

@@ -10,7 +10,7 @@ from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.report.drawing.charts import Series, chart
-from pyomo_snd.report.drawing.flowsheet import draw_flowsheet
+from pyomo_snd.report.drawing.flowsheet import draw_design, draw_flowsheet
 from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.solvers.engine.result import Progress, Result
 from pyomo_snd.studies.pareto import Front
@@ -63,10 +63,7 @@ def _plant(plant: Plant, *, around: str | None = None) -> Picture:
     return draw_flowsheet(plant, around=around)
 
 
-@plot.register
-def _design(design: Design, *, around: str | None = None) -> Picture:
-    classes = {name: estimate.observability for name, estimate in design.streams.items()}
-    return draw_flowsheet(design.plant, design.sensors, classes, around=around)
+plot.register(Design, draw_design)
 
 
 @plot.register

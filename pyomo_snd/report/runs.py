@@ -1,13 +1,11 @@
 """Comparisons and sweeps on the terminal and in files."""
 
 import os
-from pathlib import Path
 
-from pyomo_snd.errors import InputError
 from pyomo_snd.files import replacing, write_text
+from pyomo_snd.json_text import json_text
 from pyomo_snd.report import terminal
 from pyomo_snd.report.contents import Contents
-from pyomo_snd.report.json_text import json_text
 from pyomo_snd.report.output import check_report_path
 from pyomo_snd.report.plots import plot
 from pyomo_snd.report.spreadsheets import write_csv
@@ -15,27 +13,13 @@ from pyomo_snd.studies.compare.comparison import Comparison
 from pyomo_snd.studies.compare.outcome import Outcome
 from pyomo_snd.studies.compare.sweep import Sweep
 
-_SUFFIXES = (".csv", ".json", ".svg")
+SUFFIXES = (".csv", ".json", ".svg")
 _MOST_SENSORS = 20  # named in a row on the terminal
-
-
-def check_path(path: str | os.PathLike[str]) -> str:
-    """Refuse a file that could not be written, before any run is spent on it. Return its suffix."""
-    target = Path(path)
-    if (suffix := target.suffix.lower()) not in _SUFFIXES:
-        raise InputError(f"{path}: the name must end with .csv, .json or .svg")
-    if suffix != ".json":
-        return check_report_path(path)
-    if not target.resolve().parent.is_dir():
-        raise InputError(f"{path}: cannot write here: there is no folder {target.parent}")
-    if (target.exists() and not target.is_file()) or not os.access(target.resolve().parent, os.W_OK | os.X_OK):
-        raise InputError(f"{path}: cannot write here: it is not a regular file, or its folder is read-only")
-    return suffix
 
 
 def write_runs(study: Comparison | Sweep, path: str | os.PathLike[str]) -> None:
     """Write a table (.csv), everything (.json) or the picture (.svg), whole or not at all."""
-    suffix = check_path(path)
+    suffix = check_report_path(path, SUFFIXES)
     if suffix == ".svg":
         plot(study).save(path)
     elif suffix == ".json":
@@ -51,8 +35,15 @@ def write_runs(study: Comparison | Sweep, path: str | os.PathLike[str]) -> None:
             write_csv(Contents("", "no run has finished", "open", flat=lambda: list(flat)), scratch)
 
 
-def show_comparison(comparison: Comparison) -> None:
+def show(study: Comparison | Sweep) -> None:
     """Print a row for each run, then what went wrong."""
+    if isinstance(study, Sweep):
+        _show_sweep(study)
+    else:
+        _show_comparison(study)
+
+
+def _show_comparison(comparison: Comparison) -> None:
     header = ["problem", "solver", "status", "objective", "bound", "seconds", "nodes", "MB"]
     rows = [
         [
@@ -74,8 +65,7 @@ def show_comparison(comparison: Comparison) -> None:
         terminal.show_text("Every design passed the check, and no two solvers disagree.")
 
 
-def show_sweep(sweep: Sweep) -> None:
-    """Print a row for each point, then what went wrong."""
+def _show_sweep(sweep: Sweep) -> None:
     keys = list(sweep.points[0].settings) if sweep.points else []
     rows, notes = [], []
     for point in sweep.points:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import BlockData
@@ -47,7 +46,10 @@ def owner(program: Program, name: str) -> LazyComponent | None:
 
 @dataclass(frozen=True)
 class Limit:
-    """A linear `row` as a limit on the `quantity` scale · (the row's sum) + shift, if it is a known one."""
+    """A linear constraint, read as a limit on a `quantity` that users know, such as the cost.
+
+    The quantity is scale · (the sum in the `row`) + shift. Its name is empty if the row was not recognised.
+    """
 
     row: Linear
     quantity: str = ""
@@ -88,13 +90,3 @@ def limits(program: Program) -> Iterator[Limit]:
         ]
         # When all sensors cost the same, a cost and a count are proportional.
         yield min(found[::-1] if "budget" in row.name else found, key=lambda one: one.scale != 1, default=Limit(row))
-
-
-def json_safe(record: Any) -> dict[str, Any]:
-    """A flat dataclass as a dictionary, with None for what JSON has no number for."""
-    return {key: finite_or_none(value) for key, value in vars(record).items()}
-
-
-def finite_or_none(value: Any) -> Any:
-    """`value`, unless it is infinite or NaN."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -179,7 +179,10 @@ def _written_out(row: Linear, program: Program) -> str:
 
 
 class Search:
-    """Deletion filtering, by halves. Conditions go only when the rest are proved to conflict still."""
+    """Finds a small set of conditions that conflict, by dropping conditions, many at a time (a deletion filter).
+
+    Conditions are dropped only when it is proved that the rest still conflict.
+    """
 
     def __init__(self, parts: Parts, options: Options, clock: Clock) -> None:
         self._parts, self._options, self._clock = parts, options, clock

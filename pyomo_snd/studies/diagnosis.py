@@ -12,20 +12,20 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import TooLargeError, listed
+from pyomo_snd.json_text import json_safe
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.driver import solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
-from pyomo_snd.studies.conditions import json_safe
 from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
 from pyomo_snd.studies.source import Source, model_of, opened
 
 SECONDS = 60.0
 """The time limit of a diagnosis that is given none."""
 
-_MOST_LINES = 10
+_MOST_LINES = 10  # of causes, in the text
 _MOST_MEMBERS = 3  # of an indexed constraint, with a line each
-_MOST_REMEDIES = 3
+_MOST_REMEDIES = 3  # since each takes a solve
 _REMEDY_SHARE = 0.3  # of the time that is left, for each
 
 
@@ -83,7 +83,7 @@ class Diagnosis:
     def as_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, in which an infinite figure is None."""
         parts = {"unreachable": self.unreachable, "conflict": self.conflict, "remedies": self.remedies}
-        lists = {key: [json_safe(record) for record in records] for key, records in parts.items()}
+        lists = {key: [json_safe(vars(record)) for record in records] for key, records in parts.items()}
         return {"status": self.status, "message": str(self), **lists, "minimal": self.minimal, "notes": [*self.notes]}
 
     def __str__(self) -> str:
@@ -131,7 +131,10 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
 
 
 def _out_of_reach(parts: Parts) -> Iterator[Margin]:
-    """What a further sensor never hurts is at its best with all of them. Nothing else can be judged this way."""
+    """The limits that are missed even with every allowed sensor.
+
+    That proves them out of reach only for a monotone requirement, which a further sensor never hurts.
+    """
     program = parts.program
     for part in program.components:
         if isinstance(part, Requirement) and part.monotone:

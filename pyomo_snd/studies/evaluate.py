@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import only_network
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.plant import Column, Plant
 from pyomo_snd.solvers.engine.driver import solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
@@ -53,13 +54,15 @@ def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
 
 
 def _require_data(plant: Plant, measured: Mask) -> None:
+    """A forbidden sensor may lack the data that all others have, since no solver would choose it. A user may."""
     for stream in (plant[name] for name in plant.named(measured & ~plant.allowed)):
-        for column in ("cost", "sigma", "reliability", "failure_rate"):
+        for column in get_args(Column):
             if plant.has(column) and getattr(stream, column) is None:
                 raise InputError(f"{stream.place}: the sensor is forbidden and has no {column}, so it cannot be judged")
 
 
 def _with_best_others(program: Program, measured: Mask) -> Floats | None:
+    """The best solution with exactly these sensors, or None if there is none."""
     program, options = program.copy(), Options()
     for column, flag in zip(program.sensors.tolist(), measured.tolist(), strict=True):
         program.lower[column], program.upper[column] = (
@@ -75,6 +78,7 @@ def _with_best_others(program: Program, measured: Mask) -> Floats | None:
 
 
 def _statuses(program: Program, measured: Mask) -> Iterator[Margin]:
+    """A missed margin for each sensor that is forbidden, or that goes against a fixed variable."""
     ((network, columns),) = program.networks
     for stream, column, flag in zip(network.plant.streams, columns.tolist(), measured.tolist(), strict=True):
         if not program.lower[column] <= flag <= program.upper[column]:

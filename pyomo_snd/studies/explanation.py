@@ -15,12 +15,13 @@ from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, networks, parts_of
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, TooLargeError, listed
+from pyomo_snd.json_text import json_safe
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
-from pyomo_snd.studies.conditions import finite_or_none, json_safe, released
+from pyomo_snd.studies.conditions import released
 from pyomo_snd.studies.dependencies import Balance, Dependencies
 from pyomo_snd.studies.evaluate import evaluate
 from pyomo_snd.studies.outages import Constraints, checks_of_margins, checks_of_model
@@ -97,8 +98,8 @@ class Explanation:
         streams = {
             name: {
                 "class": account.kind,
-                **{key: finite_or_none(value) for key, value in account.estimate.as_dict().items()},
-                "margins": [json_safe(margin) for margin in account.margins],
+                **json_safe(account.estimate.as_dict()),
+                "margins": [json_safe(vars(margin)) for margin in account.margins],
                 "balance": account.balance and {"terms": dict(account.balance.terms), "basis": account.balance.basis},
             }
             for name, account in self.streams.items()
@@ -107,13 +108,13 @@ class Explanation:
         sensors = {
             name: {
                 "unobservable": list(outage.unobservable),
-                "broken": [shared.get(id(m)) or shared.setdefault(id(m), json_safe(m)) for m in outage.broken],
-                "figures": {key: finite_or_none(value) for key, value in outage.figures.items()},
+                "broken": [shared.get(id(m)) or shared.setdefault(id(m), json_safe(vars(m))) for m in outage.broken],
+                "figures": json_safe(outage.figures),
                 "complete": outage.complete,
             }
             for name, outage in self.sensors.items()
         }
-        margins = [json_safe(margin) for margin in self.design.margins if margin.stream is None]
+        margins = [json_safe(vars(margin)) for margin in self.design.margins if margin.stream is None]
         return {"streams": streams, "sensors": sensors, "margins": margins, "notes": list(self.notes)}
 
     def __str__(self) -> str:

@@ -19,6 +19,7 @@ from pyomo_snd.studies.source import Source, model_of
 
 _WRITERS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps, ".nl": ProblemFormat.nl}
 FORMATS = (*_WRITERS, ".cbf")
+_LONGEST_LABEL = 200  # LP readers allow 255 characters, and Pyomo adds a prefix to a constraint's name
 
 
 def export(source: Source, path: str | os.PathLike[str]) -> dict[str, str]:
@@ -76,7 +77,7 @@ class _Labels:
 
     def __call__(self, component: Any) -> str:
         if id(component) not in self._given:
-            label = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+            label = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:_LONGEST_LABEL]
             # A lone word could be one of the format's keywords, and a digit or an "e" could start a number.
             label = label if re.match(r"(?!inf|nan)[a-df-z][a-z0-9]*_", label, re.IGNORECASE) else f"x_{label}"
             self._uses[label] = count = self._uses.get(label, 0) + 1

@@ -12,7 +12,7 @@ from typing import Any
 from pyomo_snd.errors import InputError, UnsupportedError, listed
 from pyomo_snd.io.epanet.inp_text import Network, prepare
 from pyomo_snd.io.problems.cases import Source, locate
-from pyomo_snd.io.problems.settings import Setting, from_mapping, section
+from pyomo_snd.io.problems.settings import Setting, defaults_of
 from pyomo_snd.io.tables.columns import Column
 from pyomo_snd.io.tables.layout import Layout
 from pyomo_snd.io.tables.streams import StreamTable, build
@@ -39,12 +39,12 @@ def read_epanet(
     sensor data, so give it in `defaults`, as in `{"cost": 1, "sigma": "2%"}`.
     """
     file, name = locate(path)
-    given = section(from_mapping({"defaults": defaults}, "read_epanet"), "defaults")
+    given = defaults_of(defaults, "read_epanet")
     return read_network(file, name, given, encoding and codec(encoding, "read_epanet: encoding")).plant_alone()
 
 
 def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encoding: str | None) -> StreamTable:
-    """See `read_epanet`."""
+    """The network as a stream table, with the streams that `read_epanet` describes."""
     network = prepare(decode(read_bytes(path, name), name, encoding), name)
     try:
         import wntr
@@ -128,10 +128,7 @@ def _simulate(wntr: Any, model: Any, folder: Path) -> tuple[dict[tuple[str, str]
         if getattr(simulator.enData, "fileLoaded", False):
             with suppress(Exception):
                 simulator.enData.ENclose()
-        return (
-            {},
-            f"EPANET cannot simulate the network ({_reason(model, error)}), so it has no flows",
-        )
+        return {}, f"EPANET cannot simulate the network ({_reason(model, error)}), so it has no flows"
     if notes := getattr(simulator.enData, "errcodelist", None):
         return flows, f"the flows may be wrong, since EPANET warns: {' '.join(str(notes[0]).split())}"
     return flows, ""

@@ -76,8 +76,13 @@ def from_mapping(keys: Mapping[str, Any] | None, place: str) -> Settings:
     return {key: Setting(key, value, place) for key, value in _flattened(keys or {}, place, {})}
 
 
+def defaults_of(defaults: Mapping[str, Any] | None, function: str) -> Settings:
+    """The `defaults` argument of a `function`, as the settings of a [defaults] section."""
+    return section(from_mapping({"defaults": defaults}, function), "defaults")
+
+
 def from_file(path: Path, name: str, encoding: str | None = None) -> Settings:
-    """The settings of a problem file. `encoding` is meant for its tables, and used here only at need."""
+    """The settings of a problem file. `encoding` is that of its tables, and applies here only if it is not UTF-8."""
     content = read_bytes(path, name)
     text = decode(content, name, None if is_utf8(content) else encoding)
     try:
@@ -110,6 +115,7 @@ def _flattened(keys: Mapping[str, Any], name: str, lines: Mapping[str, int]) -> 
 
 
 def _unknown(key: str, part: str) -> str:
+    """The message for a key that the section `part` does not have: where it belongs, or what was meant."""
     start = f"unknown key {quoted(key)}" + (f" in [{part}]" if part else "")
     known = [*SECTIONS[part], *(() if part else filter(None, SECTIONS))]
     for home, keys in SECTIONS.items():
@@ -141,6 +147,7 @@ def _place(name: str, key: str, lines: Mapping[str, int]) -> str:
     return f"{name}, line {line}" if line else name
 
 
+# Common mistakes in TOML: a pattern in the faulty line, and the advice for it.
 _SLIPS = (
     (r"[“”‘’]", 'use straight quotes (")'),
     (r'"[^"]*\\', "write a path with / and not \\"),

@@ -15,6 +15,7 @@ from pyomo_snd.io.tables.text import quoted, tidy
 from pyomo_snd.plant.checks import warn
 
 _NOTHING = frozenset({"", "-", "--", "–", "—", "n/a", "n.a.", "na", "none", "null"})
+_LONGEST_NOTHING = max(map(len, _NOTHING))
 _CURRENCY = (
     r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|BRL|MXN|ARS|ZAR|SEK|NOK|DKK|PLN|CZK"
     r"|kr\.?|zł|Kč|Rs\.?|Fr\.)"
@@ -33,6 +34,7 @@ _GROUPED = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in _OTHER.items()
 }
+_LARGEST = 1e308  # beyond this a float is infinite
 _LONGEST = 100
 """No number is longer. The bound keeps the patterns above quick."""
 
@@ -51,6 +53,8 @@ class Amount(NamedTuple):
 
 
 class _Parts(NamedTuple):
+    """A number split into its pieces, before it is known which mark in its `digits` is the decimal one."""
+
     sign: str
     digits: str
     exponent: str = ""
@@ -69,6 +73,7 @@ class _Parts(NamedTuple):
         return mark if self.digits.count(mark) == 1 else _OTHER[mark]
 
     def amount(self, mark: str) -> Amount | None:
+        """The number if `mark` is its decimal mark; None if the digits cannot be read that way."""
         if not _GROUPED[mark].fullmatch(self.digits):
             return None
         digits = re.sub(f"[{_OTHER[mark]}' ]", "", self.digits).replace(mark, ".")
@@ -78,7 +83,7 @@ class _Parts(NamedTuple):
 
 def is_blank(cell: str) -> bool:
     """Whether a cell is empty, or says so with a dash or "n/a"."""
-    return len(cell) <= 4 and cell.casefold() in _NOTHING
+    return len(cell) <= _LONGEST_NOTHING and cell.casefold() in _NOTHING
 
 
 def is_numeric(cell: str) -> bool:
@@ -89,7 +94,7 @@ def is_numeric(cell: str) -> bool:
 def typed(value: object, what: str) -> Amount:
     """A value from a problem file, a flag or Python: a number, or text such as "90%"."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        if abs(value) < 1e308:  # type: ignore[operator]
+        if abs(value) < _LARGEST:  # type: ignore[operator]
             return Amount(float(value))
     elif isinstance(value, str) and (parts := _split(tidy(value))):
         if parts.mark == "?" and "," in parts.digits:
@@ -155,6 +160,7 @@ class NumberReader:
         return {mark: cell for seen in self._evidence.values() for mark, cell in seen.items()}
 
     def _settle(self, parts: _Parts, column: str, what: str) -> str:
+        """The decimal mark of an ambiguous number, from its column, its table, or the separator and currency."""
         marks = self._evidence.get(column) or self._marks()
         if len(marks) == 1:
             return next(iter(marks))

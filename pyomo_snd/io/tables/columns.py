@@ -96,6 +96,7 @@ BOUND = re.compile(
     r"(?<!/)(?<!/ )(?<!per )"  # The "min" of L/min is no bound.
     r"\b(min|minimum|max|maximum|req|reqd|required|requirement|target|limit|least|most|spec)\b|[<>≤≥]"
 )
+"""A word or sign that makes a title a limit rather than data."""
 LONGEST = 200
 """A longer cell is prose, not a title."""
 
@@ -129,17 +130,20 @@ def squashed(title: str) -> str:
     return "".join(words_of(title))
 
 
+OWN_NAME, SYNONYM, LAST_RESORT = range(3)
+"""How directly a title names its column. Of two titles for one column, the more direct is used."""
 KNOWN = {
     squashed(title): (key, rank)
-    for rank, titles in ((2, LAST_RESORTS), (1, SYNONYMS), (0, {key: [key] for key in SYNONYMS}))
+    for rank, titles in ((LAST_RESORT, LAST_RESORTS), (SYNONYM, SYNONYMS), (OWN_NAME, {key: [key] for key in SYNONYMS}))
     for key in titles
     for title in titles[key]
 }
+"""Each squashed title's column, and how directly it names it."""
 
 
 @lru_cache(maxsize=4096)
 def identify(title: str) -> tuple[str, int, str] | None:
-    """The column that `title` names, how indirectly (0 by its own name), and the unit in the title."""
+    """The column that `title` names, how directly it does so, and the unit in the title."""
     if len(title) > LONGEST:
         return None
     title = " ".join(title.split())

@@ -32,8 +32,6 @@ def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
 
     In a table `of_streams`, the index is left out if a column names the streams or it only counts the rows.
     """
-    if not is_frame(frame):
-        raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
     limits.check(len(frame), limits.STREAMS, "streams", name)
     limits.check(frame.size, limits.CELLS, "cells in a table", name)
     titles = [" ".join(map(str, title)) if isinstance(title, tuple) else cell_of(title) for title in frame.columns]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.problems.settings import Setting, from_mapping, section
+from pyomo_snd.io.problems.settings import Setting, defaults_of, from_mapping
 from pyomo_snd.io.problems.sources import load
 from pyomo_snd.io.tables.amounts import is_numeric
 from pyomo_snd.io.tables.balance_table import read_balances
@@ -84,7 +84,7 @@ def plant_from_graph(
         rows.append(Row(f"edge {tail} to {head}", cells))
     header = Row("edge attributes", ["stream", "from", "to", *map(str, titles)])
     layout = replace(lay_out(Table(name, name, header, [])), rows=rows)
-    given = _defaults(defaults, "plant_from_graph")
+    given = defaults_of(defaults, "plant_from_graph")
     return build(layout, given, by_hand=False, directed=graph.is_directed()).plant_alone()
 
 
@@ -117,17 +117,13 @@ def plant_from_matrix(
     data = {"stream": names}
     if ends := entries.ends(labels):
         data["from"], data["to"] = map(list, zip(*ends, strict=True))
-    for key, setting in _defaults(columns, "plant_from_matrix").items():
+    for key, setting in defaults_of(columns, "plant_from_matrix").items():
         data[key] = _spread(setting.value, names, f"{name}: {key}")
     rows = [Row(f"column {i}", cells) for i, cells in enumerate(zip(*data.values(), strict=True))]
     positions = {key: Column(position, key) for position, key in enumerate(data)}
     layout = Layout(Table(name, name, Row("arguments", list(data)), rows), positions, rows)
     balances = None if ends else without_rounded_rows(entries.balances(labels, name), name, keep_balances)
-    return build(layout, _defaults(defaults, "plant_from_matrix"), balances=balances, by_hand=False).plant_alone()
-
-
-def _defaults(defaults: Mapping[str, Any] | None, function: str) -> dict[str, Setting]:
-    return section(from_mapping({"defaults": defaults}, function), "defaults")
+    return build(layout, defaults_of(defaults, "plant_from_matrix"), balances=balances, by_hand=False).plant_alone()
 
 
 def _units(graph: Any, environment: Any, name: str) -> dict[Hashable, str]:

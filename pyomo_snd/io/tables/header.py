@@ -9,8 +9,10 @@ from pyomo_snd.io.tables.columns import (
     BOUND,
     DATA,
     KNOWN,
+    LAST_RESORT,
     LONGEST,
     REQUIREMENTS,
+    SYNONYM,
     SYNONYMS,
     Column,
     identify,
@@ -24,14 +26,16 @@ from pyomo_snd.plant.checks import warn
 
 _MISSPELT = 0.8
 """The likeness, by difflib's ratio, from which a title counts as a misspelling: two slips in ten letters."""
-_SPELLINGS = [spelling for spelling, (_, rank) in KNOWN.items() if rank < 2]
+_SPELLINGS = [spelling for spelling, (_, rank) in KNOWN.items() if rank != LAST_RESORT]
 _TOPICS = ("failure", *(topic for key in REQUIREMENTS.values() for topic in key.topics))
 """Words for what a requirement can be about."""
 _SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
+"""What makes a requirement beside a word for a bound, as in "Max R"."""
 _HINTS = (
     *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
     *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
 )
+"""Words that earn an unknown column a warning."""
 _LIMIT_ON = {key.subject: name for name, key in REQUIREMENTS.items() if key.subject in DATA}
 """The requirement that a column of data becomes with a word such as "required" beside it."""
 _NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
@@ -75,12 +79,13 @@ def refuse_split_titles(table: Table, beside: Row) -> None:
 
 
 def _best(key: str, rivals: list[tuple[int, Column]], where: str) -> Column:
+    """Of the columns that claim to be `key`, the one that names it most directly."""
     (rank, best), *others = sorted(rivals, key=lambda rival: rival[0])
     for other_rank, other in others[:1]:
         both = f"{where}: the columns {quoted(best.title)} and {quoted(other.title)} both mean {key}"
         if other_rank == rank or key in REQUIREMENTS:
             raise InputError(f"{both}; rename or remove one")
-        if other_rank == 1:
+        if other_rank == SYNONYM:
             warn(f"{both}; the first is used")
     return best
 

@@ -35,7 +35,7 @@ class Entries:
     def ends(self, labels: Sequence[str]) -> list[tuple[str, str]] | None:
         """Each column's from and to, if this is an incidence matrix: +1 for an inflow, -1 for an outflow."""
         if len({folded(label) for label in (*labels, ENVIRONMENT)} - {""}) <= len(labels):
-            return None
+            return None  # the labels would not make distinct units
         if (np.abs(self.values) != 1).any() or len(np.unique(self.columns)) < self.shape[1]:
             return None
         units = np.array([*labels, ENVIRONMENT], dtype=object)

@@ -20,6 +20,7 @@ from pyomo_snd.plant.stream import ENVIRONMENT, Stream
 
 _OUTSIDE = frozenset({"env", "environment"})
 _NO_UNIT = frozenset({"", "-", "–", "—"})
+_CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ def build(
 
 
 def _ends(layout: Layout, by_hand: bool) -> list[tuple[str, str]]:
+    """The units at the two ends of each stream, with one name for the environment."""
     table = layout.table
     ends = [(layout.text(row, "from"), layout.text(row, "to")) for row in layout.rows]
     if not by_hand:
@@ -163,13 +165,10 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
         if type(cell) is str:
             seen[cell] = valid
         if amount.currency:
-            currencies.setdefault(_SYMBOLS.get(amount.currency, amount.currency), place)
+            currencies.setdefault(_CURRENCY_SIGNS.get(amount.currency, amount.currency), place)
             if len(currencies) > 1:
                 raise InputError(f"{what} mixes the currencies {' and '.join(currencies)}; convert to one")
     return amounts
-
-
-_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
 
 
 def _check_units(layout: Layout) -> None:

@@ -24,7 +24,7 @@ class Number(str):
 
 
 class Unreadable(str):
-    """A cell with no usable value, such as #REF!. Its text says why. Only a column in use minds."""
+    """A cell with no usable value, such as #REF!. Its text says why. It is an error only in a column in use."""
 
     __slots__ = ()
 
@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`name` tells the file, and `place` starts a row's origin. Only a text file has a `separator`."""
+    """Rows under a header. Messages call the table `name`, and a row "`place`, row 7". Text has a `separator`."""
 
     name: str
     place: str
@@ -65,13 +65,13 @@ class Table:
 
 @dataclass(frozen=True)
 class Heading:
-    """How to tell a header. `score` counts the titles that it knows in a row; `wanted` describes them."""
+    """How to recognise a header row. `score` counts the titles that it knows in a row; `wanted` describes them."""
 
     score: Callable[[Sequence[str]], int]
     wanted: str
 
     def find(self, rows: Sequence[Row]) -> tuple[float, int]:
-        """The score and position of the likeliest header: the first of the best, a comment only at need."""
+        """The score and position of the likeliest header: the first that scores best. A comment loses a tie."""
         scores = [self.score(row.cells[: limits.COLUMNS]) - row.is_comment / 2 for row in rows[:HEADER_SEARCH]]
         best = max(scores, default=0)
         return (best, scores.index(best)) if best > 0 else (0, 0)

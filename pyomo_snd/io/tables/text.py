@@ -20,6 +20,8 @@ _MARKS = (
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x200E: None, 0x200F: None, 0x2060: None, 0xAD: None}
 _SPACES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), " ")
 _PLAIN = {**_INVISIBLE, **_SPACES}
+_LONGEST_QUOTE = 60  # characters of a value in a message
+_SNIFFED = 4096  # bytes that are looked at to recognise UTF-16
 _OTHER_PAGES = "set encoding to the file's code page (cp1250, cp1251, shift_jis, ...) or save it as UTF-8"
 
 
@@ -91,7 +93,7 @@ def keyword(text: str) -> str:
 def quoted(value: object) -> str:
     """A value as a message shows it, cut short if it is long."""
     shown = repr(str(value) if isinstance(value, str) else value)
-    return shown if len(shown) <= 60 else f"{shown[:56]} ..."
+    return shown if len(shown) <= _LONGEST_QUOTE else f"{shown[: _LONGEST_QUOTE - len(' ...')]} ..."
 
 
 def _mostly_utf8(content: bytes) -> bool:
@@ -102,7 +104,7 @@ def _mostly_utf8(content: bytes) -> bool:
 
 def _unmarked_utf16(content: bytes) -> str | None:
     """In UTF-16, every other byte of digits, separators and Latin letters is zero."""
-    even, odd = content[0:4096:2], content[1:4096:2]
+    even, odd = content[0:_SNIFFED:2], content[1:_SNIFFED:2]
     for codec, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 4 + 4 * low.count(0):
             return codec

@@ -1,4 +1,4 @@
-"""What each column may hold. A cell, a default and a value in [require] all pass through here."""
+"""The checks on a value of each `Kind`. A cell, a default and a value in [require] all pass through here."""
 
 from typing import cast
 

@@ -78,7 +78,7 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
 
 
 def _check_length(xml: bytes, name: str) -> None:
-    """Count the rows that end in a value. The count may be low, and then reading stops at the limit."""
+    """Refuse a sheet that is too long before parsing it. This quick count may be low; reading checks again."""
     check_rows(xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>"), name)
 
 

@@ -135,7 +135,7 @@ def _census(plant: Plant, looks: Sequence[Look]) -> Picture:
     return svg.picture(left + longest + 120, y + 10, parts, f"The streams of {plant.name} by class")
 
 
-def draw_design(design: Design) -> Picture:
+def draw_design(design: Design, *, around: str | None = None) -> Picture:
     """The design's plant, with its sensors and how well each stream is known."""
     classes = {name: estimate.observability for name, estimate in design.streams.items()}
-    return draw_flowsheet(design.plant, design.sensors, classes)
+    return draw_flowsheet(design.plant, design.sensors, classes, around=around)

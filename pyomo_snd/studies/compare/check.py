@@ -12,6 +12,10 @@ from pyomo_snd.errors import SndError
 from pyomo_snd.solvers.engine.driver import checked_designs
 from pyomo_snd.solvers.engine.reading import read_model
 
+# Both leave room for a solver that works right up to its own tolerance.
+_FRACTION = 10 * tolerances.FEASIBILITY
+_BOUND_SLACK = 2 * tolerances.FEASIBILITY
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -31,14 +35,14 @@ def check(model: BlockData, values: Mapping[str, float]) -> Checked:
     lower, upper, integer = np.array(program.lower), np.array(program.upper), np.array(program.integer, dtype=bool)
     idle = np.clip(0, lower, upper)  # a solver gives no value to a variable that nothing uses
     x = np.array([values.get(variable.name, other) for variable, other in zip(program.variables, idle, strict=True)])
-    for column in np.flatnonzero(integer & (np.abs(x - np.rint(x)) > 10 * tolerances.FEASIBILITY)):
+    for column in np.flatnonzero(integer & (np.abs(x - np.rint(x)) > _FRACTION)):
         raise SndError(f"{program.variables[column].name} is {x[column]:g}, which is not a whole number")
     x = np.where(integer, np.rint(x), x)
     designs = checked_designs(program, x)
     with program.loaded(x):  # which gives each metric its true value
         x = np.array([variable.value for variable in program.variables], dtype=float)
         worth = 0.0 if objective is None else float(value(objective.expr))
-    slack = 2 * tolerances.FEASIBILITY * np.maximum(np.abs(x), 1)
+    slack = _BOUND_SLACK * np.maximum(np.abs(x), 1)
     broken = [
         f"the bound on {program.variables[i].name}" for i in np.flatnonzero((x < lower - slack) | (x > upper + slack))
     ]

@@ -20,11 +20,11 @@ _ORPHAN_SECONDS = 10.0  # how long after its deadline a process ends itself, if 
 
 def serve(folder: Path) -> None:
     """For each byte on standard input, make the call in the folder's request and leave the answer beside it."""
-    bell = os.dup(0)
+    requests = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    rung: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_listen, args=(bell, rung, folder), daemon=True).start()
-    while rung.get():
+    pending: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, pending, folder), daemon=True).start()
+    while pending.get():
         function, arguments, seconds = pickle.loads((folder / REQUEST).read_bytes())
         if seconds + _ORPHAN_SECONDS < threading.TIMEOUT_MAX:
             faulthandler.dump_traceback_later(seconds + _ORPHAN_SECONDS, exit=True)
@@ -42,10 +42,10 @@ def serve(folder: Path) -> None:
         (folder / "partial").replace(folder / ANSWER)
 
 
-def _listen(bell: int, rung: "SimpleQueue[bytes]", folder: Path) -> None:
-    """When the caller dies its end of the pipe closes, and then nothing of this process should stay."""
-    while signal := os.read(bell, 1):
-        rung.put(signal)
+def _listen(requests: int, pending: "SimpleQueue[bytes]", folder: Path) -> None:
+    """Pass on each request. The pipe closes when the caller dies: then end this process and remove its files."""
+    while byte := os.read(requests, 1):
+        pending.put(byte)
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             process.kill()

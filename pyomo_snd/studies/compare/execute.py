@@ -27,7 +27,7 @@ Subject: TypeAlias = Source | Callable[..., Any]
 """What `solve` takes, or a function that returns such a thing."""
 Subjects: TypeAlias = Subject | Iterable[Subject] | Mapping[str, Subject]
 Opened: TypeAlias = Problem | BlockData | Callable[..., Any]
-DEFAULT_MEMORY = 4000.0
+DEFAULT_MEMORY = 4000.0  # MB
 _CONNECT_SECONDS = 10
 
 

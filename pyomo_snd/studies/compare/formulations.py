@@ -25,6 +25,7 @@ def _set(kind: type, quantity: str, attribute: str, value: object, model: BlockD
         setattr(component, attribute, value)
 
 
+# A journal's keys hold the class and attribute names below. Renaming one makes stored journals repeat those runs.
 _OF_LOSS = partial(_set, AverageLoss, "loss")
 NAMED: dict[str, Formulation] = {
     DEFAULT: _unchanged,

@@ -17,6 +17,8 @@ PREFIX = "pyomo:"
 """Marks a Pyomo solver whose name is also one of ours, or that Pyomo knows only as a program on the path."""
 _QUIET = {"scip_direct": {"display/verblevel": 0}, "scip_persistent": {"display/verblevel": 0}}
 """SCIP can hang when its log fills the pipe that Pyomo captures it with."""
+_NO_BOUND = 1e19
+"""Solvers report a missing bound as a huge number, such as 1e20."""
 _PROVED = (TerminationCondition.optimal, TerminationCondition.globallyOptimal)
 
 
@@ -63,5 +65,5 @@ def solve_plainly(model: BlockData, options: Options, clock: Clock, maximised: b
     elif not timed_out:
         raise SndError(f"{options.solver} gave no solution, and stopped with: {condition}")
     bound = results.problem.upper_bound if maximised else results.problem.lower_bound
-    bound = float(bound) if isinstance(bound, int | float) and abs(bound) < 1e19 else None
+    bound = float(bound) if isinstance(bound, int | float) and abs(bound) < _NO_BOUND else None
     return found, bound, "finished" if condition in _PROVED else "time_limit" if timed_out else "other"

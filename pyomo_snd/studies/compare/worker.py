@@ -24,7 +24,8 @@ from pyomo_snd.studies.compare.outcome import MEGABYTE, Failure
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.01
-_POLLS_PER_CENSUS = 25  # finding a process's descendants means reading the whole process table
+_POLLS_PER_SEARCH = 25  # finding a process's descendants means reading the whole process table
+_LOG_TAIL = 200  # bytes at the end of a crashed process's log, in which its last line is looked for
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
     "import pathlib, sys; sys.path[:] = sys.argv[2:]; "
@@ -41,7 +42,7 @@ class CallFailed(Exception):
 
 
 class Worker:
-    """Call `close` when done. Setting `cancelled` ends the call in progress."""
+    """One such process. Call `close` when done. Setting `cancelled` ends the call in progress."""
 
     def __init__(self, memory_limit: float, cancelled: threading.Event) -> None:
         self.peak_memory = 0.0
@@ -80,7 +81,7 @@ class Worker:
 
     def close(self) -> None:
         """End the process and all that it started, and remove its files."""
-        self._take_census()
+        self._find_descendants()
         for process in self._family:
             with suppress(psutil.Error):
                 process.kill()
@@ -94,16 +95,16 @@ class Worker:
         deadline, polls = time.monotonic() + seconds, 0
         while not answer.exists():
             if (code := self._process.poll()) is not None:
-                raise CallFailed("crashed", self._last_words(code))
-            if (polls := polls + 1) % _POLLS_PER_CENSUS == 0:
-                self._take_census()
+                raise CallFailed("crashed", self._crash_message(code))
+            if (polls := polls + 1) % _POLLS_PER_SEARCH == 0:
+                self._find_descendants()
             self._note_memory(sum(map(_resident, self._family)))
             if time.monotonic() > deadline:
                 raise CallFailed("hung", f"ended by force after {seconds:g} s")
             if self._cancelled.wait(_POLL_SECONDS):
                 raise CallFailed("error", "cancelled")
 
-    def _take_census(self) -> None:
+    def _find_descendants(self) -> None:
         with suppress(psutil.Error):
             self._family[1:] = self._family[0].children(recursive=True)
 
@@ -112,10 +113,10 @@ class Worker:
         if self.peak_memory > self._memory_limit:
             raise CallFailed("memory_limit", f"needed more than {self._memory_limit:g} MB")
 
-    def _last_words(self, code: int) -> str:
+    def _crash_message(self, code: int) -> str:
         how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
         with (self._folder / "log").open("rb") as log:
-            log.seek(max(log.seek(0, os.SEEK_END) - 200, 0))
+            log.seek(max(log.seek(0, os.SEEK_END) - _LOG_TAIL, 0))
             lines = log.read().decode(errors="replace").strip().splitlines()
         return ": ".join([f"the process ended with {how}", *lines[-1:]])
 

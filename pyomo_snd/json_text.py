@@ -8,12 +8,13 @@ from typing import Any
 
 def json_text(content: Mapping[str, Any]) -> str:
     """`content`, with null for what is infinite or undefined."""
-    return json.dumps(_finite(content), indent=2, allow_nan=False, default=str)
+    return json.dumps(json_safe(content), indent=2, allow_nan=False, default=str)
 
 
-def _finite(part: Any) -> Any:
+def json_safe(part: Any) -> Any:
+    """Nested dicts and lists, with None for each number that is infinite or undefined."""
     if isinstance(part, Mapping):
-        return {key: _finite(value) for key, value in part.items()}
+        return {key: json_safe(value) for key, value in part.items()}
     if isinstance(part, list | tuple):
-        return [_finite(value) for value in part]
+        return [json_safe(value) for value in part]
     return None if isinstance(part, float) and not math.isfinite(part) else part
