@@ -60,7 +60,7 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
         page = _choose(book.worksheets, name, heading, sheet, option)
         suffix = f", sheet {page.title}" if len(book.worksheets) > 1 else ""
         # A read-only sheet keeps no merged ranges, and has no public way to its XML.
-        with page._get_source() as source:
+        with page._get_source() as source:  # noqa: SLF001
             xml = source.read()
         _check_length(xml, name)
         formulas: set[tuple[int, int]] = set()
