@@ -5,6 +5,7 @@ binary variable is one too.
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,10 +34,18 @@ class Choices:
         """`first[i]` is the cost of the i cheapest choices together."""
         self.rebate = [*accumulate((min(cost, 0.0) for cost in reversed(self.cost)), initial=0.0)][::-1]
         """`rebate[i]` is the sum of the negative costs from choice i on: the most that those can save."""
+        # Running sums that start at the cost nearest to 0, so that a huge cost of either sign blurs no others.
+        zero = bisect_left(self.cost, 0)
+        self._running = [*accumulate(-cost for cost in reversed(self.cost[:zero]))][::-1]
+        self._running += accumulate(self.cost[zero:], initial=0.0)
         self._blank = np.clip(np.zeros(len(task)), task.lower, task.upper)
         fixed = task.lower == task.upper
         self.constant = task.offset + float(task.cost[fixed] @ task.lower[fixed])
         self.floor = self.constant + self._least_of_the_rest()
+
+    def cost_between(self, start: int, stop: int) -> float:
+        """The cost of the choices from `start` up to, but not including, `stop`."""
+        return self._running[stop] - self._running[start]
 
     def flags(self, design: int) -> Mask:
         """One flag per choice."""
@@ -163,15 +172,15 @@ class Rows:
         others = index[is_other]
         rest = coef[is_other] * np.where(coef[is_other] > 0, task.lower[others], task.upper[others])
         room = tolerances.REQUIREMENT if task.integer[index].all() else 2 * tolerances.FEASIBILITY
-        upper += room * float(np.abs(coef).sum() + np.abs(rest).sum()) - float(rest.sum())
+        upper += room * (abs(upper) + float(np.abs(rest).sum())) - float(rest.sum())
         weights: dict[int, float] = defaultdict(float)
         for choice, weight in zip(positions[is_choice].tolist(), coef[is_choice].tolist(), strict=True):
             weights[choice] += weight
         groups: dict[float, int] = defaultdict(int)
         for choice, weight in weights.items():
-            groups[weight] |= 1 << choice
+            groups[weight - room * abs(weight)] |= 1 << choice  # a term brings slack only when it is taken
         self.helpful |= sum(group for weight, group in groups.items() if weight < 0)
         if weights and weights == self._objective:
-            self.ceiling = min(self.ceiling, math.nextafter(upper, math.inf))
+            self.ceiling = min(self.ceiling, math.nextafter(upper - room * self._choices.rebate[0], math.inf))
         elif upper < math.inf:
             self._rows.append((list(groups.items()), upper))

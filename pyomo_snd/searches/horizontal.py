@@ -14,7 +14,7 @@ from pyomo_snd.searches.vertical import Branch, depth_first, descend, least_cost
 _LEVEL_SWITCH, _HYBRID_SWITCH = 500, 5000
 _LEVELS_ABOVE_THE_BEST = 2
 _SAME_COST = 1e-10
-"""Of all costs together. Added up in another order, the cost of a design that was not cleared may round lower."""
+"""Relative slack on a cost. Added up in another order, that of a design that was not cleared may round lower."""
 
 
 def level_by_level(search: Search) -> None:
@@ -87,8 +87,8 @@ def _nodes_of_level(
     infeasible. This takes the place of the paper's rule to stop at the first level without a feasible node.
     """
     choices = search.choices
-    size, first = choices.size, choices.first
-    cleared -= _SAME_COST * sum(map(abs, choices.cost))
+    size = choices.size
+    cleared = cleared * (1 - math.copysign(_SAME_COST, cleared)) + _SAME_COST * choices.rebate[0]
     branches = [branch for branch in left if branch.design.bit_count() < level]
     while branches:
         search.step()
@@ -97,7 +97,7 @@ def _nodes_of_level(
         if choice + missing > size:
             continue
         design, cost = root | 1 << choice, root_cost + choices.cost[choice]
-        head, head_cost = root | (1 << missing) - 1 << choice, cost + (first[choice + missing] - first[choice + 1])
+        head, head_cost = root | (1 << missing) - 1 << choice, cost + choices.cost_between(choice + 1, choice + missing)
         bound = head_cost + (choices.rebate[choice + missing] if with_descendants else 0.0)
         if bound >= search.cutoff:
             search.count(head, head_cost, "too_dear")
@@ -105,7 +105,7 @@ def _nodes_of_level(
         branches.append(Branch(root, root_cost, choice + 1))
         if level < size:
             lacking = (~design & design + 1).bit_length() - 1
-            dearest = cost + (first[size] - first[size - missing + 1])
+            dearest = cost + choices.cost_between(size - missing + 1, size)
             if dearest + choices.cost[lacking if lacking < choice else level] < cleared:
                 continue
         most = root | choices.onward(choice) if missing > 1 or with_descendants else design

@@ -66,7 +66,7 @@ class Search:
         """Run a method, which returns only when no design is left unsettled, and tell the run what it proved."""
         run, choices = self.run, self.choices
         try:
-            if self.verdicts.may_pass(choices.everything):
+            if self.verdicts.need(choices.everything) is None:
                 method(self)
         except _Halt:
             self._report(max(self.open_bound(), self.verdicts.least_cost()))
@@ -95,7 +95,7 @@ class Search:
         if not self.rows.allow(least, most):
             self.doubt = min(self.doubt, bound)
             return "ruled_out"
-        return "hopeless" if self.look_ahead and not self.verdicts.may_pass(most) else None
+        return "hopeless" if self.look_ahead and self.verdicts.need(most) is not None else None
 
     def count(self, design: int, cost: float, outcome: Outcome) -> None:
         """Count a node, unless a limit ends the search first."""

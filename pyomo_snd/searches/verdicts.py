@@ -70,7 +70,10 @@ class Verdicts:
             self._passes.add(0)
 
     def need(self, design: int) -> int | None:
-        """None if the design passes. Otherwise choices outside it, of which every passing design has one."""
+        """If the design fails, choices outside it of which every passing design has one. Otherwise None.
+
+        A design that is too large to judge also gives None: the search must go on as if it might pass.
+        """
         if (lack := self._lacks.apart_from(design)) is not None:
             self._credit += 1
             return lack
@@ -79,7 +82,10 @@ class Verdicts:
             self._credit += 1
             return None
         flags = self._choices.flags(design)
-        passes = self._evaluate(flags)
+        try:
+            passes = self._evaluate(flags)
+        except TooLargeError:
+            return None
         if self._credit > 0:
             design = self._pushed(flags, passes)
         if passes:
@@ -87,13 +93,6 @@ class Verdicts:
             return None
         self._lacks.add(everything ^ design)
         return everything ^ design
-
-    def may_pass(self, design: int) -> bool:
-        """For a design that only bounds a search: False if it fails, True if it passes or is too large to judge."""
-        try:
-            return self.need(design) is None
-        except TooLargeError:
-            return True
 
     def least_cost(self) -> float:
         """No passing design costs less, since it needs something that each failing design lacks (dual ascent)."""

@@ -72,7 +72,7 @@ def inverted(search: Search) -> None:
     stack = [(0, 0.0, choices.size)]
     if search.visit(choices.everything, choices.first[-1]) is not None:
         return
-    search.open_bound = lambda: min((cost + choices.rebate[0] - choices.rebate[n] for _, cost, n in stack), default=0)
+    search.open_bound = lambda: min((cost + (choices.rebate[0] - choices.rebate[n]) for _, cost, n in stack), default=0)
     while stack:
         kept, kept_cost, removable = stack[-1]
         if not removable:
@@ -80,7 +80,7 @@ def inverted(search: Search) -> None:
             continue
         choice = removable - 1
         design, cost = kept | (1 << choice) - 1, kept_cost + choices.first[choice]
-        bound = kept_cost + choices.rebate[0] - choices.rebate[removable]
+        bound = kept_cost + (choices.rebate[0] - choices.rebate[removable])
         if bound >= search.cutoff:  # and its sisters keep even more
             search.count(design, cost, "too_dear")
             stack.pop()

@@ -5,6 +5,7 @@ Equation numbers are those of Kotecha, Bhushan and Gudi.
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
+from pyomo_snd.core.explicit import solve_context
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
@@ -21,7 +23,7 @@ from pyomo_snd.core.network import measured_streams, parts_of
 from pyomo_snd.core.oracle import Oracle
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
-from pyomo_snd.errors import InputError, TooLargeError, suggestion
+from pyomo_snd.errors import InputError, TooLargeError, UnsupportedError, suggestion
 from pyomo_snd.formulations.failure_rate.cuts import RateOracle, TreeOracle
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates, is_non_redundant
 from pyomo_snd.formulations.failure_rate.forms.cutsets import (
@@ -32,6 +34,7 @@ from pyomo_snd.formulations.failure_rate.forms.cutsets import (
 )
 from pyomo_snd.formulations.failure_rate.forms.light import LightForm, terms_of, write_impossible
 from pyomo_snd.formulations.failure_rate.forms.paths import write_path_rates, write_paths
+from pyomo_snd.formulations.failure_rate.trees.annealing import design_near
 from pyomo_snd.formulations.failure_rate.trees.branches import Branch, Effort, assemble
 from pyomo_snd.formulations.failure_rate.trees.thresholds import Thresholds
 
@@ -81,12 +84,12 @@ FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
 MAX_TERMS = 400_000
 """The most terms of a light-cutset form. Building it takes a few seconds at that size."""
-_SECONDS_PER_TERM = 3e-5
-"""A generous time for handing a term to a solver, which cannot be interrupted."""
 _STEPS, _EXPLICIT_STEPS = 6_000_000, 500_000
 """The effort on listing branches, at about two microseconds a step: for a solve, and for an explicit form."""
 _ORDINARY_RATES = 1, 1e4
-"""The solvers' tolerances are absolute, so a largest sensor rate outside this range is scaled into it."""
+"""The solvers' tolerances are absolute, so rates of a size outside this range are scaled into it."""
+_WIDEST_SPAN = 1e6
+"""In one row of algebra, a solver cannot tell a rate from 0 beside one that is more than this many times as large."""
 
 
 class FailureMetric(NonRedundant, Metric):
@@ -104,26 +107,27 @@ class FailureMetric(NonRedundant, Metric):
         self.formulation = formulation
 
     def construct(self, data: Any = None) -> None:
-        largest = float(self._sensor_rates().max())
-        if largest and not _ORDINARY_RATES[0] <= largest <= _ORDINARY_RATES[1]:
-            self.unit = 10.0 ** (math.floor(math.log10(largest)) - 1)
+        # A sensor that good designs avoid must not set the scale, however often it fails.
+        size = min(float(self._usable_rates().max()), 10 * self._telling_rate())
+        if size and not _ORDINARY_RATES[0] <= size <= _ORDINARY_RATES[1]:
+            self.unit = 10.0 ** (math.floor(math.log10(size)) - 1)
         if self.formulation == "light":
             self.plant.flowsheet(f"the formulation 'light' of {self.name}")
         super().construct(data)
 
     def explicit(self, block: BlockData) -> None:
         """The component's formulation with every cutset. `auto` takes the path form where the cutsets are many."""
-        scenario, plant = self._scenario(None), self.plant
+        context, plant = solve_context(block), self.plant
+        scenario = replace(self._scenario(None), rates=self._scenario(context).rates)
+        self._check_span(scenario, in_algebra=True)
         if self.formulation == "minlp":
             rates = write_minlp(block, self, scenario, self._increase())
         elif self.formulation == "lazy" or not plant.is_flowsheet:
             rates = write_cutset_cuts(block, self, scenario, self._increase())
         else:
             try:
-                assembly = assemble(
-                    plant.flowsheet(self.name), [scenario], plant.installed, plant.allowed, Effort(_EXPLICIT_STEPS), {}
-                )
-                branches = assembly.usable()
+                graph, effort = plant.flowsheet(self.name), Effort(_EXPLICIT_STEPS)
+                branches = assemble(graph, [scenario], plant.installed, plant.allowed, effort, {}).usable()
             except TooLargeError:
                 if self.formulation == "light":
                     raise self.explicit_too_large() from None
@@ -135,6 +139,35 @@ class FailureMetric(NonRedundant, Metric):
     def _sensor_rates(self) -> Floats:
         """The sensors' failure rates before any unknown increase, in the user's units."""
         return self.plant.data("failure_rate", self.name)
+
+    def _usable_rates(self) -> Floats:
+        """The same, with 0 for a forbidden sensor, whose rate is in no estimate."""
+        return self._sensor_rates() * self.plant.allowed
+
+    def _telling_rate(self) -> float:
+        """A rate of the size that decides the optimum: the worst sensor's in the design of the best sensors.
+
+        No network fails less often. If that rate is 0, the least positive one stands in.
+        """
+        plant, rates = self.plant, self._usable_rates()
+        unavoidable = rates[design_near(plant, -rates, plant.installed, plant.allowed)].max(initial=0)
+        return float(unavoidable or rates[rates > 0].min(initial=math.inf))
+
+    def _check_span(self, scenario: Scenario, in_algebra: bool) -> None:
+        """Refuse numbers so far apart that a proof could be false. Rates that are only added up may be any size."""
+        telling = self._telling_rate()
+        most, worst = _WIDEST_SPAN * telling / self.unit, int(scenario.rates.argmax())
+        if scenario.most > most:
+            raise UnsupportedError(
+                f"{self.name}: max_increase is over {_WIDEST_SPAN:g} times the failure rates that decide the design "
+                f"(about {telling:g}), which would be lost in its rounding; give a smaller max_increase"
+            )
+        if in_algebra and scenario.rates[worst] > most:
+            raise UnsupportedError(
+                f"{self.name}: the failure rate of {self.plant.names[worst]} is over {_WIDEST_SPAN:g} times those that "
+                f"decide the design (about {telling:g}), which is too wide a span for this model as algebra; forbid "
+                "that sensor, or use the solver 'auto' with the rate as the whole objective or under a limit"
+            )
 
     def _scenario(self, context: Context | None) -> Scenario:
         """The scaled rates, with the thresholds of a solve; without a `context`, with none."""
@@ -162,7 +195,9 @@ class FailureMetric(NonRedundant, Metric):
         return {} if math.isnan(value := self.evaluate(sensors)) else {self.quantity: value}
 
     def level_search(self) -> Levels | None:
-        return None if self.formulation == "minlp" else Thresholds(self.plant, self._scenario(None), int(self.sense))
+        if self.formulation == "minlp":
+            return None
+        return Thresholds(self.plant, self._scenario(None), int(self.sense), self._telling_rate() / self.unit)
 
     def holds_at_values(self) -> bool:
         """Whether the design is non-redundant, and `level` claims no better a value than the true one."""
@@ -183,6 +218,7 @@ class FailureMetric(NonRedundant, Metric):
 
     def write_for_solver(self, block: BlockData, context: Context) -> bool:
         self._write_range(block, scenario := self._scenario(context))
+        self._check_span(scenario, in_algebra=self.formulation == "minlp" or self._is_watched(context))
         if self.formulation == "minlp":
             self._write_above(block, write_minlp(block, self, scenario, self._increase()))
             return True
@@ -218,7 +254,7 @@ class FailureMetric(NonRedundant, Metric):
         if branches is None:
             write_impossible(block, self)
             return True
-        if terms_of(branches) * _SECONDS_PER_TERM > context.remaining() + 1:
+        if not context.remaining():
             return False
         form = LightForm(block, self, branches)
         block.metric = Block(range(len(group)))
@@ -265,7 +301,7 @@ class NetworkFailureRate(FailureMetric):
 
     def _scenario(self, context: Context | None) -> Scenario:
         cap = math.inf if context is None else context.bounds(self.level)[1]
-        return Scenario(self._sensor_rates() / self.unit, cap=cap)
+        return Scenario(self._usable_rates() / self.unit, cap=cap).clipped()
 
     def make_oracle(self, context: Context) -> Oracle | None:
         return RateOracle(self.plant, self._scenario(context), self._is_watched(context), context.memory)

@@ -11,7 +11,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.oracle import Oracle, Row, violated
 from pyomo_snd.formulations.failure_rate.figures import Scenario, is_non_redundant, sources, totals
-from pyomo_snd.formulations.failure_rate.trees.annealing import MOVES_PER_STREAM, Annealing, design_near, shallow_design
+from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, design_near, shallow_design, short_search
 from pyomo_snd.plant.flowsheet import Flowsheet, Groups
 from pyomo_snd.plant.plant import Plant
 
@@ -152,9 +152,7 @@ class RateOracle(TreeOracle):
             )
         elif self._search.rate <= threshold:
             return
-        self._search.cool(
-            MOVES_PER_STREAM * min(self.size, 1000), 0 if self.watched else threshold, lambda: not remaining()
-        )
+        self._search.cool(short_search(self.plant), 0 if self.watched else threshold, lambda: not remaining())
         yield self._point(x, self._search.best)
 
     def _lines(self, x: Floats) -> tuple[Floats, Floats] | None:
@@ -176,7 +174,7 @@ class RateOracle(TreeOracle):
         rows = violated(rows, x)
         if not rows and low.max() > high.min():
             rows = violated([one_unmeasured(groups[low.argmax()] | groups[high.argmin()])], x)
-        if self.watched or self.scenario.most > self.scenario.least:
+        if self.watched or (self.scenario.most > self.scenario.least and not self.scenario.is_slack):
             largest = fixed + count * self.scenario.most
             short = fixed + count * self._increase(x) - largest * missing - x[self.size]
             for stream in np.flatnonzero(short > _NOISE * largest):

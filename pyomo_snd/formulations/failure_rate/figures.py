@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from pyomo_snd.plant.plant import Plant
 
 SLACK = tolerances.REQUIREMENT / 2
 """The relative slack on a threshold. It is half of the final check's, so what passes here passes there."""
+_ROUNDING = 1e-14
+"""The index is a difference of two numbers as large as the increase, so it is known only to this share of that."""
 
 
 def is_non_redundant(plant: Plant, measured: Mask) -> bool:
@@ -102,8 +104,8 @@ class Scenario:
         """The least and the largest e at which each estimate is acceptable. If there is none, the least is larger."""
         low, high = self._interval(fixed, count, *self._loosened())
         if self.step:
-            low = self.step * np.ceil(low / self.step - tolerances.REQUIREMENT)
-            return low, self.step * np.floor(high / self.step + tolerances.REQUIREMENT)
+            nudge = 1 + 2 * math.ulp(1)  # a whole number of steps stays whole when it is divided by the step
+            return self.step * np.ceil(low / self.step / nudge), self.step * np.floor(high / self.step * nudge)
         return low, high
 
     def ends(self, fixed: Floats, count: Floats) -> tuple[Floats, Floats]:
@@ -140,8 +142,16 @@ class Scenario:
         loss = (fixed + (count - 1) * above).max() - (fixed + (count - 1) * below).max()
         return above if loss <= SLACK * self.step else below
 
+    def slack(self, limit: float) -> float:
+        """By how much a limit on a rate or on the index may be missed."""
+        return SLACK * abs(limit) + _ROUNDING * self.most
+
+    def clipped(self) -> "Scenario":
+        """The same scenario without huge numbers: a rate far above the threshold is only put well above it."""
+        return replace(self, rates=np.minimum(self.rates, 2 * max(self.threshold, 0) + 1))
+
     def _loosened(self) -> tuple[float, float]:
-        return self.cap * (1 + SLACK), self.floor - SLACK * (abs(self.floor) + self.most)
+        return self.cap * (1 + SLACK), self.floor - self.slack(self.floor)
 
     def _interval(self, fixed: Floats, count: Floats, cap: float, floor: float) -> tuple[Floats, Floats]:
         """Solve count · e ≤ cap − fixed and (count − 1) · e ≤ −floor − fixed for e."""

@@ -115,14 +115,14 @@ class RobustnessIndex(FailureMetric):
         step = self.step and self.step / self.unit
         least, most = (0, self._most_steps()) if context is None else context.bounds(self.steps)
         return Scenario(
-            self._sensor_rates() / self.unit,
+            self._usable_rates() / self.unit,
             self._unknown(),
             cap=math.inf if context is None else context.bounds(self.worst.level)[1],
             floor=-math.inf if context is None else context.bounds(self.level)[0],
             least=float(least * (step or 1)),
             most=float(most * (step or 1)),
             step=step,
-        )
+        ).clipped()
 
     def oracle_variables(self) -> list[VarData]:
         return [*self.network.measured.values(), self.worst.level, self.steps, self.level]
@@ -131,7 +131,7 @@ class RobustnessIndex(FailureMetric):
         return [self.steps] if self.step else []
 
     def make_oracle(self, context: Context) -> Oracle | None:
-        scenario = self._scenario(context)
+        self._check_span(scenario := self._scenario(context), in_algebra=False)
         decided = context.coupled(self.steps) or context.coupled(self.worst.level)
         ranked = context.coupled(self.level) or scenario.floor > -math.inf
         return RobustnessOracle(self.plant, scenario, self._is_watched(context), context.memory, decided, ranked)

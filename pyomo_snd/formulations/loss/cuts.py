@@ -14,11 +14,13 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row, violated
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.loss.figures import Loss, Sensitivity
 
 _INSIDE = 1e-6  # added to a fractional point, so that the loss is finite and has a tangent there
 _NEGLIGIBLE = 1e-8  # a coefficient below this share of the right-hand side is moved into it
 _STEEPEST = 1e3  # a cut lifts the level by at most this factor, which keeps its numbers within an LP's reach
+_HIGHEST = 1e8  # no cut lifts the level further: with larger numbers in their rows, solvers drop designs that are best
 
 
 class LossLimitOracle(MonotoneOracle):
@@ -101,13 +103,18 @@ class LossOracle(Oracle):
         sensors, plant = x[:-1], self.loss.plant
         if not self.within_limit.feasible(sensors):
             return self.within_limit.enforce(sensors)
+        if x[-1] > _HIGHEST / 2:
+            raise TooLargeError(
+                "the average loss of the designs that are left is over a million times that with every sensor, "
+                "which is more than cuts can prove; use the solver downward"
+            )
         tangent = self.loss.at(sensors)
         height = self._height(tangent, x[-1])
         absent = plant.allowed & (sensors < 0.5)
         return [self._tangent_cut(tangent, x[-1]), self._lifting(np.where(absent, height, 0.0), height)]
 
     def _height(self, tangent: Sensitivity, level: float) -> float:
-        return min(tangent.value / self.unit, _STEEPEST * max(level, self.loss.typical / self.unit))
+        return min(tangent.value / self.unit, _STEEPEST * max(level, self.loss.typical / self.unit), _HIGHEST)
 
     def _tangent_cut(self, tangent: Sensitivity, level: float) -> Row:
         """level ≥ 2 s·value − s² gain @ q, for V shrunk by s ≤ 1."""

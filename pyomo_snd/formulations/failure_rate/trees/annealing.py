@@ -16,15 +16,26 @@ Limits = Sequence[tuple[Floats, float]]
 """Pairs of a number for each sensor, and the most that those numbers may total."""
 
 MOVES_PER_STREAM = 30
-"""The length of a short search."""
+"""The length of a first search."""
+_MOST_SHORT_MOVES = 30_000
+"""The most that a short search takes, which is about half a second."""
 _POWER = 12
 """The search minimises Σ rate ** _POWER, which, unlike the highest rate, rewards progress on every heavy stream."""
+_HOPELESS = 10
+"""A move to this multiple of the best rate would never be accepted, and its penalty might overflow."""
 _HOT, _COLD = 1.0, 0.04
 """The first and the last temperature, where 1 is the penalty of a stream at the best network rate so far."""
 _DEAR, _CHEAP = 0.5, 0.01
 """The same for a search on cost, where 1 is the standard deviation of the prices."""
+_OUTLIER = 100
+"""For that deviation, a price counts as at most this multiple of the median."""
 _BATCH = 100
 """Moves between looks at the clock and at which streams are heaviest."""
+
+
+def short_search(plant: Plant) -> int:
+    """The number of moves for a search that only gives another solver a start."""
+    return min(MOVES_PER_STREAM * len(plant), _MOST_SHORT_MOVES)
 
 
 def design_near(plant: Plant, wish: Floats, lower: Mask, upper: Mask) -> Mask:
@@ -85,9 +96,15 @@ class Annealing(_Walk):
 
     def __init__(self, plant: Plant, rates: Floats, start: Mask, movable: Mask, limits: Limits = ()) -> None:
         super().__init__(plant, start, movable, limits)
-        self._rates, self._load = rates.tolist(), np.where(start, rates, totals(self._partners, rates))
+        self._rates = rates.tolist()
+        self._add_up()
+
+    def _add_up(self) -> None:
+        """Find each stream's rate, its load, anew. Moves update the loads, so a huge rate leaves rounding behind."""
+        rates = np.array(self._rates)
+        self._load = np.where(self._measured, rates, totals(self._partners, rates))
         self.rate = float(self._load.max())
-        self._noise = tolerances.REQUIREMENT * self.rate  # the loads are running sums, so rounding makes them drift
+        self._noise = tolerances.REQUIREMENT * self.rate
 
     def cool(self, moves: int, enough: float, should_stop: Callable[[], bool]) -> None:
         """Try `moves` moves at a falling temperature. Stop early at a network rate of `enough`."""
@@ -115,6 +132,8 @@ class Annealing(_Walk):
             for stream in partners[old]
         }
         loads[new], loads[old] = rate[new], whole - rate[old]
+        if max(loads.values()) > _HOPELESS * self.rate:
+            return
         rise = sum(
             (after / self.rate) ** _POWER - (load.item(stream) / self.rate) ** _POWER for stream, after in loads.items()
         )
@@ -124,6 +143,8 @@ class Annealing(_Walk):
             load[list(loads)] = list(loads.values())
             if was_worst and (worst := float(load.max())) < self.rate - self._noise:
                 self.best, self.rate = self._measured.copy(), worst
+                if self._noise > tolerances.GAP * worst:
+                    self._add_up()
 
 
 class Cheapening(_Walk):
@@ -136,7 +157,8 @@ class Cheapening(_Walk):
         self, plant: Plant, price: Floats, thresholds: Limits, start: Mask, movable: Mask, limits: Limits = ()
     ) -> None:
         super().__init__(plant, start, movable, limits)
-        self._price, self._spread = price.tolist(), float(price.std())
+        usual = np.minimum(price, _OUTLIER * (np.median(np.abs(price)) or math.inf))
+        self._price, self._spread = price.tolist(), float(usual.std())
         self._thresholds = [(rates.tolist().__getitem__, most) for rates, most in thresholds]
         self.cost = self._cost_now = float(price[start].sum())
 

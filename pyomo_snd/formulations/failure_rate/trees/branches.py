@@ -163,20 +163,21 @@ class Assembly:
             pending += [state for state in ((parent, units ^ child), (branch.top, child ^ 1 << branch.top)) if state[1]]
         return streams
 
-    def cheapest_tops(self, price: Sequence[float]) -> list[tuple[int, float, tuple[int, ...]]] | None:
+    def cheapest_tops(self, price: Sequence[int]) -> list[tuple[int, int, tuple[int, ...]]] | None:
         """For each set of units that can hang from a root: the units, and the least `price` and streams of a subtree.
 
-        A tree is a partition of the units into such sets. None if a search on the way was given up.
+        Prices are whole numbers, so sums are exact. A tree is a partition of the units into such sets.
+        None if a search on the way was given up.
         """
-        least: dict[tuple[int, int], tuple[float, tuple[int, ...]]] = {}
-        split: dict[tuple[int, int], tuple[float, tuple[int, ...]]] = {}
+        least: dict[tuple[int, int], tuple[Any, tuple[int, ...]]] = {}
+        split: dict[tuple[int, int], tuple[Any, tuple[int, ...]]] = {}
 
-        def best_split(parent: int, units: int) -> tuple[float, tuple[int, ...]]:
+        def best_split(parent: int, units: int) -> tuple[Any, tuple[int, ...]]:
             if units and (parent, units) not in split:
                 pairs = [(least[parent, c], best_split(parent, units ^ c)) for c in self._first_children(parent, units)]
                 first, rest = min(pairs, key=lambda pair: pair[0][0] + pair[1][0], default=((math.inf, ()), (0, ())))
                 split[parent, units] = first[0] + rest[0], first[1] + rest[1]
-            return split[parent, units] if units else (0.0, ())
+            return split[parent, units] if units else (0, ())
 
         hanging = [(parent, units) for parent, built in self._built.items() for units in built]
         try:

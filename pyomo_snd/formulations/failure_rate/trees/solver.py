@@ -5,7 +5,8 @@ the cheapest tree that reaches it. What those two leave open, such as a side con
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from pyomo_snd.formulations.failure_rate.trees.annealing import (
     shallow_design,
 )
 from pyomo_snd.formulations.failure_rate.trees.branches import Assembly, Effort, assemble
-from pyomo_snd.formulations.failure_rate.trees.partition import cheapest_partition
+from pyomo_snd.formulations.failure_rate.trees.partition import cheapest_tree
 from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.heuristics import Heuristics
@@ -33,8 +34,10 @@ from pyomo_snd.solvers.engine.task import Task
 
 _STEPS = 25_000_000
 """The effort on the light cutsets of one threshold: about a minute and 500 MB at most."""
-_FIRST_SHARE = 0.25
-"""The most of the time limit that annealing takes before the work on the bound begins."""
+_FIRST_MOVES_PER_SECOND = 15_000
+"""The moves of annealing before the work on the bound begins, for each second of the limit: about a quarter of it."""
+_STEPS_PER_MOVE = 5
+"""So many steps on the light cutsets take as long as one move of annealing."""
 
 
 def suits(task: Task) -> bool:
@@ -77,7 +80,7 @@ class _Trees:
 
     def __init__(self, run: Run, metric: FailureMetric) -> None:
         task = run.task
-        self.run, self.plant = run, metric.plant
+        self.run, self.plant, self.graph = run, metric.plant, metric.plant.flowsheet(metric.name)
         self.columns = task.program.columns(list(metric.network.measured.values()))
         self.lower, self.upper = task.lower[self.columns] > 0.5, task.upper[self.columns] > 0.5
         self.oracles = [
@@ -94,8 +97,7 @@ class _Trees:
         scenarios = [oracle.scenario for oracle in self.oracles]
         if all(scenario.threshold == math.inf for scenario in scenarios):
             return None
-        graph = self.plant.flowsheet("a spanning tree")
-        assembly = assemble(graph, scenarios, self.lower, self.upper, self.effort, self.oracles[0].memory)
+        assembly = assemble(self.graph, scenarios, self.lower, self.upper, self.effort, self.oracles[0].memory)
         if assembly.is_impossible:
             self.run.finish()
         return assembly
@@ -110,17 +112,12 @@ class _Trees:
             Heuristics(run).start()
         if run.best is not None and not run.should_stop:
             self._cheapen(run.best[self.columns] > 0.5, price)
-        try:
-            assembly = None if run.should_stop else self.assembly()
-            tops = None if assembly is None or run.should_stop else assembly.cheapest_tops((-price).tolist())
-        except TooLargeError:
-            return
-        if assembly is not None and tops is not None:
-            sets = [(units, saving) for units, saving, _ in tops]
-            chosen, bound = cheapest_partition(run, assembly.units, sets, run.task.offset + float(price.sum()))
-            if chosen is not None:
-                self.offer_tree([stream for number in chosen for stream in tops[number][2]])
-            run.raise_bound(bound)
+        with suppress(TooLargeError):
+            if not run.should_stop and (assembly := self.assembly()) and not run.should_stop:
+                tree, bound = cheapest_tree(run, self.graph, assembly, price)
+                if tree is not None:
+                    self.offer_tree(tree)
+                run.raise_bound(bound)
 
     def _cheapen(self, start: Mask, price: Floats) -> None:
         """Anneal on the price, from a solution and at the increase that it needs, for as long as that helps."""
@@ -129,12 +126,12 @@ class _Trees:
             if tolerated := scenario.tolerated(*scenario.lines(groups)):
                 thresholds.append(scenario.at(tolerated[0]))
         search = Cheapening(self.plant, price, thresholds, start, self.upper & ~self.lower, self.limits())
-        moves, before, is_late = MOVES_PER_STREAM * len(self.plant), math.inf, self.first_share()
-        while search.cost < before and not self.run.should_stop:
+        for moves in self.first_searches(1):
             before = search.cost
-            search.cool(moves, is_late)
+            search.cool(moves, lambda: self.run.should_stop)
             self.offer(search.best)
-            moves *= 2
+            if search.cost >= before or self.run.should_stop:
+                return
 
     def annealing(self, rates: Floats) -> Annealing:
         """A search on these `rates`, which starts within the limits if that is easy."""
@@ -144,11 +141,15 @@ class _Trees:
                 start = design_near(self.plant, -weight, self.lower, self.upper)
         return Annealing(self.plant, rates, start, self.upper & ~self.lower, limits)
 
-    def first_share(self) -> Callable[[], bool]:
-        """A test of whether annealing, if it starts now, has had its share of the time."""
-        clock = self.run.clock
-        deadline = clock.elapsed + _FIRST_SHARE * clock.remaining
-        return lambda: clock.elapsed > deadline or not clock.remaining
+    def first_searches(self, at_once: int) -> Iterator[int]:
+        """The moves of each round of annealing, ever more, until `at_once` searches have had their share.
+
+        The share is planned from the time limit and counted in moves, so it is the same in every run.
+        """
+        moves, left = MOVES_PER_STREAM * len(self.plant), _FIRST_MOVES_PER_SECOND * self.run.clock.limit / at_once
+        while left >= 0:
+            yield int(min(moves, left))
+            moves, left = 2 * moves, left - moves
 
     def offer_tree(self, streams: list[int]) -> None:
         """Offer the design that leaves these streams unmeasured."""
@@ -185,9 +186,10 @@ class _LeastRate:
 
     def begin(self) -> None:
         """Anneal for ever longer, while that finds better designs."""
-        is_late = self.trees.first_share()
-        while self._anneal(self.trees, dict.fromkeys(self.searches, 0.0), is_late):
-            pass
+        for moves in self.trees.first_searches(len(self.searches)):
+            self.moves = max(moves, 1)
+            if not self._anneal(self.trees, dict.fromkeys(self.searches, 0.0)):
+                return
 
     def reach(self, step: Run) -> None:
         """Find a design within the step's threshold, or prove that there is none."""
@@ -202,22 +204,22 @@ class _LeastRate:
                 trees.offer_tree(tree)
         except TooLargeError:
             # No proof is in reach, so a limited time is best spent on the design.
-            while self.run.best is not None and step.clock.remaining < math.inf and is_worth_annealing():
+            while self.run.best is not None and step.clock.limit < math.inf and is_worth_annealing():
                 self._anneal(trees, enough)
         # Annealing gets about as much time as the light cutsets took.
-        while is_worth_annealing() and self.moves < trees.effort.spent / 5:
+        while is_worth_annealing() and self.moves < trees.effort.spent / _STEPS_PER_MOVE:
             self._anneal(trees, enough)
         if not step.should_stop and not np.delete(step.task.cost, trees.columns).any():
             trees.least_cost()
         if not step.should_stop:
             registry.backend("scip").solve(step)
 
-    def _anneal(self, trees: _Trees, enough: dict[float, float], is_late: Callable[[], bool] = lambda: False) -> bool:
+    def _anneal(self, trees: _Trees, enough: dict[float, float]) -> bool:
         """Cool each search once, for twice as long as the last time. True if that gave a better design."""
         improved, clock = False, self.run.clock
         for increase, search in self.searches.items():
             before = search.rate
-            search.cool(self.moves, enough[increase], lambda: not clock.remaining or is_late())
+            search.cool(self.moves, enough[increase], lambda: not clock.remaining)
             trees.offer(search.best)
             improved |= search.rate < before
         self.moves *= 2

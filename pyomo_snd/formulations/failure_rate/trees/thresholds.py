@@ -5,28 +5,27 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pyomo_snd import tolerances
 from pyomo_snd.arrays import Mask
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.trees.annealing import MOVES_PER_STREAM, Annealing, shallow_design
+from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, shallow_design, short_search
 from pyomo_snd.plant.plant import Plant
 
 _GROWTH = 1.3
 """Each threshold is at most this factor above the bound. A best design within it is challenged directly."""
-_APART = 8 * tolerances.REQUIREMENT
-"""Two rates that are closer than this, relatively, are the same."""
+_APART = 16
+"""Two levels are the same if they are closer than this many times the slack with which they are tested."""
 
 
 class Thresholds:
-    """Raise the threshold T from below, where light cutsets are few, and finish just under the best design.
+    """Raise the threshold T from `first`, where light cutsets are few, and finish just under the best design.
 
     With `sign` 1 the level is the rate T. With −1 it is the index: T below the largest increase.
     """
 
-    def __init__(self, plant: Plant, scenario: Scenario, sign: int) -> None:
+    def __init__(self, plant: Plant, scenario: Scenario, sign: int, first: float) -> None:
         self._plant, self._scenario = plant, scenario
         self._sign, self._origin = sign, scenario.most
-        self._smallest = float(scenario.rates[scenario.rates > 0].min(initial=math.inf))
+        self._first = first
         continuous = scenario.most and not scenario.step
         self._grain = 0.0 if continuous else _grain(np.append(scenario.rates, scenario.step or 0))
 
@@ -34,7 +33,7 @@ class Thresholds:
         if best is None:
             return self._sign * math.inf
         high, low = (self._sign * (level - self._origin) for level in (best, bound))
-        threshold = max(self._smallest, min(_GROWTH * low, (high + low) / 2))
+        threshold = max(self._first, min(_GROWTH * low, (high + low) / 2))
         if high <= _GROWTH * low or threshold >= high - self._apart(high):
             threshold = high - self._apart(high)
         return self._origin + self._sign * threshold
@@ -43,7 +42,7 @@ class Thresholds:
         if math.isinf(threshold := self._sign * (level - self._origin)):
             return level
         if self._grain:
-            reached = threshold * (1 + tolerances.REQUIREMENT / 4)  # within the slack with which it was tested
+            reached = threshold + self._scenario.slack(level) / 2  # within the slack with which it was tested
             return self._origin + self._sign * self._grain * (math.floor(reached / self._grain) + 1)
         return level + self._sign * 1.001 * self._apart(threshold)
 
@@ -57,11 +56,11 @@ class Thresholds:
             rates = scenario.at(increase)[0]
             start = shallow_design(plant, rates, plant.installed, plant.allowed)
             search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
-            search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
+            search.cool(short_search(plant), 0, stop)
             yield search.best
 
     def _apart(self, threshold: float) -> float:
-        return _APART * (threshold + self._origin)
+        return _APART * self._scenario.slack(self._origin + self._sign * threshold)
 
 
 def _grain(rates: np.ndarray) -> float:

@@ -21,7 +21,8 @@ _REDUNDANT = 1e-10  # a sensor whose estimate is less than this much better than
 def descend(run: Run, rules: Rules, design: Mask) -> None:
     """Offer the design and, if it is a solution, each better one that exchanges lead to."""
     value = _offered(run, rules, design)
-    while value < math.inf and rules.loss is not None and not run.should_stop:
+    while value < math.inf and rules.loss is not None and not run.should_stop and rules.exchanges_left > 0:
+        rules.exchanges_left -= 1
         for trial in _moves(rules, rules.loss, design, value - tolerances.TIE * abs(value)):
             if not run.should_stop and (reached := _offered(run, rules, trial)) < value:
                 design, value = trial, reached

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Rules
 
@@ -39,8 +40,9 @@ def _within_row(
             break
         multiplier = max(float(price @ under - price @ over) / float(coef @ over - coef @ under), 0.0)
         design = cheapest_design(rules, combined := price + multiplier * coef)
-        bound = max(bound, float(combined @ design) - multiplier * upper)
-        if combined @ design >= combined @ under - 1e-9 * np.abs(combined) @ under:
+        rounding = tolerances.REQUIREMENT * multiplier * abs(upper)  # a huge price makes the next two terms cancel
+        bound = max(bound, float(combined @ design) - multiplier * upper - rounding)
+        if combined @ design >= combined @ under - tolerances.REQUIREMENT * np.abs(combined) @ under:
             break
         over, under = (over, design) if coef @ design <= upper else (design, under)
     share = (upper - coef @ under) / (coef @ over - coef @ under)

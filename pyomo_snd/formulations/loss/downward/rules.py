@@ -78,6 +78,9 @@ class Rules:
         self.clauses, self.learnt = Clauses(len(self.root)), Clauses(len(self.root))
         self._read_rows()
         self.spanning = self._needs_everything_observable()
+        """Whether the requirements make every stream observable."""
+        self.exchanges_left = math.inf
+        """How many more rounds the local search may take."""
 
     @classmethod
     def if_possible(cls, task: Task) -> "Rules | None":
@@ -115,9 +118,10 @@ class Rules:
             for sign, side in ((1, row.upper), (-1, -row.lower)):
                 if side < math.inf:
                     coef, slope, constant = self._split(row.name, row.index, sign * row.coef)
-                    upper = side - constant + tolerances.REQUIREMENT * (abs(side) + abs(constant) + np.abs(coef).sum())
+                    upper = side - constant + tolerances.REQUIREMENT * (abs(side) + abs(constant))
                     # A clause decides sensors only when not even its smallest term fits, which suits equal terms.
                     suits_a_clause = coef.min() < 0 and len(np.unique(np.abs(coef[coef != 0]))) == 1
+                    coef -= tolerances.REQUIREMENT * np.abs(coef)  # a term brings slack only when its sensor is chosen
                     if slope or not (suits_a_clause or len(budgets) >= _MOST_BUDGETS):
                         budgets.append((coef, slope, upper))
                     else:

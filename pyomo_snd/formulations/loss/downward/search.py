@@ -16,6 +16,7 @@ _POOL_BYTES = 200e6  # with more open nodes than this the deepest go first, whic
 _BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy call, and few enough to stop on time
 _ROUND = 8  # a round expands the best eighth of the open nodes
 _BEAM = 16  # the nodes that a dive follows
+_ROUNDING = 1e-12  # of a sum, as a share of its largest term
 _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
 
 
@@ -26,6 +27,8 @@ class Search:
         self.run, self.rules, self.removals = run, rules, removals
         self._batch = int(np.clip(_BATCH_CELLS / len(rules.root) ** 2, 1, _MOST_IN_A_BATCH))
         self._margin = run.options.gap if run.options.gap > tolerances.GAP else tolerances.REQUIREMENT
+        self._forgone = np.maximum(-rules.coef, 0) * (1 - _ROUNDING)
+        """The room that each budget loses with each sensor's removal. A big-M term leaves its rounding in the room."""
 
     @property
     def _cutoff(self) -> float:
@@ -102,7 +105,7 @@ class Search:
         self._settle_ties(nodes, least, loss, rise)
         least += np.outer(loss, rules.slope)
         room, free = self._room(least)[:, :, None], nodes == FREE
-        keep = free & (rules.slope[:, None] * rise[:, None] + np.maximum(-rules.coef, 0) > room).any(axis=1)
+        keep = free & (rules.slope[:, None] * rise[:, None] + self._forgone > room).any(axis=1)
         remove = free & luxuries & (rules.coef > room).any(axis=1)
         alive &= free.any(axis=1) & (room >= 0).all(axis=(1, 2)) & ~(keep & remove).any(axis=1)
         nodes[keep], nodes[remove] = KEPT, REMOVED
@@ -129,14 +132,17 @@ class Search:
             rise[node], loss[node] = np.maximum(rise[node] + loss[node] - exact, 0), exact
 
     def _forced_rise(self, nodes: Nodes, rise: Floats) -> Floats:
-        """The cheapest removals must together bring each budget within its limit: the dearest of them is a bound."""
+        """A rise in loss that each node cannot avoid.
+
+        Keep the free sensors in order of falling `rise` until a budget is passed. One of those must go.
+        """
         rules, free, each = self.rules, nodes == FREE, np.arange(len(nodes))
-        order, forced = np.argsort(np.where(free, rise, math.inf), axis=1), np.zeros(len(nodes))
+        order, forced = np.argsort(np.where(free, -rise, math.inf), axis=1), np.zeros(len(nodes))
         for coef, upper in zip(rules.coef[rules.slope == 0], rules.upper[rules.slope == 0], strict=True):
-            excess = (nodes != REMOVED) @ coef - upper
-            saved = np.cumsum(np.take_along_axis(free * np.maximum(coef, 0), order, axis=1), axis=1)
-            last = order[each, (saved >= excess[:, None]).argmax(axis=1)]
-            forced = np.maximum(forced, np.where((excess > 0) & free[each, last], rise[each, last], 0))
+            room = upper - (nodes == KEPT) @ coef - free @ np.minimum(coef, 0)
+            over = np.cumsum(np.take_along_axis(free * np.maximum(coef, 0), order, axis=1), axis=1) > room[:, None]
+            first = order[each, over.argmax(axis=1)]
+            forced = np.maximum(forced, np.where(over[:, -1] & free[each, first], rise[each, first], 0))
         return forced
 
     def _branching_sensors(self, nodes: Nodes, rise: Floats) -> Ints:

@@ -19,7 +19,6 @@ from pyomo_snd.formulations.loss.downward.removal import Removals
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Rules
 from pyomo_snd.formulations.loss.downward.search import Search
 from pyomo_snd.formulations.loss.downward.spanning import propagate
-from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
@@ -32,8 +31,9 @@ MAX_SEARCHED_STREAMS = 1500
 _QUICKLY_SEARCHED = 32  # with no more free sensors than this, the search closes before the relaxation would help
 _CUTS_DO_BETTER = 150  # with more free sensors than this, on a cost objective that need not observe everything
 _MOST_STEPS = 256  # of the relaxation
-_SHARE_OF_TIME = 0.3  # of what is left, for the relaxation or for another solver's first designs
-_MOST_SECONDS_FOR_OTHERS = 2.0  # those designs have a clock of their own, which does not see Ctrl-C
+_SHARE_OF_LIMIT = 0.3  # of the time limit, planned for the relaxation or for another solver's first designs
+_MOST_SECONDS_FOR_OTHERS = 2.0  # the most that is planned for those designs
+_SECONDS_PER_STREAM = 3e-5  # what one step of the relaxation, or one round of exchanges, takes for each stream
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
 
@@ -56,7 +56,10 @@ def solve(run: Run) -> None:
     if not _has_a_design(rules):
         run.finish()
         return
-    removals = _prepare(run, rules) if run.collection is None else _prices(run, rules)
+    if run.collection is None:
+        removals = _prepare(run, rules, _planned_steps(rules, _SHARE_OF_LIMIT * run.clock.limit), alone=True)
+    else:
+        removals = _prices(run, rules)
     if removals is not None:
         if run.collection is None:  # a list of designs needs the twins too
             order_twins(rules)
@@ -69,14 +72,17 @@ def offer_designs(run: Run) -> None:
     task = run.task
     if run.should_stop or not any(isinstance(z.oracle, LossOracle) and task.cost[z.columns[-1]] for z in task.lazies):
         return
-    clock = Clock(min(_SHARE_OF_TIME * run.clock.remaining, _MOST_SECONDS_FOR_OTHERS))
-    inner = Run(Task(_on_the_sensors(task), clock), Options("downward", gap=run.options.gap), clock)
+    inner = Run(Task(_on_the_sensors(task), run.clock), Options("downward", gap=run.options.gap), run.clock)
     rules = None if inner.task.is_empty else Rules.if_possible(inner.task)
     if rules is not None and _has_a_design(rules):
-        _prepare(inner, rules)
+        seconds = min(_SHARE_OF_LIMIT * run.clock.limit, _MOST_SECONDS_FOR_OTHERS)
+        rules.exchanges_left = steps = _planned_steps(rules, seconds / 2)
+        _prepare(inner, rules, steps, alone=False)
         if inner.best is not None:
             offer_completed(run, inner.best)
-            run.raise_bound(inner.bound + task.trivial_bound() - inner.task.trivial_bound())  # adds the terms left out
+            left_out = task.other_columns[task.cost[task.other_columns] != 0]
+            cheapest = np.where(task.cost > 0, task.lower, task.upper)
+            run.raise_bound(inner.bound + float(task.cost[left_out] @ cheapest[left_out]))
 
 
 def propagator(task: Task) -> Callable[[Floats, Floats], bool]:
@@ -110,18 +116,27 @@ def _has_a_design(rules: Rules) -> bool:
     return rules.meets_requirements(top) and (rules.loss is None or rules.loss.value(top) < math.inf)
 
 
-def _prepare(run: Run, rules: Rules) -> Removals | None:
-    """Find first designs and a first bound. Return the prices of removals, given the time and the room."""
+def _planned_steps(rules: Rules, seconds: float) -> float:
+    """The steps that take about this long. Counting them, and not the time, gives the same answer in every run."""
+    return seconds / (_SECONDS_PER_STREAM * len(rules.root))
+
+
+def _prepare(run: Run, rules: Rules, steps: float, alone: bool) -> Removals | None:
+    """Find first designs, and a first bound from so many `steps` of the relaxation.
+
+    Working `alone`, with no other solver to follow, it asks SCIP if it finds no design itself. It returns the prices
+    of removals, unless the time is up or the plant is too large to search.
+    """
     top, loss = rules.root != REMOVED, rules.loss
     start.offer_extremes(run, rules)
     is_large = (rules.root == FREE).sum() > _QUICKLY_SEARCHED
     if loss is not None:
         run.raise_bound(float(rules.offset + rules.slope[0] * loss.value(top) + np.minimum(rules.coef[0], 0) @ top))
         start.offer_ranked(run, rules, loss.factor.any(axis=1).astype(float), polish=not is_large)
-    if run.best is None and is_large and not run.should_stop:
+    if alone and run.best is None and is_large and not run.should_stop:
         start.offer_any(run, rules)
     if loss is not None and is_large and not run.should_stop:
-        _use_the_relaxation(run, rules)
+        _use_the_relaxation(run, rules, steps)
     if run.best is not None:
         descend(run, rules, run.best[rules.columns] > 0.5)
     if (removals := _prices(run, rules)) is not None and not run.should_stop:
@@ -135,13 +150,12 @@ def _prices(run: Run, rules: Rules) -> Removals | None:
     return Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
 
 
-def _use_the_relaxation(run: Run, rules: Rules) -> None:
+def _use_the_relaxation(run: Run, rules: Rules, planned: float) -> None:
     """Raise the bound at each step, and round the point each time that the number of steps has doubled."""
-    deadline = run.clock.elapsed + _SHARE_OF_TIME * run.clock.remaining
-    steps = islice(relax(rules, lambda: run.should_stop), min(len(rules.root), _MOST_STEPS))
+    steps = islice(relax(rules, lambda: run.should_stop), int(min(len(rules.root), _MOST_STEPS, planned + 1)))
     for step, (bound, value, point) in enumerate(steps, start=1):
         run.raise_bound(bound - tolerances.REQUIREMENT * abs(bound) if math.isfinite(bound) else bound)
-        if run.should_stop or run.clock.elapsed > deadline or (step > 16 and abs(value - bound) < _SETTLED * value):
+        if run.should_stop or (step > 16 and abs(value - bound) < _SETTLED * value):
             break
         if step >= 8 and step.bit_count() == 1:
             start.offer_ranked(run, rules, point, polish=False)
