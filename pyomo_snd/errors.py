@@ -16,8 +16,24 @@ class UnsupportedError(SndError):
     """The chosen solver or formulation cannot honour part of the model, or is not installed."""
 
 
+class UnboundedError(UnsupportedError):
+    """The objective can be improved for ever."""
+
+    def __init__(self, message: str = "") -> None:
+        default = "the objective has no bound, unless the model is infeasible; give its variables bounds"
+        super().__init__(message or default)
+
+
+class SolverError(SndError):
+    """SCIP, HiGHS or another solver has failed in itself."""
+
+
 class TooLargeError(SndError):
     """An exact computation or an explicit formulation would pass a stated size limit."""
+
+
+class UndecidedError(TooLargeError):
+    """Whether one design meets a requirement is too costly to find out."""
 
 
 class InputWarning(UserWarning):

@@ -9,6 +9,9 @@ REQUIREMENT = 1e-9
 PROBABILITY = 1e-15
 """Absolute slack on a probability: a floor such as 0.999999999 is itself only known to this."""
 
+ROUNDING = 1e-15
+"""What rounding may add to a sum, relative to the size of its terms."""
+
 FEASIBILITY = 1e-6
 """How far a linear constraint may be missed, and a value be from an integer. SCIP's default."""
 

@@ -36,7 +36,7 @@ def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
             up = objective.sense == maximize
             check_direction(objective.name, objective.expr, up=up, down=not up)
         for constraint in active_constraints(block):
-            if not _is_inside_component(constraint):
+            if not is_inside_component(constraint):
                 lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
                 check_direction(
                     constraint.name,
@@ -46,7 +46,7 @@ def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
                 )
 
 
-def _is_inside_component(constraint: Any) -> bool:
+def is_inside_component(constraint: Any) -> bool:
     """Whether the constraint is part of a component's own explicit algebra."""
     block = constraint.parent_block()
     while block is not None and not (block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent)):

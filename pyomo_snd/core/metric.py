@@ -26,6 +26,8 @@ class Metric(Requirement):
     """The name of the value in `Design.figures`."""
     sense: Any
     """`maximize` or `minimize`: the direction in which `expr` may be pushed."""
+    perfect = 0.0
+    """The level that cannot be bettered. Gaps and tolerances are relative to the distance from it, such as 1 − R."""
 
     def __init__(self, bounds: tuple[float | None, float | None], **kwargs: Any) -> None:
         super().__init__(**kwargs)

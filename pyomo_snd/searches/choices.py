@@ -114,8 +114,6 @@ def _is_monotone_metric(lazy: Lazy) -> bool:
 
 def _free_binaries(task: Task, solver: str) -> Ints:
     others = task.other_columns.tolist()
-    if task.program.nonlinear_objective:
-        others.remove(task.program.nonlinear_objective[0])
     if refused := [task.program.variables[c].name for c in others if not task.is_binary(np.array([c]))]:
         raise UnsupportedError(
             f"the solver {solver} decides sensors and other binary variables only, "

@@ -12,7 +12,8 @@ from pyomo_snd.core.lazy import Guard, LazyComponent
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork
-from pyomo_snd.solvers.engine.program import Linear, Program
+from pyomo_snd.solvers.engine.constraints import Linear
+from pyomo_snd.solvers.engine.program import Program
 
 
 def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str, int]]]:
@@ -69,7 +70,7 @@ class Limit:
         """How `x` stands against the nearer bound."""
         value, (lower, upper) = self.value(x), self.bounds
         floor = upper == math.inf or (lower > -math.inf and value - lower < upper - value)
-        met = math.isfinite(value) and self.row.holds(x, exact=True)
+        met = math.isfinite(value) and self.row.holds(x)
         shown = None if math.isnan(value) else value
         sense, limit = (">=", lower) if floor else ("<=", upper)
         return Margin(self.row.name, met, self.quantity or self.row.name, None, shown, sense, limit)  # type: ignore[arg-type]

@@ -16,12 +16,12 @@ from pyomo_snd.core.oracle import flip_while
 from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.failure_rate.components import NonRedundant
-from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.clock import Clock
-from pyomo_snd.solvers.engine.driver import new_run
+from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
+from pyomo_snd.solvers.engine.driver import new_run, search
 from pyomo_snd.solvers.engine.levels import aim_at_the_budget
 from pyomo_snd.solvers.engine.options import Options
-from pyomo_snd.solvers.engine.program import Linear, Nonlinear, Program, SpecialOrderedSet
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
@@ -201,7 +201,7 @@ class Search:
             run = new_run(program, self._options, self._clock)
             run.first_only, run.limit = True, limit
             if not run.task.is_empty:
-                registry.backend(run.options.solver).solve(run)
+                search(run)
         except TooLargeError:
             return None
         return True if run.best is not None else False if run.status == "infeasible" else None

@@ -97,9 +97,9 @@ def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[Margin]:
             quantity, limit = row.name.removeprefix("net."), row.lower if low else row.upper
             quantity = _QUANTITIES.get(quantity, quantity)
             shown = None if math.isnan(value) else value
-            yield Margin(row.name, row.holds(x, exact=True), quantity, None, shown, ">=" if low else "<=", limit)
+            yield Margin(row.name, row.holds(x), quantity, None, shown, ">=" if low else "<=", limit)
     for curve in program.nonlinear:
-        if known[program.columns_in(curve.body)].all():
+        if known[curve.index].all():
             yield Margin(curve.name, program.satisfies(curve, x))
     for special in program.special:
         if known[special.index].all():

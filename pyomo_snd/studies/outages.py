@@ -94,7 +94,7 @@ class Constraints:
                 self.others.append(name)
             return False
 
-        self.current_limits = [limit for limit in limits(program) if decided(limit.row.name, limit.row.index)]
+        self._limits = [limit for limit in limits(program) if decided(limit.row.name, limit.row.index)]
         self._curves = [curve for curve in program.nonlinear if decided(curve.name, program.columns_in(curve.body))]
         self._metrics = [metric for metric in metrics if used[program.column(metric.level)]]
 
@@ -103,7 +103,7 @@ class Constraints:
 
         A metric is read from the design's `figures` if it is there, since it can depend on more than the sensors.
         """
-        if not self.current_limits and not self._curves:
+        if not self._limits and not self._curves:
             return []
         program = self._program
         x: Floats = np.zeros(len(program))
@@ -115,7 +115,7 @@ class Constraints:
             else:
                 x[program.column(metric.level)] = metric.true_level(sensors)
         curves = [Margin(curve.name, program.satisfies(curve, x)) for curve in self._curves]
-        return [limit.margin(x) for limit in self.current_limits] + curves
+        return [limit.margin(x) for limit in self._limits] + curves
 
     def check(self, design: Design) -> OutageCheck:
         """The check for `design`, whose margins include these."""

@@ -18,10 +18,11 @@ from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError
 from pyomo_snd.solvers.engine import registry
 from pyomo_snd.solvers.engine.clock import Clock
-from pyomo_snd.solvers.engine.driver import checked_designs, new_run, result_of, solve_program, start_clock
+from pyomo_snd.solvers.engine.constraints import Linear
+from pyomo_snd.solvers.engine.driver import checked_designs, new_run, result_of, search, solve_program, start_clock
 from pyomo_snd.solvers.engine.levels import aim_at_the_budget, level_metric
 from pyomo_snd.solvers.engine.options import Options
-from pyomo_snd.solvers.engine.program import Linear, Program
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result, only_design
 from pyomo_snd.solvers.engine.run import Collection, Run
@@ -109,6 +110,7 @@ class Series:
             status=first.status if len(runs) == 1 or runs[-1].status == "optimal" else "feasible",
             objective=values.get(self.goals[0].name),
             bound=bound,
+            origin=first.progress().origin,
             nodes=self._nodes,
             cuts=self._cuts,
             stopped=runs[-1].stopped,
@@ -136,10 +138,10 @@ class Series:
             else:
                 for x in list(collection.found.values())[excluded:]:
                     program = self.without(program, identity, x)
-                excluded, run = len(collection.found), Run(Task(program, self.clock), run.options, self.clock)
+                excluded, run = len(collection.found), new_run(program, run.options, self.clock)
                 run.first_only, run.limit = True, ceiling
             if not run.task.is_empty:
-                backend.solve(run)
+                search(run)
             self._counted(run)
             if run.best is not None:
                 collection.add(run.best)

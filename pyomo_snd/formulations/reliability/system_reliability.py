@@ -28,6 +28,7 @@ class SystemReliability(Metric):
     """R(q) = min over the `key_streams` (default: all) of R_k(q). Maximise `expr`, or bound it from below."""
 
     quantity = "reliability"
+    perfect = 1.0
     sense = maximize
 
     def __init__(self, key_streams: Iterable[str] | None = None, **kwargs: Any) -> None:

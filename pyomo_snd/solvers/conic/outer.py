@@ -1,6 +1,5 @@
 """Cones for the solvers that know only linear rows and cuts."""
 
-import copy
 import math
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from pyomo_snd.errors import TooLargeError
 from pyomo_snd.solvers.conic.bridge import matrix_cones
 from pyomo_snd.solvers.conic.cuts import SecondOrderOracle
 from pyomo_snd.solvers.conic.recognition import Cone, recognise
-from pyomo_snd.solvers.engine.program import Linear
+from pyomo_snd.solvers.engine.constraints import Linear
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Lazy, Task
 
@@ -34,11 +33,8 @@ def outer_approximation(run: Run, task: Task, cones: bool) -> Task:
         program.nonlinear = [curve for curve, cone in found if cone is None]
     with suppress(TooLargeError):
         for cut in _dual_cuts(run, task, [*matrix_cones(task), *round_ones]):
-            program.linear.append(Linear("a cut of a cone", cut.index, cut.coef, cut.lower, math.inf))
-    outer = copy.copy(task)
-    outer._read(program)
-    outer.lazies = [*task.lazies, *(_lazy(task, cone) for cone in round_ones if cones)]
-    return outer
+            program.linear.append(Linear("a cut of a cone", cut.index, cut.coef, cut.lower, math.inf, loose=True))
+    return task.rewritten(program, [*task.lazies, *(_lazy(task, cone) for cone in round_ones if cones)])
 
 
 def _lazy(task: Task, cone: Cone) -> Lazy:

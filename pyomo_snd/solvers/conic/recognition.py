@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.solvers.conic.cuts import Affine
-from pyomo_snd.solvers.engine.program import Nonlinear
+from pyomo_snd.solvers.engine.constraints import Nonlinear
 from pyomo_snd.solvers.engine.task import Task
 
 _ZERO = 1e-12  # an eigenvalue or a coefficient below this share of the largest is rounding

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.core.oracle import Row
-from pyomo_snd.errors import UnsupportedError
+from pyomo_snd.errors import UnboundedError
 from pyomo_snd.solvers.conic.bridge import conic_program
 from pyomo_snd.solvers.conic.cuts import CONE_FEASIBILITY, MatrixOracle
 from pyomo_snd.solvers.conic.relaxation import Relaxation
@@ -74,9 +74,7 @@ class Tree:
                 break
             outcome = self.relaxation.solve(node.lower, node.upper, node.cuts)
             if outcome.status == "unbounded" and not node.depth and not self.conic.left_out:
-                raise UnsupportedError(
-                    "the objective has no bound, unless the model is infeasible; give its variables bounds"
-                )
+                raise UnboundedError
             node = replace(node, bound=max(node.bound, outcome.bound), x=outcome.x)
             if self.is_pruned(node.bound):
                 return None

@@ -16,7 +16,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.solvers.cpsat.polynomials import polynomial
-from pyomo_snd.solvers.engine.program import Linear, Nonlinear, SpecialOrderedSet
+from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
 from pyomo_snd.solvers.engine.task import Task
 
 _LARGEST_SUM = 1e15

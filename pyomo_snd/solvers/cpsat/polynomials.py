@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import Any, NoReturn
 
 from pyomo_snd.errors import UnsupportedError
+from pyomo_snd.solvers.engine.constraints import Nonlinear
 from pyomo_snd.solvers.engine.expressions import FUNCTIONS, rebuild
-from pyomo_snd.solvers.engine.program import Nonlinear
 from pyomo_snd.solvers.engine.task import Task
 
 Terms = dict[tuple[int, ...], float]

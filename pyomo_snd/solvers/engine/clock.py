@@ -4,13 +4,20 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from functools import cache
 from types import FrameType
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_Answer = TypeVar("_Answer")
+
+_FOR_EVER = 1e9  # seconds; a longer limit is none, and would overflow some solvers' settings
+_POLL_SECONDS = 0.05
 
 
 class Clock:
@@ -18,7 +25,7 @@ class Clock:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self._start = time.perf_counter()
-        self.limit = math.inf if time_limit is None else time_limit
+        self.limit = math.inf if time_limit is None or time_limit > _FOR_EVER else time_limit
         """The time limit. An amount of work may be planned from this, and stays the same from run to run."""
         self._reserved = 0.0
         self.interrupted = False
@@ -36,6 +43,24 @@ class Clock:
     def reserve(self, seconds: float) -> None:
         """Keep this much of the time, or half of it at most, for what must follow the search."""
         self._reserved = min(max(self._reserved, seconds), self.limit / 2)
+
+    def attempt(self, work: Callable[[], _Answer], grace: float = 0.0) -> _Answer | None:
+        """Do `work` that cannot look at the clock, and return its answer; or None, `grace` seconds after time is up.
+
+        It runs in a thread of its own, which is then left to end by itself. So it must change nothing that lasts.
+        """
+        answer = Future[_Answer]()
+
+        def do() -> None:
+            try:
+                answer.set_result(work())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=do, daemon=True).start()
+        while self.remaining and not answer.done():
+            wait([answer], _POLL_SECONDS)
+        return answer.result() if wait([answer], grace).done else None
 
     @contextmanager
     def solving(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """From a program to a checked result, whichever solver does the work."""
 
-import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,11 @@ from pyomo.core.base.block import BlockData
 from pyomo_snd.arrays import Floats
 from pyomo_snd.core.design import Design
 from pyomo_snd.core.requirement import Requirement
-from pyomo_snd.errors import SndError
+from pyomo_snd.errors import SndError, SolverError, TooLargeError, UndecidedError, UnsupportedError
 from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.cases import solve_by_cases
 from pyomo_snd.solvers.engine.clock import Clock
+from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.levels import level_metric, search_levels
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
@@ -20,6 +22,9 @@ from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.specialists import helpers, specialists
 from pyomo_snd.solvers.engine.task import Task
+from pyomo_snd.solvers.engine.tightening import tightened
+
+_SAME = 1e-12  # a bound this close to the objective is reported as the objective
 
 
 def start_clock(options: Options) -> Clock:
@@ -50,18 +55,62 @@ def solve_program(program: Program, options: Options, clock: Clock, start: Float
         if options.solver == "auto" and run.options.solver == "scip":
             for helper in helpers(run.task):
                 helper.offer_designs(run)
-        backend = registry.backend(run.options.solver)
-        if backend.by_levels and (metric := level_metric(run.task)):
-            search_levels(run, metric, backend.solve)
-        else:
-            backend.solve(run)
+        search(run)
     run.report(force=True)
     return run
 
 
+def search(run: Run) -> None:
+    """Have the run's solver do its work, with one wary attempt more if that goes wrong.
+
+    A solver that fails tries again with its safest settings. One whose proof is refuted by a solution is not trusted
+    again, and SCIP takes over. What stops the search for good is raised only if there is no solution to return.
+    """
+    for is_last in (False, True):
+        try:
+            solve_by_cases(run, _solve_one_case)
+            if run.status == "infeasible" and run.collection is None:
+                _try_the_obvious(run)
+            if not run.details.pop("refuted", False):
+                return
+            run.details["trouble"] = f"a solution refuted what {run.options.solver} had proved"
+            run.options = replace(run.options, solver="scip", options={})
+        except (SolverError, UndecidedError) as error:
+            is_last |= isinstance(error, UndecidedError)
+            if is_last and run.best is None:
+                raise
+            run.details["trouble"] = str(error)
+        if is_last:
+            return
+        run.start_again()
+
+
+def _solve_one_case(run: Run) -> None:
+    backend = registry.backend(run.options.solver)
+    if backend.by_levels and run.collection is None and not run.first_only and (metric := level_metric(run.task)):
+        search_levels(run, metric, backend.solve)
+    else:
+        backend.solve(run)
+
+
+def _try_the_obvious(run: Run) -> None:
+    """Hold a proof of infeasibility against the design with every sensor, and against the model's present values."""
+    task = run.task
+    present = np.array([variable.value or 0.0 for variable in task.program.variables], dtype=float)
+    everything = present.copy()
+    everything[task.sensors] = task.upper[task.sensors]
+    for x in (everything, present):
+        witness = Run(task, run.options, run.clock)
+        witness.first_only = True
+        with suppress(UnsupportedError, TooLargeError):
+            offer_completed(witness, x)
+        if witness.best is not None and witness.value < run.limit:
+            run.offer(witness.best)
+
+
 def new_run(program: Program, options: Options, clock: Clock) -> Run:
-    """A run whose options name the solver that will do the work."""
-    task = Task(program, clock)
+    """A run on the tightened program, whose options name the solver that will do the work."""
+    task = Task(tightened(program), clock)
     return Run(task, replace(options, solver=_chosen(task, options)), clock)
 
 
@@ -77,7 +126,7 @@ def result_of(run: Run) -> Result:
     """The result of a finished run."""
     designs = {} if run.best is None else checked_designs(run.task.program, run.best)
     progress = run.progress()
-    bound = progress.objective if math.isclose(run.bound, run.value, rel_tol=1e-12) else progress.bound
+    bound = progress.objective if run.within(_SAME) else progress.bound
     return Result(
         status=run.status,
         objective=progress.objective,
@@ -90,6 +139,7 @@ def result_of(run: Run) -> Result:
         networks=designs,
         history=tuple(run.history),
         details=run.details,
+        origin=progress.origin,
     )
 
 

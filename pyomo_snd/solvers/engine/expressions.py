@@ -13,17 +13,22 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 from pyomo_snd.errors import UnsupportedError
 
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos")
-_ARITHMETIC = (
-    numeric_expr.SumExpression,
-    numeric_expr.ProductExpression,
-    numeric_expr.DivisionExpression,
-    numeric_expr.NegationExpression,
-)
+
+_ARITHMETIC = (numeric_expr.SumExpression, numeric_expr.ProductExpression, numeric_expr.NegationExpression)
 
 
-def rebuild(expr: Any, variable: Callable[[VarData], Any], functions: Mapping[str, Any] | None, name: str) -> Any:
-    """`expr` with each free variable replaced by `variable(it)`. `functions` has FUNCTIONS; None means numbers."""
-    call = functions or {function: getattr(math, function) for function in FUNCTIONS}
+def rebuild(
+    expr: Any,
+    variable: Callable[[VarData], Any],
+    functions: Mapping[str, Any],
+    name: str,
+    special: Callable[[Any, list[Any]], Any] = lambda node, parts: None,
+) -> Any:
+    """`expr`, which belongs to `name`, with each free variable replaced by `variable(it)`.
+
+    `functions` has a stand-in for each of FUNCTIONS. `special(node, parts)` may rebuild a node from its rebuilt
+    arguments in a way of its own, and gives None for the usual way.
+    """
 
     def before(parent: Any, node: Any, position: int) -> tuple[bool, Any]:
         if type(node) in native_types or not node.is_potentially_variable() or (node.is_variable_type() and node.fixed):
@@ -33,20 +38,27 @@ def rebuild(expr: Any, variable: Callable[[VarData], Any], functions: Mapping[st
     def leave(node: Any, parts: list[Any]) -> Any:
         if node.is_named_expression_type():
             return parts[0]
-        if isinstance(node, _ARITHMETIC):
-            return node._apply_operation(parts)
-        if isinstance(node, numeric_expr.PowExpression):
-            base, power = parts
-            return base**power if isinstance(power, float) else call["exp"](power * call["log"](base))
-        if isinstance(node, numeric_expr.AbsExpression):
-            return abs(parts[0])
-        if node.getname() == "log10":
-            return call["log"](parts[0]) / math.log(10)
-        if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in call:
-            return call[node.getname()](parts[0])
         if all(isinstance(part, float) for part in parts):  # any function will do when its arguments are known
             return float(node._apply_operation(parts))
-        raise UnsupportedError(f"{name} uses {node.getname()}, which the solvers of pyomo_snd cannot honour")
+        if isinstance(node, _ARITHMETIC):
+            return node._apply_operation(parts)
+        if (own := special(node, parts)) is not None:
+            return own
+        if isinstance(node, numeric_expr.DivisionExpression):
+            return parts[0] / parts[1]
+        if isinstance(node, numeric_expr.PowExpression):
+            base, power = parts
+            if isinstance(power, float):
+                return base**power
+            return functions["exp"](power * (math.log(base) if isinstance(base, float) else functions["log"](base)))
+        if isinstance(node, numeric_expr.AbsExpression):
+            return abs(parts[0])
+        what = node.getname() if node.is_numeric_type() else "a condition"
+        if what == "log10":
+            return functions["log"](parts[0]) / math.log(10)
+        if isinstance(node, numeric_expr.UnaryFunctionExpression) and what in functions:
+            return functions[what](parts[0])
+        raise UnsupportedError(f"{name} uses {what}, which this solver cannot honour")
 
     descend, result = before(None, expr, 0)
     return StreamBasedExpressionVisitor(beforeChild=before, exitNode=leave).walk_expression(expr) if descend else result

@@ -1,5 +1,6 @@
 """Good designs, found quickly with the oracles' checks: take sensors until all is met, then drop what can go."""
 
+import math
 from bisect import bisect_left
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
-_FOR_COMPLETIONS = 0.2  # the share of the time for finding the user's own variables that go with a design
+_FIRST_COMPLETIONS = 8  # so many designs get the best values of the user's own variables; later ones ever more rarely
 
 
 class Heuristics:
@@ -26,7 +27,7 @@ class Heuristics:
         for oracle, columns in self._monotone:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
-        self._completion_seconds = 0.0
+        self._offers = 0
         self._first = True
         self._random = np.random.default_rng(0)
 
@@ -79,10 +80,10 @@ class Heuristics:
     def _offer(self, x: Floats, design: Mask) -> None:
         x = x.copy()
         x[self.task.sensors] = design[self.task.sensors]
-        start = self.run.clock.elapsed
-        if self._monotone and len(self._free) and self._completion_seconds <= _FOR_COMPLETIONS * start:
+        self._offers += 1
+        is_due = self._offers <= _FIRST_COMPLETIONS or math.isqrt(self._offers) ** 2 == self._offers
+        if self._monotone and len(self._free) and is_due:
             offer_completed(self.run, x)
-            self._completion_seconds += self.run.clock.elapsed - start
         else:
             self.run.offer(x)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
-_WARM_START_SECONDS = 1.0
+_WARM_START_EFFORT = 100_000
+"""The steps that a metric's heuristic may take, times the number of streams: about a second."""
 
 
 def level_metric(task: Task) -> Metric | None:
@@ -51,9 +53,7 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
         step.first_only, step.limit = True, limit
         if not step.task.is_empty:
             solve(step)
-        run.nodes, run.cuts = run.nodes + step.nodes, run.cuts + step.cuts
-        for name, detail in step.details.items():
-            run.details[name] = run.details.get(name, 0) + detail if isinstance(detail, int) else detail
+        run.absorb(step)
         if step.status == "infeasible":
             loosest = level >= task.upper[column] if slope > 0 else level <= task.lower[column]
             before = run.bound
@@ -65,15 +65,19 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
 
 
 def _warm_start(run: Run, metric: Metric, levels: Levels, columns: Ints) -> None:
-    """Offer the metric's own heuristic designs, for a moment at most. A monotone one needs a cap on their size."""
+    """Give the search a first incumbent from the metric's heuristic. A monotone metric needs a cap on the sensors."""
     task = run.task
     caps = [row.upper for row in task.linear if len(row.index) == len(columns) and (row.coef == 1).all()]
     if not metric.monotone:
         caps.append(len(columns))
-    deadline = run.clock.elapsed + min(run.clock.remaining / 10, _WARM_START_SECONDS)
+    effort = count(0, len(columns))
+
+    def stop() -> bool:
+        return next(effort) > _WARM_START_EFFORT or not run.clock.remaining
+
     if min(caps, default=math.inf) < math.inf:
         with suppress(TooLargeError):
-            for measured in levels.first_designs(int(min(caps)), lambda: run.clock.elapsed > deadline):
+            for measured in levels.first_designs(int(min(caps)), stop):
                 x = np.zeros(len(task))
                 x[columns] = measured
                 run.offer(x)

@@ -10,7 +10,8 @@ import numpy as np
 from pyomo.core import Binary, Var, maximize, minimize, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr import SumExpression, polynomial_degree
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from pyomo_snd import tolerances
@@ -18,52 +19,8 @@ from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.errors import InputError
+from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
 from pyomo_snd.solvers.engine.expressions import rebuild
-
-
-@dataclass(frozen=True, eq=False)
-class Linear:
-    """The constraint lower ≤ Σ coef · x[index] ≤ upper."""
-
-    name: str
-    index: Ints
-    coef: Floats
-    lower: float
-    upper: float
-
-    def holds(self, x: Floats, exact: bool) -> bool:
-        """Whether `x` satisfies it: up to rounding if `exact`, else within the solvers' tolerance."""
-        terms = self.coef * x[self.index]
-        total, size = float(terms.sum()), float(np.abs(terms[np.isfinite(terms)]).sum())
-        if exact:
-            slack = tolerances.REQUIREMENT * size
-        else:
-            slack = 2 * tolerances.FEASIBILITY * max(size, float(np.abs(self.coef).max(initial=0)))
-        return self.lower - slack <= total <= self.upper + slack
-
-
-@dataclass(frozen=True, eq=False)
-class Nonlinear:
-    """The constraint lower ≤ body ≤ upper, where `body` is a Pyomo expression."""
-
-    name: str
-    body: Any
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True, eq=False)
-class SpecialOrderedSet:
-    """At most `level` (1 or 2) neighbours of the columns `index` are not zero."""
-
-    name: str
-    index: Ints
-    level: int
-
-    def holds(self, x: Floats) -> bool:
-        """Whether `x` satisfies it."""
-        used = np.flatnonzero(np.abs(x[self.index]) > tolerances.FEASIBILITY)
-        return not len(used) or bool(used[-1] - used[0] < self.level)
 
 
 @dataclass(eq=False)
@@ -83,7 +40,7 @@ class Program:
     special: list[SpecialOrderedSet] = field(default_factory=list)
     objective: dict[int, float] = field(default_factory=dict)
     nonlinear_objective: tuple[int, Nonlinear, Any] | None = None
-    """For a nonlinear objective: the column that stands for it, the constraint that ties them, and its formula."""
+    """The column that stands for the objective's nonlinear terms, the constraint that ties it, and their sum."""
     offset: float = 0.0
     sign: int = 1
     components: list[LazyComponent] = field(default_factory=list)
@@ -91,6 +48,8 @@ class Program:
     """Each network with the columns of its sensors."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """Shared by all copies, so that one solve of a study can keep work for the next."""
+    whole_values: dict[int, int] = field(default_factory=dict)
+    """By id, the fixed integer variables whose values are a shade off a whole number, and that number."""
     _columns: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -118,7 +77,7 @@ class Program:
 
     def value(self, x: Floats) -> float:
         """The objective, in the minimising sense."""
-        return self.offset + float(sum(coef * x[column] for column, coef in self.objective.items()))
+        return math.fsum([self.offset, *(coef * x[column] for column, coef in self.objective.items())])
 
     def column(self, variable: VarData) -> int:
         """The variable's column, which is added if it is new."""
@@ -128,7 +87,8 @@ class Program:
             if variable.fixed:
                 if variable.value is None:
                     raise InputError(f"{variable.name} is fixed but has no value")
-                lower, upper = max(lower, variable.value), min(upper, variable.value)
+                number = self.whole_values.get(id(variable), variable.value)
+                lower, upper = max(lower, number), min(upper, number)
             if not (variable.is_integer() or variable.is_continuous()):
                 raise InputError(f"{variable.name} has the domain {variable.domain}; use reals or integers")
             self._columns[id(variable)] = len(self)
@@ -158,7 +118,7 @@ class Program:
 
     def linearised(self, expr: Any, name: str) -> tuple[Ints, Floats, float] | None:
         """The columns, coefficients and constant of a linear expression; None if it is not linear."""
-        repn = generate_standard_repn(expr, quadratic=False)
+        repn = generate_standard_repn(self._made_whole(expr), quadratic=False)
         if not repn.is_linear():
             self.columns_in(expr)
             return None
@@ -167,17 +127,20 @@ class Program:
             raise InputError(f"{name} has a coefficient that is not a finite number")
         return self.columns(repn.linear_vars)[coef != 0], coef[coef != 0], constant
 
-    def constrain(self, name: str, lower: float | None, body: Any, upper: float | None) -> None:
+    def _made_whole(self, expr: Any) -> Any:
+        return replace_expressions(expr, self.whole_values) if self.whole_values else expr
+
+    def constrain(self, name: str, lower: float | None, body: Any, upper: float | None, loose: bool = False) -> None:
         """Add lower ≤ body ≤ upper, where `body` is a Pyomo expression."""
         lower, upper = (
             -math.inf if lower is None else float(lower),
             math.inf if upper is None else float(upper),
         )
         if (parts := self.linearised(body, name)) is None:
-            self.nonlinear.append(Nonlinear(name, body, lower, upper))
+            self.nonlinear.append(Nonlinear(name, self.columns_in(body), self._made_whole(body), lower, upper, loose))
         else:
             index, coef, constant = parts
-            self.linear.append(Linear(name, index, coef, lower - constant, upper - constant))
+            self.linear.append(Linear(name, index, coef, lower - constant, upper - constant, loose))
 
     def aim(self, expr: Any, sense: Any = minimize, name: str = "the objective") -> None:
         """Replace the objective with a Pyomo expression."""
@@ -187,28 +150,39 @@ class Program:
             self.nonlinear.remove(tie)
             self.lower[column] = self.upper[column] = 0.0
             self.nonlinear_objective = None
-        if (parts := self.linearised(expr, name)) is None:
-            column = self.new_column()
-            self.nonlinear.append(Nonlinear(name, self.sign * expr - self.variables[column], -math.inf, 0.0))
-            self.nonlinear_objective = column, self.nonlinear[-1], self.sign * expr
-            self.objective, self.offset = {column: 1.0}, 0.0
-        else:
-            index, coef, constant = parts
-            self.objective = dict(zip(index.tolist(), (self.sign * coef).tolist(), strict=True))
-            self.offset = self.sign * constant
+        terms = _terms(self._made_whole(expr)) if self.linearised(expr, name) is None else []
+        curved = [term for term in terms if polynomial_degree(term) not in (0, 1)]
+        straight = sum(term for term in terms if polynomial_degree(term) in (0, 1)) if curved else expr
+        index, coef, constant = self.linearised(straight, name)  # type: ignore[misc]
+        self.objective = dict(zip(index.tolist(), (self.sign * coef).tolist(), strict=True))
+        self.offset = self.sign * constant
+        if curved:
+            column, formula = self.new_column(), self.sign * sum(curved)
+            body = formula - self.variables[column]
+            self.nonlinear.append(Nonlinear(name, self.columns_in(body), body, -math.inf, 0.0))
+            self.nonlinear_objective = column, self.nonlinear[-1], formula
+            self.objective[column] = 1.0
 
     def evaluate(self, expr: Any, x: Floats) -> float:
         """The value of a Pyomo expression at `x`; NaN outside its domain."""
         try:
-            return float(rebuild(expr, lambda variable: float(x[self.column(variable)]), None, "an expression"))
+            return float(rebuild(expr, lambda variable: float(x[self.column(variable)]), {}, "an expression"))
         except (ValueError, ArithmeticError, TypeError):
             return math.nan
 
-    def satisfies(self, curve: Nonlinear, x: Floats) -> bool:
-        """Whether `x` satisfies a nonlinear constraint, with room for the rounding of its integers."""
-        value = self.evaluate(curve.body, x)
-        slack = 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
-        return math.isfinite(value) and curve.lower - slack <= value <= curve.upper + slack
+    def satisfies(self, curve: Nonlinear, x: Floats, doubt: Floats | None = None) -> bool:
+        """Whether `x` satisfies a nonlinear constraint, if each value in `x` may be off by its `doubt`."""
+        if not math.isfinite(value := self.evaluate(curve.body, x)):
+            return False
+        miss = max(curve.lower - value, value - curve.upper) - tolerances.REQUIREMENT * abs(value)
+        if curve.loose:
+            return miss <= 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
+        if doubt is None or miss <= 0:
+            return miss <= 0
+        for column in curve.index[doubt[curve.index] > 0]:
+            step = doubt[column] * (np.arange(len(x)) == column)
+            miss -= np.nanmax([0, *(abs(self.evaluate(curve.body, x + way * step) - value) for way in (1, -1))])
+        return bool(miss <= 0)
 
     def load(self, x: Floats, fixed_too: bool = False) -> None:
         """Give the model's variables the values `x`, and each component's own variables their true values."""
@@ -228,3 +202,10 @@ class Program:
         finally:
             for variable, number in zip(self.variables, earlier, strict=True):
                 variable.set_value(number, skip_validation=True)
+
+
+def _terms(expr: Any) -> list[Any]:
+    """The terms of a sum, those of any sum within it included. Nothing is multiplied out, which would lose digits."""
+    if getattr(expr, "is_named_expression_type", bool)():
+        return _terms(expr.expr)
+    return [term for part in expr.args for term in _terms(part)] if isinstance(expr, SumExpression) else [expr]

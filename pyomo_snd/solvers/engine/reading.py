@@ -1,5 +1,6 @@
 """Reading a Pyomo model whole: what cannot be honoured is refused by name."""
 
+import numpy as np
 from pyomo.core import (
     Block,
     BooleanVar,
@@ -19,12 +20,14 @@ from pyomo.core import (
 )
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.core.directions import active_constraints, check_metrics
+from pyomo_snd import tolerances
+from pyomo_snd.core.directions import active_constraints, check_metrics, is_inside_component
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.network import SensorNetwork, networks
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, UnsupportedError, listed
-from pyomo_snd.solvers.engine.program import Program, SpecialOrderedSet
+from pyomo_snd.solvers.engine.constraints import SpecialOrderedSet
+from pyomo_snd.solvers.engine.program import Program
 
 _READ = {Block, Constraint, Objective, SOSConstraint}
 _INERT = {
@@ -47,7 +50,7 @@ def read_model(model: BlockData, objective: bool = True) -> Program:
     """The active parts of `model` as a program; without its `objective` if a study brings its own."""
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
-    program = Program(model)
+    program = Program(model, whole_values=_whole_values(model))
     program.components = [block for block in model.block_data_objects(active=True) if isinstance(block, LazyComponent)]
     owners = [part.network for part in program.components if isinstance(part, Requirement)]
     for network in {id(network): network for network in [*networks(model), *owners]}.values():
@@ -64,6 +67,17 @@ def read_model(model: BlockData, objective: bool = True) -> Program:
     return program
 
 
+def _whole_values(model: BlockData) -> dict[int, int]:
+    """An integer variable that was fixed at another solver's value, such as 0.99999999, means the whole number."""
+    found = {}
+    for variable in (model if model.model() is None else model.model()).component_data_objects(Var):
+        if variable.fixed and variable.is_integer() and (number := variable.value) is not None and number % 1:
+            if not abs(number - np.rint(number)) <= tolerances.WHOLE:
+                raise InputError(f"{variable.name} is an integer variable, and is fixed at {number:g}")
+            found[id(variable)] = round(number)
+    return found
+
+
 def _add_network(program: Program, network: SensorNetwork) -> None:
     columns, plant = program.columns(list(network.measured.values())), network.plant
     for column, installed, allowed in zip(columns.tolist(), plant.installed, plant.allowed, strict=True):
@@ -78,7 +92,7 @@ def _add_network(program: Program, network: SensorNetwork) -> None:
 
 
 def add_block(program: Program, block: BlockData, name: str | None = None) -> None:
-    """Add the active constraints of `block` to the program: under their own names, or all under `name`."""
+    """Add the active constraints of `block` to the program: under their own names, or under a component's `name`."""
     for ctype in block.collect_ctypes(active=True) - _READ - _INERT:
         if ctype.__name__ not in _INERT_NAMES:
             for component in block.component_data_objects(ctype, active=True):
@@ -88,7 +102,8 @@ def add_block(program: Program, block: BlockData, name: str | None = None) -> No
                 )
     for constraint in active_constraints(block):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        program.constrain(name or constraint.name, lower, body, upper)
+        loose = name is not None or is_inside_component(constraint)
+        program.constrain(name or constraint.name, lower, body, upper, loose)
     for special in block.component_data_objects(SOSConstraint, active=True):
         if special.level not in (1, 2):
             raise UnsupportedError(f"{special.name} is a special ordered set of level {special.level}; use 1 or 2")

@@ -12,11 +12,12 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
 Stop = Literal["finished", "gap", "time_limit", "node_limit", "interrupted", "other"]
 
 
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
-    """|objective − bound| / |objective|; None without both."""
+def relative_gap(objective: float | None, bound: float | None, origin: float = 0.0) -> float | None:
+    """|objective − bound| / |objective − origin|; None without both."""
     if objective is None or bound is None:
         return None
-    return 0.0 if objective == bound else abs(objective - bound) / abs(objective) if objective else math.inf
+    size = abs(objective - origin)
+    return 0.0 if objective == bound else abs(objective - bound) / size if size else math.inf
 
 
 def only_design(networks: Mapping[str, Design]) -> Design | None:
@@ -35,11 +36,13 @@ class Progress:
     bound: float | None
     nodes: int
     cuts: int
+    origin: float = field(default=0.0, repr=False)
+    """The value from which `gap` is measured. It is 1 for a reliability, whose gap is relative to 1 − R."""
 
     @property
     def gap(self) -> float | None:
         """The relative distance from the objective to the bound."""
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.origin)
 
     def __str__(self) -> str:
         best, bound = ("-" if number is None else f"{number:.8g}" for number in (self.objective, self.bound))
@@ -68,6 +71,8 @@ class Result:
     networks: Mapping[str, Design] = field(default_factory=dict)
     history: tuple[Progress, ...] = field(default=(), repr=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    origin: float = field(default=0.0, repr=False)
+    """As in `Progress`."""
 
     @property
     def design(self) -> Design | None:
@@ -77,4 +82,4 @@ class Result:
     @property
     def gap(self) -> float | None:
         """The relative distance from the objective to the bound."""
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.origin)

@@ -8,11 +8,16 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.core.metric import metric_of
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.result import Progress, Status, Stop
 from pyomo_snd.solvers.engine.task import Task
 
+# What counts as no difference in an objective near 0, as a share of its smallest coefficient.
+_NOISE_OF_A_PROBABILITY, _NOISE_OF_A_SUM, _NOISE_OF_A_SOLVER = 5 * tolerances.PROBABILITY, 1e-10, tolerances.FEASIBILITY
+_REFUTED = 1e-4  # a solution this far below a bound, relatively, shows that the solver's proof was wrong
 _REPORT_EVERY = 0.2  # seconds between reports of progress, unless there is a better design
 
 
@@ -50,6 +55,10 @@ class Run:
         """Any solution will do."""
         self.limit = math.inf
         """No solution has this value or more."""
+        self.wary: bool = parent is not None and parent.wary
+        """An attempt has failed or was refuted, so the solver is to use its safest settings."""
+        self.origin, self._rounding = _origin_and_rounding(task)
+        """The value from which a relative gap is measured: 0, or a reliability of 1."""
         self._ceiling = math.inf
         self._next_report = self._next_log = 0.0
 
@@ -63,14 +72,31 @@ class Run:
 
         Metrics are given their true values first, so `x` need only hold the sensors and the user's variables.
         """
-        solution = self.task.accepted(x)
+        try:
+            solution = self.task.accepted(x)
+        except TooLargeError:  # the point may be a solution, so nothing that is proved later can rule it out
+            self.give_up_below(self.task.trivial_bound(self.task.rounded(x)))
+            return False
         if solution is not None and self.collection is not None:
             self.collection.add(solution)
         elif solution is not None and (value := self.task.program.value(solution)) < self.value:
+            if value < min(self.bound, self.limit) - self.allowance(_REFUTED, value):
+                self.details["refuted"] = True
+                self.bound = self._ceiling = self.task.trivial_bound()
             self.best, self.value, self.bound = solution, value, min(self.bound, value)
             self.report(force=True)
             return True
         return False
+
+    def absorb(self, inner: "Run") -> None:
+        """Add the work of a finished sub-solve to this run's."""
+        self.nodes, self.cuts = self.nodes + inner.nodes, self.cuts + inner.cuts
+        for name, detail in inner.details.items():
+            self.details[name] = self.details.get(name, 0) + detail if isinstance(detail, int) else detail
+
+    def start_again(self) -> None:
+        """Keep the best solution, forget all that was proved, and be wary."""
+        self.wary, self._ceiling, self.bound = True, math.inf, min(self.task.trivial_bound(), self.value)
 
     def raise_bound(self, bound: float) -> None:
         """Record that no solution is below both `bound` and the cutoff."""
@@ -85,13 +111,20 @@ class Run:
         """Record that a part of the search, where solutions are `bound` or more, was dropped without proof."""
         self._ceiling = min(self._ceiling, bound)
 
+    def allowance(self, gap: float, value: float) -> float:
+        """How far below `value` a bound may be, and still be within the relative `gap` of it."""
+        return gap * abs(value - self.origin) + self._rounding
+
     def within(self, gap: float) -> bool:
         """Whether the bound is within the relative `gap` of the best value, or proves that there is no solution."""
         if self.best is None:
             return self.bound == math.inf
-        used = self.task.cost != 0
-        rounding = 1e-10 * float(np.abs(self.task.cost[used]).min()) if used.any() else 0.0
-        return self.value - self.bound <= gap * abs(self.value) + rounding
+        return self.value - self.bound <= self.allowance(gap, self.value)
+
+    def has_reached(self, value: float) -> bool:
+        """Whether nothing of this `value` or more is still of interest, as a solution that good is known."""
+        near = self.best is not None and self.value - value <= self.allowance(tolerances.GAP, self.value) / 2
+        return near or value >= self.cutoff
 
     @property
     def should_stop(self) -> bool:
@@ -124,7 +157,9 @@ class Run:
         objective, bound = (
             float(sign * number) + 0.0 if math.isfinite(number) else None for number in (self.value, self.bound)
         )
-        return Progress(self.clock.elapsed, objective, bound, self.nodes + nodes, self.cuts + cuts)
+        return Progress(
+            self.clock.elapsed, objective, bound, self.nodes + nodes, self.cuts + cuts, sign * self.origin + 0.0
+        )
 
     def report(self, force: bool = False, nodes: int = 0, cuts: int = 0) -> None:
         """Tell the log and the progress callback. `nodes` and `cuts` are those of a sub-solve that is under way."""
@@ -143,3 +178,18 @@ class Run:
             if self.options.tee and (force or now >= self._next_log):
                 self._next_log = now + 5 * _REPORT_EVERY
                 print(progress, flush=True)
+
+
+def _origin_and_rounding(task: Task) -> tuple[float, float]:
+    """The value from which gaps are measured, and the difference in the objective that is mere rounding."""
+    used = np.flatnonzero(task.cost)
+    metric = metric_of(task.program.variables[used[0]]) if len(used) == 1 else None
+    if metric is not None and metric.perfect:
+        slope = float(task.cost[used[0]])
+        return task.offset + slope * metric.perfect, _NOISE_OF_A_PROBABILITY * abs(slope)
+    if not len(used):
+        return 0.0, 0.0
+    is_exact = task.integer[task.other_columns].all()
+    if is_exact and (task.program.nonlinear_objective or metric is not None):
+        return 0.0, 0.0
+    return 0.0, (_NOISE_OF_A_SUM if is_exact else _NOISE_OF_A_SOLVER) * float(np.abs(task.cost * task.unit)[used].min())

@@ -1,15 +1,65 @@
-"""Bringing a task's numbers to the size that the tolerances of SCIP and HiGHS assume."""
+"""Bringing a task's numbers to the size that the tolerances of SCIP and HiGHS assume, and judging their answers."""
 
 import math
 
 import numpy as np
 
-from pyomo_snd.arrays import Floats
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.task import Task
+
+_ORDINARY = 1.0, 1e6  # the largest coefficient of a row or an objective is left alone within this range
+_LARGEST = 1e9  # that a coefficient is ever scaled to
+_IGNORED = 2e-9  # both solvers take a smaller coefficient for 0
+_RESOLUTION = 1e-7  # of a scaled objective: a solver may drop a solution that is better by less than this
 
 
-def scale_of(coef: Floats) -> float:
-    """A power of two to multiply `coef` by: 1 if its sizes are ordinary, so that whole numbers stay whole."""
-    sizes = np.abs(coef[coef != 0])
-    if not len(sizes) or 1 <= sizes.max() <= 1e6:
+class Scaling:
+    """The solver's variables are the task's columns divided by `task.unit`, and its objective is `cost` @ those."""
+
+    def __init__(self, run: Run, task: Task) -> None:
+        self._run, self._task = run, task
+        self.lower, self.upper = task.lower / task.unit, task.upper / task.unit
+        sizes = np.abs(task.cost * task.unit)[task.cost != 0]
+        self._factor = _factor(sizes, np.median(sizes) if len(sizes) else 1.0)
+        self.cost = task.cost * task.unit * self._factor
+        is_coarse = task.integer[task.cost != 0].all() and (sizes * self._factor > _RESOLUTION / tolerances.GAP).all()
+        self._blur = 0.0 if is_coarse else _RESOLUTION / self._factor
+
+    def row(self, index: Ints, coef: Floats, lower: float, upper: float) -> tuple[Ints, Floats, float, float]:
+        """A row for the solver. Terms that it would ignore go into the sides, so that no solution is lost."""
+        coef = coef * self._task.unit[index]
+        real = np.abs(coef[~self._task.integer[index]])
+        factor = _factor(np.abs(coef), real.max() if real.any() else math.inf)
+        coef, lower, upper = coef * factor, lower * factor, upper * factor
+        if (tiny := np.abs(coef) < _IGNORED).any():
+            lost = tiny & (coef != 0)
+            ends = coef[lost] * np.array([self.lower[index[lost]], self.upper[index[lost]]])
+            lower, upper = lower - ends.max(axis=0).sum(), upper - ends.min(axis=0).sum()
+        return index[~tiny], coef[~tiny], lower, upper
+
+    @property
+    def _margin(self) -> float:
+        """The solver's blur on the objective, if that is large enough to spoil a proof; else 0."""
+        run = self._run
+        is_harmless = run.cutoff == math.inf or self._blur <= run.allowance(tolerances.GAP, run.cutoff) / 2
+        return 0.0 if is_harmless else self._blur
+
+    @property
+    def limit(self) -> float:
+        """The solver's objective value above which it need not look."""
+        return (self._run.cutoff + 2 * self._margin - self._task.offset) * self._factor
+
+    def bound(self, objective: float) -> float:
+        """What the run may conclude from the solver's bound, or from its value for a relaxation."""
+        return objective / self._factor + self._task.offset - self._margin
+
+
+def _factor(sizes: Floats, wanted: float) -> float:
+    """A power of two that brings the largest size into the ordinary range; but the size `wanted` to 1, if it can."""
+    if not sizes.any():
         return 1.0
-    return 2.0 ** round(math.log2((1e5 if sizes.max() > 1 else 10) / sizes.max()))
+    largest = float(sizes.max())
+    target = largest if _ORDINARY[0] <= largest <= _ORDINARY[1] else _ORDINARY[1] / 10 if largest > 1 else 10
+    return 2.0 ** round(math.log2(min(max(target, largest / wanted), _LARGEST) / largest))

@@ -3,19 +3,25 @@
 import copy
 import math
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.explicit import explicit_algebra
 from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.solvers.engine.clock import Clock
-from pyomo_snd.solvers.engine.program import Linear, Nonlinear, Program, SpecialOrderedSet
+from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import add_block
+
+_Constraint = TypeVar("_Constraint", Linear, Nonlinear)
+
+_SMALL = 1e-2  # a variable that stays below this is measured on a scale of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ class Task:
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._read(program)
+        self._metrics = {program.column(part.level): part for part in program.components if isinstance(part, Metric)}
         coupled = np.zeros(len(program), dtype=bool)
         for index in [np.flatnonzero(self.cost), *(row.index for row in self.linear), *(s.index for s in self.special)]:
             coupled[index] = True
@@ -66,7 +73,9 @@ class Task:
         self.sensors = program.sensors
         others = self.lower < self.upper
         others[self.sensors] = False
-        others[[program.column(part.level) for part in program.components if isinstance(part, Metric)]] = False
+        others[list(self._metrics)] = False
+        if program.nonlinear_objective:
+            others[program.nonlinear_objective[0]] = False
         self.other_columns = np.flatnonzero(others)
         """The free columns that the sensors do not determine. Without any, a design is a whole solution."""
 
@@ -94,12 +103,26 @@ class Task:
         self.upper[self.integer] = np.floor(self.upper[self.integer] + tolerances.REQUIREMENT)
         touching = (self.lower > self.upper) & np.isclose(self.lower, self.upper, rtol=1e-15, atol=0)
         self.lower[touching] = self.upper[touching]
+        self.unit = _units(self)
+        """The size of each column: 1, unless it is a continuous one whose values are all far smaller."""
+        if not (free := self.lower != self.upper).all():
+            settled = np.where(free, 0, self.lower)
+            impossible |= not all(row.holds(settled) for row in self.linear if not free[row.index].any())
+            self.nonlinear = [curve for curve in program.nonlinear if free[curve.index].any()]
+            constant = (curve for curve in program.nonlinear if not free[curve.index].any())
+            impossible |= not all(program.satisfies(curve, settled) for curve in constant)
         self.is_empty = impossible or bool((self.lower > self.upper).any())
         """Whether the bounds alone leave no solution. Solvers are never given such a task."""
-        self._exact = [bool(self.integer[row.index].all()) for row in self.linear]
 
     def __len__(self) -> int:
         return len(self.cost)
+
+    def rewritten(self, program: Program, lazies: list[Lazy]) -> "Task":
+        """The same task as a solver is to see it: `program` has its columns first, and may have more."""
+        task = copy.copy(self)
+        task._read(program)
+        task.lazies = lazies
+        return task
 
     def with_algebra(self, explicit: bool = False) -> "Task":
         """A task with more columns and rows: what the components offer to help, or else their `explicit` forms."""
@@ -113,10 +136,7 @@ class Task:
                 program.memory.setdefault("blocks", {})[id(lazy.component)] = block  # its variables need their block
                 lazy = replace(lazy, written=written)
             lazies.append(lazy)
-        task = copy.copy(self)
-        task._read(program)
-        task.lazies = lazies
-        return task
+        return self.rewritten(program, lazies)
 
     def require_linear(self, solver: str) -> None:
         """Refuse, by name, what is not a linear constraint or a lazy component."""
@@ -124,10 +144,12 @@ class Task:
         for reason in reasons + [f"{special.name}, which is a special ordered set" for special in self.special]:
             raise UnsupportedError(f"the solver {solver} cannot honour {reason}; use scip")
 
-    def trivial_bound(self) -> float:
-        """The least objective that the variables' bounds allow."""
-        used = self.cost != 0
-        return self.offset + float(self.cost[used] @ np.where(self.cost > 0, self.lower, self.upper)[used])
+    def trivial_bound(self, x: Floats | None = None) -> float:
+        """The least objective that the variables' bounds allow; with `x`, for its values of the sensors."""
+        used, best = self.cost != 0, np.where(self.cost > 0, self.lower, self.upper)
+        if x is not None:
+            best[self.sensors] = x[self.sensors]
+        return math.fsum([self.offset, *(self.cost[used] * best[used]).tolist()])
 
     def rounded(self, x: Floats) -> Floats:
         """The task's columns of `x`, within bounds and with integers made whole."""
@@ -147,12 +169,27 @@ class Task:
             x[column] = self.program.evaluate(formula, x)
         return x
 
+    def doubt(self, x: Floats) -> Floats:
+        """How far each value of a completed point may be from the truth: an integer not at all, a metric hardly."""
+        doubt = np.where(self.integer, 0, 2 * tolerances.FEASIBILITY * np.maximum(np.abs(x), self.unit))
+        doubt[(self.lower == self.upper) & ~self.integer] *= tolerances.REQUIREMENT
+        for column, metric in self._metrics.items():
+            doubt[column] = tolerances.REQUIREMENT * abs(x[column] - metric.perfect) + tolerances.PROBABILITY
+        return doubt
+
     def rows_hold(self, x: Floats) -> bool:
-        """Whether `x` satisfies every constraint that is not lazy."""
-        if not all(row.holds(x, exact) for row, exact in zip(self.linear, self._exact, strict=True)):
-            return False
-        curves_hold = all(self.program.satisfies(curve, x) for curve in self.nonlinear)
-        return curves_hold and all(special.holds(x) for special in self.special)
+        """Whether the completed point `x` satisfies every constraint that is not lazy."""
+        doubt = self.doubt(x)
+        return (
+            all(row.holds(x, doubt) for row in self.linear)
+            and all(self.program.satisfies(curve, x, doubt) for curve in self.nonlinear)
+            and all(special.holds(x) for special in self.special)
+        )
+
+    def within_bounds(self, x: Floats) -> Mask:
+        """Which values of a completed point are finite and within their bounds."""
+        slack = tolerances.REQUIREMENT * np.abs(np.where(np.isfinite(x), x, 0))
+        return np.isfinite(x) & (self.lower - slack <= x) & (x <= self.upper + slack)
 
     def accepted(self, x: Floats) -> Floats | None:
         """`x`, completed, if that is a solution."""
@@ -167,9 +204,7 @@ class Task:
         return x if any(lazy.written for lazy in self.lazies) and self._is_solution(x) else None
 
     def _is_solution(self, x: Floats) -> bool:
-        slack = tolerances.REQUIREMENT * np.abs(x)
-        within = np.isfinite(x).all() and (self.lower - slack <= x).all() and (x <= self.upper + slack).all()
-        return bool(within) and self.rows_hold(x) and self.lazies_hold(x)
+        return bool(self.within_bounds(x).all()) and self.rows_hold(x) and self.lazies_hold(x)
 
     def lazies_hold(self, x: Floats) -> bool:
         """Whether every oracle accepts the rounded point `x` as it is."""
@@ -196,11 +231,29 @@ class Task:
         """
         failing = [lazy for lazy in self.lazies if not lazy.oracle.feasible(x[lazy.columns])]
         rows = [row for lazy in failing for row in lazy.placed(lazy.oracle.enforce(x[lazy.columns]))]
-        for row, exact in zip(self.linear, self._exact, strict=True):
-            if exact and not row.holds(x, True) and self.is_binary(row.index):
-                rows.append(Row.excluding(x, row.index))
+        missed = [row.index for row in self._on_binaries(self.linear) if not row.holds(x)]
+        missed += [c.index for c in self._on_binaries(self.nonlinear) if not self.program.satisfies(c, x)]
+        rows += [Row.excluding(x, index) for index in missed]
         return rows if rows or failing else None
+
+    def _on_binaries(self, constraints: list[_Constraint]) -> list[_Constraint]:
+        binary = self.integer & (self.lower >= 0) & (self.upper <= 1)
+        return [one for one in constraints if not one.loose and binary[one.index].all()]
 
     def is_binary(self, columns: Ints) -> bool:
         """Whether each of the columns can only be 0 or 1."""
         return bool((self.integer[columns] & (self.lower[columns] >= 0) & (self.upper[columns] <= 1)).all())
+
+
+def _units(task: Task) -> Floats:
+    size = np.maximum(np.abs(task.lower), np.abs(task.upper))
+    if task.program.nonlinear_objective:
+        column, _, formula = task.program.nonlinear_objective
+        size[column] = usual_size(task, formula)
+    return np.where((size > 0) & (size < _SMALL) & ~task.integer, size, 1.0)
+
+
+def usual_size(task: Task, expr: Any) -> float:
+    """The size of a nonlinear expression, judged from a few points within the bounds; 0 if they say nothing."""
+    values = (task.program.evaluate(expr, np.clip(at, task.lower, task.upper)) for at in (0.0, 0.5, 1.0, 2.0))
+    return max((abs(number) for number in values if math.isfinite(number)), default=0.0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import highspy
@@ -11,12 +12,13 @@ from highspy import HighsModelStatus
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
 from pyomo_snd.core.oracle import Row
-from pyomo_snd.errors import InputError, SndError, UnsupportedError
+from pyomo_snd.errors import InputError, SolverError, TooLargeError, UnboundedError
 from pyomo_snd.solvers.conic.outer import outer_approximation
+from pyomo_snd.solvers.engine.completion import settle
+from pyomo_snd.solvers.engine.constraints import Linear
 from pyomo_snd.solvers.engine.heuristics import Heuristics
-from pyomo_snd.solvers.engine.program import Linear
 from pyomo_snd.solvers.engine.run import Run
-from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
 
 _STALLED_ROUNDS = 5  # rounds of cuts on the relaxation that may pass without moving its bound
@@ -36,7 +38,8 @@ def solve(run: Run) -> None:
 
 def solve_explicit(run: Run) -> None:
     """Solve the explicit algebra, if it is linear or conic. The oracles only check the answers."""
-    _Loop(run, run.task.with_algebra(explicit=True), None).solve()
+    if (task := run.clock.attempt(lambda: run.task.with_algebra(explicit=True))) is not None:
+        _Loop(run, task, None).solve()
 
 
 class _Loop:
@@ -44,13 +47,14 @@ class _Loop:
         task = outer_approximation(run, task, cones=True)
         task.require_linear(run.options.solver)
         self.run, self.task, self.heuristics = run, task, heuristics
-        self.scale = scale_of(task.cost)
+        self.scaling = Scaling(run, task)
         self.candidates: list[Floats] = []
         self.known: set[tuple[bytes, bytes, float]] = set()
         self.error: BaseException | None = None
         self.highs = highs = highspy.Highs()
-        settings = {"output_flag": False, "mip_rel_gap": run.options.gap / 2, "mip_abs_gap": 0.0}
-        settings |= {"mip_feasibility_tolerance": tolerances.FEASIBILITY / 10, **run.options.options}
+        settings: dict[str, Any] = {"output_flag": False, "mip_rel_gap": run.options.gap / 2, "mip_abs_gap": 0.0}
+        settings |= {"mip_feasibility_tolerance": tolerances.FEASIBILITY / 10}
+        settings |= {"presolve": "off" if run.wary else "choose", **run.options.options}
         for name, value in settings.items():
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
@@ -63,29 +67,26 @@ class _Loop:
             run.finish()
             return
         columns = np.arange(len(task), dtype=np.int32)
-        highs.addVars(len(task), task.lower, task.upper)
-        highs.changeColsCost(len(task), columns, task.cost * self.scale)
-        highs.changeObjectiveOffset(task.offset * self.scale)
+        highs.addVars(len(task), self.scaling.lower, self.scaling.upper)
+        highs.changeColsCost(len(task), columns, self.scaling.cost)
         self._add_linear(task.linear)
         self._add_cuts(task.initial_rows())
         if self.heuristics:
             self._cut_the_relaxation(self.heuristics)
         highs.changeColsIntegrality(len(task), columns, task.integer.astype(np.uint8))
-        highs.cbMipImprovingSolution += lambda event: self.candidates.append(np.array(event.data_out.mip_solution))
+        highs.cbMipImprovingSolution += lambda event: self.candidates.append(task.unit * event.data_out.mip_solution)
         highs.cbMipInterrupt += self._watch
         while not run.should_stop and self._solve_and_cut():
             pass
 
     def _add_linear(self, rows: Sequence[Linear]) -> None:
         if rows:
-            scales = [scale_of(row.coef) for row in rows]
-            lower, upper = np.array([(row.lower, row.upper) for row in rows]).T * scales
-            starts = np.cumsum([0, *(len(row.index) for row in rows)])
-            index = np.concatenate([row.index for row in rows])
-            coef = np.concatenate([row.coef * scale for row, scale in zip(rows, scales, strict=True)])
+            scaled = (self.scaling.row(row.index, row.coef, row.lower, row.upper) for row in rows)
+            indices, coefs, lower, upper = zip(*scaled, strict=True)
+            starts, index, coef = np.cumsum([0, *map(len, indices)]), np.concatenate(indices), np.concatenate(coefs)
             status = self.highs.addRows(len(rows), lower, upper, len(index), starts[:-1], index, coef)
             if status == highspy.HighsStatus.kError:
-                raise SndError("HiGHS refused a constraint whose numbers are too large; scale the model")
+                raise SolverError("HiGHS refused a constraint whose numbers are too large; scale the model")
 
     def _add_cuts(self, cuts: list[Row]) -> bool:
         """Add the cuts that are new. True if there were any."""
@@ -108,9 +109,9 @@ class _Loop:
         """Cuts are far cheaper to gather on the linear relaxation than from whole MIP solves."""
         run, last, stalled = self.run, -math.inf, 0
         while not run.should_stop and stalled < _STALLED_ROUNDS and self._optimise() == HighsModelStatus.kOptimal:
-            bound = self.highs.getObjectiveValue() / self.scale
+            bound = self.scaling.bound(self.highs.getObjectiveValue())
             run.raise_bound(bound)
-            x = np.array(self.highs.getSolution().col_value)
+            x = self.task.unit * self.highs.getSolution().col_value
             stalled, last = stalled + 1 if bound - last <= 1e-4 * abs(bound) else 0, bound
             if not self._add_cuts(self.task.separate(x)) or stalled == _STALLED_ROUNDS:
                 heuristics.round(x)
@@ -126,7 +127,7 @@ class _Loop:
         event.interrupt(self.error is not None or self.run.should_stop)
 
     def _pass_bound(self, bound: float) -> None:
-        self.run.raise_bound(min(bound / self.scale, self.run.cutoff) if bound < math.inf else -math.inf)
+        self.run.raise_bound(min(self.scaling.bound(bound), self.run.cutoff) if bound < math.inf else -math.inf)
 
     def _solve_and_cut(self) -> bool:
         """Solve the MIP and cut off what it found wrongly. True if it should be solved again."""
@@ -135,7 +136,7 @@ class _Loop:
         highs.clearSolver()
         is_mip = bool(task.integer.any())
         if is_mip:
-            highs.setOptionValue("objective_bound", run.cutoff * self.scale)
+            highs.setOptionValue("objective_bound", self.scaling.limit)
         status, info = self._optimise(), highs.getInfo()
         run.nodes += max(info.mip_node_count, 0)
         either = status == HighsModelStatus.kUnboundedOrInfeasible
@@ -143,26 +144,27 @@ class _Loop:
             run.finish()
             return False
         if either or status == HighsModelStatus.kUnbounded:
-            raise UnsupportedError(
-                "the objective has no bound, unless the model is infeasible; give its variables bounds"
-            )
+            raise UnboundedError
         if status != HighsModelStatus.kOptimal and status not in _STOPPED:
-            raise SndError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+            raise SolverError(f"HiGHS failed ({highs.modelStatusToString(status)}); scale the model, or try scip")
         if status == HighsModelStatus.kOptimal:
-            self.candidates.append(np.array(highs.getSolution().col_value))
-        if is_mip or status == HighsModelStatus.kOptimal:
-            self._pass_bound(info.mip_dual_bound if is_mip else info.objective_function_value)
+            self.candidates.append(task.unit * highs.getSolution().col_value)
         added = False
         for raw in reversed(self.candidates):
             x = task.rounded(raw)
             run.offer(x)
-            if not run.should_stop and (rows := task.enforce(x)):
-                added |= self._add_cuts(rows)
-                if self.heuristics:
-                    self.heuristics.round(x)
+            with suppress(TooLargeError):  # `offer` has recorded that this point stays unproved
+                if not run.should_stop and (rows := task.enforce(x)):
+                    added |= self._add_cuts(rows)
+                    if self.heuristics:
+                        self.heuristics.round(x)
+        bound = info.mip_dual_bound if is_mip else info.objective_function_value
+        if is_mip or status == HighsModelStatus.kOptimal:
+            self._pass_bound(bound)
         if status != HighsModelStatus.kOptimal or run.should_stop:
             return False
-        if not added and not len(run.task.other_columns):
-            # The point is wrong only within HiGHS's tolerances, and its design has been offered at its true value.
-            return self._add_cuts([Row.excluding(self.candidates[-1], task.sensors)])
-        return added
+        if added:
+            return True
+        # No cut bites, so the point is wrong, or worse than HiGHS believes, only within its tolerances.
+        cut = settle(run, task.rounded(self.candidates[-1]), self.scaling.bound(bound))
+        return cut is not None and self._add_cuts([cut])

@@ -12,32 +12,33 @@ from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, SCIP_STAGE
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
 from pyomo_snd.core.oracle import Row
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.solvers.engine.completion import settle
 from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.run import Run
-from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
 
 _CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
 _ENOUGH_CUTS = 2  # for one round
-_FOR_DESIGNS = 0.3  # the share of the time that the heuristics may take
 
 
 class Callbacks:
     """The state that the callbacks share."""
 
     def __init__(
-        self, scip: pyscipopt.Model, variables: list[Any], run: Run, task: Task, heuristics: Heuristics | None
+        self,
+        scip: pyscipopt.Model,
+        variables: list[Any],
+        run: Run,
+        task: Task,
+        scaling: Scaling,
+        heuristics: Heuristics | None,
     ) -> None:
-        self.scip, self.variables, self.run, self.task, self.heuristics = (
-            scip,
-            variables,
-            run,
-            task,
-            heuristics,
-        )
+        self.scip, self.variables, self.scaling = scip, variables, scaling
+        self.run, self.task, self.heuristics = run, task, heuristics
         self.earlier_nodes = run.nodes
         self.error: BaseException | None = None
-        self._scale = scale_of(task.cost)
         self._limit = math.inf
 
     def reraise(self) -> None:
@@ -48,7 +49,7 @@ class Callbacks:
     def point(self, solution: Any = None) -> Floats:
         """The values of a solution; by default, of the current relaxation."""
         value = self.scip.getSolVal
-        return np.array([value(solution, variable) for variable in self.variables])
+        return np.array([value(solution, variable) for variable in self.variables]) * self.task.unit
 
     def add(self, rows: list[Row], force: bool) -> bool:
         """Add cuts to the relaxation and to SCIP's pool. True if that shows the node to be infeasible."""
@@ -57,7 +58,7 @@ class Callbacks:
         for cut in rows:
             row = scip.createEmptyRowUnspec(lhs=cut.lower, rhs=None, local=False, removable=True)
             scip.cacheRowExtensions(row)
-            for column, coef in zip(cut.index.tolist(), cut.coef.tolist(), strict=True):
+            for column, coef in zip(cut.index.tolist(), (cut.coef * self.task.unit[cut.index]).tolist(), strict=True):
                 scip.addVarToRow(row, variables[column], coef)
             scip.flushRowExtensions(row)
             infeasible |= scip.addCut(row, forcecut=force)
@@ -68,8 +69,7 @@ class Callbacks:
 
     def tighten(self) -> None:
         """Let SCIP prune with the best design known, which it may not have found itself."""
-        limit = (self.run.cutoff - self.task.offset) * self._scale
-        if limit < self._limit:
+        if (limit := self.scaling.limit) < self._limit:
             self._limit = limit
             self.scip.setObjlimit(limit)
 
@@ -78,11 +78,11 @@ class Callbacks:
         bound = self.scip.getDualbound()
         if self.scip.isInfinity(abs(bound)):
             bound = math.copysign(math.inf, bound)
-        self.run.raise_bound(math.inf if bound >= self._limit else self.unscaled(bound))
+        self.run.raise_bound(math.inf if bound >= self._limit else self.scaling.bound(bound))
 
-    def unscaled(self, objective: float) -> float:
-        """One of SCIP's objective values in the run's terms."""
-        return objective / self._scale + self.task.offset
+    def believed(self, raw: Floats) -> float:
+        """The bound that SCIP would take from a point of its own, were the point accepted."""
+        return self.scaling.bound(float(self.scaling.cost @ (raw / self.task.unit)))
 
 
 def _guarded(on_error: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -116,7 +116,7 @@ class CutHandler(pyscipopt.Conshdlr):
     def conslock(self, constraint: Any, locktype: Any, positive: int, negative: int) -> None:
         """Tell SCIP that moving any of these variables either way may break a constraint that it cannot see."""
         shared = self.shared
-        watched = [shared.task.sensors, *(lazy.columns for lazy in shared.task.lazies)]
+        watched = [shared.task.sensors, shared.task.other_columns, *(lazy.columns for lazy in shared.task.lazies)]
         if shared.run.collection is not None:
             watched.append(shared.run.collection.identity)
         for column in np.unique(np.concatenate(watched)).tolist():
@@ -128,12 +128,14 @@ class CutHandler(pyscipopt.Conshdlr):
     @_guarded(SCIP_RESULT.INFEASIBLE)
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> Any:
         shared = self.shared
-        x = shared.task.rounded(shared.point(solution))
-        if not shared.task.lazies_hold(x):
-            return SCIP_RESULT.INFEASIBLE
-        shared.run.offer(x)
-        accepted = shared.run.collection is None and shared.run.task.rows_hold(x)
-        return SCIP_RESULT.FEASIBLE if accepted else SCIP_RESULT.INFEASIBLE
+        raw = shared.point(solution)
+        shared.run.offer(shared.task.rounded(raw))
+        return SCIP_RESULT.FEASIBLE if self._is_matched(raw) else SCIP_RESULT.INFEASIBLE
+
+    def _is_matched(self, raw: Floats) -> bool:
+        """SCIP may keep a point only if the run has a checked solution that is as good as SCIP takes it to be."""
+        run = self.shared.run
+        return run.best is not None and run.has_reached(self.shared.believed(raw))
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def conssepalp(self, constraints: Any, useful: int) -> Any:
@@ -162,11 +164,18 @@ class CutHandler(pyscipopt.Conshdlr):
         raw = shared.point()
         x = shared.task.rounded(raw)
         run.offer(x)
-        rows = shared.task.enforce(x)
-        if rows is None and run.collection is not None:
-            rows = [Row.excluding(x, run.collection.identity)]
-        if rows is None and run.task.rows_hold(x):
+        if self._is_matched(raw):
             return SCIP_RESULT.FEASIBLE
+        try:
+            rows = shared.task.enforce(x)
+        except TooLargeError:  # `offer` has recorded that this point stays unproved
+            rows = None
+        if rows is None and (cut := settle(run, x, shared.believed(raw))) is not None:
+            if self._is_matched(raw):
+                return SCIP_RESULT.FEASIBLE
+            if not len(cut.index):
+                return SCIP_RESULT.CUTOFF
+            rows = [cut]
         # A cut that was forced before and is missed again is one that the LP's tolerance lets through.
         biting = {row.key(): row for row in rows or () if row.violation(raw) > 2 * tolerances.FEASIBILITY}
         rows = [row for key, row in biting.items() if key not in self._forced or row.violation(raw) > _CLEARLY]
@@ -178,8 +187,8 @@ class CutHandler(pyscipopt.Conshdlr):
             return SCIP_RESULT.INFEASIBLE
         if not has_lp and len(run.task.other_columns):
             return SCIP_RESULT.SOLVELP
-        if not run.task.integer[run.task.other_columns].all():
-            run.give_up_below(shared.task.program.value(raw))
+        if not run.task.integer[run.task.other_columns].all() and settle(run, x, shared.believed(raw)) is None:
+            run.give_up_below(shared.believed(raw))
         return SCIP_RESULT.CUTOFF
 
 
@@ -188,20 +197,17 @@ class Rounding(pyscipopt.Heur):
 
     def __init__(self, shared: Callbacks) -> None:
         self.shared = shared
-        self._calls, self._next, self._seconds = 0, 8, 0.0
+        self._calls, self._next = 0, 8
 
     @_guarded(SCIP_RESULT.DIDNOTRUN)
     def heurexec(self, timing: Any, infeasible: bool) -> Any:
         shared = self.shared
         self._calls += 1
         solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
-        start = shared.run.clock.elapsed
-        due = self._calls >= self._next and self._seconds <= _FOR_DESIGNS * max(start, 1.0)
-        if shared.heuristics and solved and due and not shared.run.should_stop:
+        if shared.heuristics and solved and self._calls >= self._next and not shared.run.should_stop:
             self._next = self._calls + min(8 + self._calls // 8, 40)
             shared.heuristics.round(x := shared.point())
             shared.heuristics.improve(x)
-            self._seconds += shared.run.clock.elapsed - start
         shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 

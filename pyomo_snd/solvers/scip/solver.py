@@ -3,20 +3,20 @@
 import math
 from typing import Any
 
-import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
 from pyomo_snd.core.oracle import MonotoneOracle
-from pyomo_snd.errors import InputError, SndError, UnsupportedError
+from pyomo_snd.errors import InputError, SolverError, UnboundedError
 from pyomo_snd.solvers.conic.cuts import ConeOracle
 from pyomo_snd.solvers.conic.outer import outer_approximation
-from pyomo_snd.solvers.engine.expressions import FUNCTIONS, rebuild
 from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.run import Run
-from pyomo_snd.solvers.engine.scaling import scale_of
+from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.solvers.scip.callbacks import Callbacks, CutHandler, Rounding, Watcher
+from pyomo_snd.solvers.scip.curves import has_poles
+from pyomo_snd.solvers.scip.writing import write
 
 _ALWAYS: dict[str, Any] = {
     "display/verblevel": 0,
@@ -46,6 +46,9 @@ _WITH_CUTS: dict[str, Any] = {
     "separating/knapsackcover/freq": 1,
     "separating/zerohalf/freq": 5,
 }
+# SCIP would fix a variable at the bound that suits the objective, even where a function of it is undefined.
+_WITH_CURVES: dict[str, Any] = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
+
 _BOUND_FIRST: dict[str, Any] = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
 _LARGE_FORM = 5_000  # with more added variables than this, SCIP's presolve overruns the time limit and gains nothing
 
@@ -60,23 +63,46 @@ def solve(run: Run) -> None:
 
 def solve_explicit(run: Run) -> None:
     """Solve the explicit algebra. The oracles only check the answers."""
-    branch_and_cut(run, outer_approximation(run, run.task.with_algebra(explicit=True), cones=False), None)
+    if (task := run.clock.attempt(lambda: run.task.with_algebra(explicit=True))) is not None:
+        branch_and_cut(run, outer_approximation(run, task, cones=False), None)
 
 
 def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
-    """Search `task`, which is the run's own with more algebra, for solutions below the run's cutoff."""
+    """Search `task`, which is the run's own with more algebra, for solutions below the run's cutoff.
+
+    A function with a pole, such as a logarithm, is first kept clear of it, which finds solutions but proves nothing.
+    The proof comes from a second search, in which the function may take any value near its pole.
+    """
     if task.is_empty:
         run.finish()
         return
-    scip = pyscipopt.Model()
+    if any(map(has_poles, task.nonlinear)):
+        clear = Run(run.task, run.options, run.clock, parent=run)
+        clear.limit, clear.first_only, clear.collection = run.cutoff, run.first_only, run.collection
+        _search(clear, task, heuristics, clear_of_poles=True)
+        run.absorb(clear)
+        if clear.best is not None:
+            run.offer(clear.best)
+    if not run.should_stop:
+        _search(run, task, heuristics, clear_of_poles=False)
+
+
+def _search(run: Run, task: Task, heuristics: Heuristics | None, clear_of_poles: bool) -> None:
+    scip, scaling = pyscipopt.Model(), Scaling(run, task)
     try:
         _configure(scip, run, task)
-        callbacks = Callbacks(scip, _write(scip, task), run, task, heuristics)
+        if (variables := write(scip, task, scaling, run.clock, clear_of_poles)) is None:
+            return
+        callbacks = Callbacks(scip, variables, run, task, scaling, heuristics)
         _attach(scip, callbacks)
         callbacks.tighten()
         if math.isfinite(run.clock.remaining):
             scip.setParam("limits/time", run.clock.remaining + 0.01)
-        scip.optimize()
+        try:
+            scip.optimize()
+        except Exception as error:  # PySCIPOpt has no class of its own for SCIP's errors
+            callbacks.reraise()
+            raise SolverError(f"SCIP failed ({error}); scale the model, or try the solver highs") from error
         callbacks.reraise()
         _conclude(scip, callbacks)
     finally:
@@ -99,6 +125,12 @@ def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
         scip.setPresolve(SCIP_PARAMSETTING.OFF)
     if any(isinstance(lazy.oracle, ConeOracle) for lazy in task.lazies):
         scip.setParam("numerics/lpfeastolfactor", 0.01)  # else the LP lets a slightly violated eigenvector cut through
+    if run.wary:
+        scip.setEmphasis(SCIP_PARAMEMPHASIS.NUMERICS)
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+    if any(not curve.loose for curve in task.nonlinear):
+        scip.setParams(_WITH_CURVES)
     scip.setParams(_ALWAYS)
     for name, value in run.options.options.items():
         try:
@@ -114,47 +146,6 @@ def _is_mostly_cuts(run: Run, task: Task) -> bool:
     on_sensors = all(isinstance(lazy.oracle, MonotoneOracle) for lazy in task.lazies)
     modest = len(task.other_columns) <= len(task.sensors) and not task.nonlinear and not task.special
     return not len(task.other_columns) or (on_sensors and modest and run.best is not None)
-
-
-def _write(scip: pyscipopt.Model, task: Task) -> list[pyscipopt.Variable]:
-    def finite(number: float) -> float | None:
-        return number if math.isfinite(number) else None
-
-    costs = (task.cost * scale_of(task.cost)).tolist()
-    variables = [
-        scip.addVar(
-            vtype="C" if not whole else "B" if low >= 0 and up <= 1 else "I",
-            lb=finite(low),
-            ub=finite(up),
-            obj=cost,
-        )
-        for low, up, whole, cost in zip(task.lower.tolist(), task.upper.tolist(), task.integer, costs, strict=True)
-    ]
-
-    def constrain(lower: float, body: Any, upper: float) -> None:
-        if math.isfinite(lower) or math.isfinite(upper):
-            scip.addCons(pyscipopt.ExprCons(body, lhs=finite(lower), rhs=finite(upper)))
-
-    def linear(index: np.ndarray, coef: np.ndarray) -> Any:
-        return pyscipopt.quicksum(c * variables[i] for i, c in zip(index.tolist(), coef.tolist(), strict=True))
-
-    for row in task.linear:
-        scale = scale_of(row.coef)
-        constrain(scale * row.lower, linear(row.index, scale * row.coef), scale * row.upper)
-    for cut in task.initial_rows():
-        constrain(cut.lower, linear(cut.index, cut.coef), math.inf)
-    functions = {name: _function(name) for name in FUNCTIONS}
-    for curve in task.nonlinear:
-        body = rebuild(curve.body, lambda variable: variables[task.program.column(variable)], functions, curve.name)
-        constrain(curve.lower, body, curve.upper)
-    for special in task.special:
-        add = scip.addConsSOS1 if special.level == 1 else scip.addConsSOS2
-        add([variables[column] for column in special.index], list(range(len(special.index))))
-    return variables
-
-
-def _function(name: str) -> Any:
-    return lambda argument: getattr(math if isinstance(argument, float) else pyscipopt, name)(argument)
 
 
 def _attach(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
@@ -182,8 +173,8 @@ def _conclude(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
     if status == "infeasible" or (status == "inforunbd" and math.isfinite(run.task.trivial_bound())):
         run.finish()
     elif status in ("unbounded", "inforunbd"):
-        raise UnsupportedError("the objective has no bound, unless the model is infeasible; give its variables bounds")
+        raise UnboundedError
     elif status == "unknown":
-        raise SndError("SCIP stopped without a reason")
+        raise SolverError("SCIP stopped without a reason")
     else:
         callbacks.pass_bound()

@@ -11,6 +11,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.errors import SndError
 from pyomo_snd.solvers.engine.driver import checked_designs
 from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.task import Task
 
 # Both leave room for a solver that works right up to its own tolerance.
 _FRACTION = 10 * tolerances.FEASIBILITY
@@ -46,8 +47,9 @@ def check(model: BlockData, values: Mapping[str, float]) -> Checked:
     broken = [
         f"the bound on {program.variables[i].name}" for i in np.flatnonzero((x < lower - slack) | (x > upper + slack))
     ]
-    broken += [row.name for row in program.linear if not row.holds(x, exact=bool(integer[row.index].all()))]
-    broken += [curve.name for curve in program.nonlinear if not program.satisfies(curve, x)]
+    doubt = Task(program).doubt(x)
+    broken += [row.name for row in program.linear if not row.holds(x, doubt)]
+    broken += [curve.name for curve in program.nonlinear if not program.satisfies(curve, x, doubt)]
     broken += [special.name for special in program.special if not special.holds(x)]
     if broken:
         raise SndError(f"{broken[0]} is not met")

@@ -12,8 +12,9 @@ from pyomo_snd.formulations.failure_rate.trees.branches import Assembly
 from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.solvers.engine import registry
+from pyomo_snd.solvers.engine.constraints import Linear
 from pyomo_snd.solvers.engine.options import Options
-from pyomo_snd.solvers.engine.program import Linear, Program
+from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
