@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pyomo_snd.arrays import Mask
+from pyomo_snd.errors import TooLargeError
 
 
 class Pruning:
@@ -15,7 +16,10 @@ class Pruning:
         """Whether the design would still pass without `sensor`."""
         trial = self._measured.copy()
         trial[sensor] = False
-        return self._passes(trial)
+        try:
+            return self._passes(trial)
+        except TooLargeError:  # undecided, so the sensor stays
+            return False
 
     def drop(self, sensor: int) -> None:
         """Drop the sensor that `allows` was last asked about."""

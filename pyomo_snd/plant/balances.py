@@ -82,6 +82,11 @@ class Balances:
         """
         return self._reduced[1].matrix
 
+    @property
+    def equations(self) -> Numbers:
+        """The `essential` rows of A, in the arithmetic of `circulations`."""
+        return (self._residues if self._typed else self.matrix)[self.essential]
+
     @cached_property
     def forced_zero(self) -> Mask:
         """The variables that the balances force to zero."""

@@ -1,5 +1,6 @@
 """The estimability requirement."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,12 +8,13 @@ from pyomo.core import Block, Constraint, Var
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.explicit import solve_context
 from pyomo_snd.core.lazy import MAX_EXPLICIT_SIZE
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
-from pyomo_snd.formulations.estimability.figures import estimability
+from pyomo_snd.formulations.estimability.figures import estimability, quick_estimability
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.diagram import Diagram, decision_diagram
 from pyomo_snd.plant.observability.sweep import LOST
@@ -33,7 +35,7 @@ class MinEstimability(StreamRequirement):
 
     def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
         try:
-            degrees = estimability(self.plant, measured, streams)
+            degrees = quick_estimability(self.plant, measured, streams)
         except TooLargeError:
             return [(None, met) for met in estimability(self.plant, measured, streams, limits.max()) >= limits]
         return zip(degrees.tolist(), degrees >= limits, strict=True)
@@ -49,7 +51,7 @@ class MinEstimability(StreamRequirement):
             for key, degree in degrees.items():
                 self._potentials(block.stream[plant.names[key]], plant.space, key, degree)
         else:
-            for key, diagram in diagrams(self, degrees).items():
+            for key, diagram in diagrams(self, degrees, block).items():
                 self._ranks(block.stream[plant.names[key]], diagram, degrees[key])
 
     def _potentials(self, block: BlockData, graph: Flowsheet, key: int, degree: float) -> None:
@@ -90,13 +92,20 @@ class MinEstimability(StreamRequirement):
         block.enough_sensors = Constraint(expr=losses[diagram.root] >= degree)
 
 
-def diagrams(owner: Requirement, streams: Iterable[int]) -> dict[int, Diagram]:
-    """The diagram of each stream over the allowed sensors, unless two constraints a node would pass the size limit."""
+def diagrams(owner: Requirement, streams: Iterable[int], block: BlockData) -> dict[int, Diagram]:
+    """The decision diagram of each stream, for the explicit form on `block`, which has two constraints for each node.
+
+    If the time of a solve runs out, there are none: that solve still checks every design exactly.
+    """
+    context, plant = solve_context(block), owner.plant
+    remaining = (lambda: math.inf) if context is None else context.remaining
     found, nodes = {}, MAX_EXPLICIT_SIZE // 2
     for stream in streams:
         try:
-            found[stream] = decision_diagram(owner.plant, owner.plant.allowed, stream, nodes)
+            found[stream] = decision_diagram(plant, plant.allowed, stream, nodes, remaining=remaining)
         except TooLargeError:
+            if not remaining():
+                return {}
             raise owner.explicit_too_large() from None
         nodes -= len(found[stream])
     return found

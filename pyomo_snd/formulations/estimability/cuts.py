@@ -10,7 +10,8 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
 from pyomo_snd.core.pruning import Pruning
-from pyomo_snd.formulations.estimability.figures import estimability, fewest_losses
+from pyomo_snd.errors import TooLargeError
+from pyomo_snd.formulations.estimability.figures import LossSearch, estimability
 from pyomo_snd.formulations.estimability.pruning import CyclePruning
 from pyomo_snd.plant.cycles import shortest_cycle
 from pyomo_snd.plant.flowsheet import Flowsheet
@@ -37,7 +38,8 @@ class EstimabilityOracle(MonotoneOracle):
         return not len(self.streams) or not self._failing(measured).any()
 
     def _failing(self, measured: Mask) -> Mask:
-        return estimability(self.plant, measured, self.streams, self.degrees.max(initial=0)) < self.degrees
+        cap = self.degrees.max(initial=0)
+        return estimability(self.plant, measured, self.streams, cap, self.remaining) < self.degrees
 
     def pruning(self, measured: Mask) -> Pruning:
         if not isinstance(self.plant.space, Flowsheet):
@@ -74,12 +76,19 @@ class EstimabilityOracle(MonotoneOracle):
 
     def enforce(self, x: Floats) -> list[Row]:
         measured = x > 0.5
+        try:
+            return self._cuts_of_failing(x, measured.copy())
+        except TooLargeError:  # the time is up, but the design is known to fail
+            return [Row.at_least(1, np.flatnonzero(self.plant.allowed & ~measured))]
+
+    def _cuts_of_failing(self, x: Floats, measured: Mask) -> list[Row]:
+        """Cycle cuts; or if those are missed, the circulation that appears once a key stream's sensors are lost."""
         failing = self._turns.among(self._failing(measured))
         if rows := violated(self._cycle_cuts(x, failing), x):
             return rows
         balances, stream, degree = self.plant.balances, int(self.streams[failing[0]]), self.degrees[failing[0]]
-        measured[fewest_losses(balances, measured, stream, degree) or []] = False
-        tableau = balances.tableau(measured.astype(float))
+        measured[LossSearch(balances, measured, self.remaining).fewest(stream, degree) or []] = False
+        tableau = balances.structure(measured)
         column = ((tableau.matrix[stream] != 0) & ~measured[tableau.free]).argmax()
         return [Row.at_least(degree, np.flatnonzero(tableau.matrix[:, column]))]
 

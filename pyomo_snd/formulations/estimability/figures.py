@@ -5,6 +5,7 @@ and its estimability is infinite.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,23 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
 MAX_SEARCH_NODES = 200_000
-"""For general balances, estimability is the NP-hard sparsest-vector problem. The search for one stream stops here."""
+"""For general balances, estimability is the NP-hard sparsest-vector problem. A search stops after so many nodes."""
+
+_QUICK_NODES = 10_000  # for the figures of a table, and once a solve's time is up: about half a second
+_CELLS_PER_NODE = 5_000  # a node counts once more for this many entries of its tableau
 
 
-def estimability(plant: Plant, measured: Mask, streams: Ints | None = None, cap: float = math.inf) -> Floats:
-    """The estimability of `streams` (all by default). Values above `cap` may be given as `cap`, which saves work."""
+def estimability(
+    plant: Plant,
+    measured: Mask,
+    streams: Ints | None = None,
+    cap: float = math.inf,
+    remaining: Callable[[], float] = lambda: math.inf,
+) -> Floats:
+    """The estimability of `streams` (all by default). Values above `cap` may be given as `cap`, which saves work.
+
+    For general balances it raises TooLargeError if the search is too long, or is long with no seconds `remaining`.
+    """
     space = plant.space
     streams = np.arange(len(plant)) if streams is None else streams
     degree = np.where(space.forced_zero, math.inf, space.observable(measured))[streams]
@@ -31,17 +44,20 @@ def estimability(plant: Plant, measured: Mask, streams: Ints | None = None, cap:
         return degree
     pending = (degree == 1) & redundant(space, measured)[streams]
     degree[pending] = 2
-    if cap > 2:
+    if cap > 2 and isinstance(space, Flowsheet):
         length = measured.astype(float).tolist()
-        for position in np.flatnonzero(pending):
-            stream = int(streams[position])
-            if isinstance(space, Flowsheet):
-                cycle = shortest_cycle(space, length, stream, cap)
-                degree[position] = measured[cycle].sum() if cycle else cap
-            else:
-                lost = fewest_losses(space, measured, stream, cap)
-                degree[position] = cap if lost is None else len(lost)
+        cycles = (shortest_cycle(space, length, stream, cap) for stream in streams[pending].tolist())
+        degree[pending] = [measured[cycle].sum() if cycle else cap for cycle in cycles]
+    elif cap > 2 and pending.any():
+        search = LossSearch(plant.balances, measured, remaining)
+        losses = (search.fewest(stream, cap) for stream in streams[pending].tolist())
+        degree[pending] = [cap if lost is None else len(lost) for lost in losses]
     return degree
+
+
+def quick_estimability(plant: Plant, measured: Mask, streams: Ints | None = None) -> Floats:
+    """The estimability for a report, which raises TooLargeError rather than search for long."""
+    return estimability(plant, measured, streams, remaining=lambda: 0.0)
 
 
 def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
@@ -58,50 +74,58 @@ def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
     return ~nonzero[:, ~backed_up].any(axis=1)
 
 
-def fewest_losses(balances: Balances, measured: Mask, stream: int, below: float = math.inf) -> list[int] | None:
-    """A smallest set of sensors whose loss leaves `stream` unobservable, or None if none has fewer than `below`.
+class LossSearch:
+    """For general balances, finds the fewest sensors of one design whose loss leaves a stream unobservable.
 
     One sensor of the balance that now estimates the stream must go. The search tries each: a spare sensor is
     pivoted in for the lost one, and the sensors tried earlier are from then on kept, so no set is met twice.
     """
-    tableau = balances.structure(measured)
-    if tableau.matrix[stream, ~measured[tableau.free]].any():
-        return [] if below > 0 else None
-    spare = np.setdiff1d(np.flatnonzero(measured & ~balances.forced_zero), tableau.free)
-    matrix = tableau.matrix[np.append(spare, stream)]
-    best: list[int] | None = None
-    stack: list[tuple[Numbers, Ints, Ints, list[int]]] = [(matrix, spare, tableau.free, [])]
-    for _ in range(MAX_SEARCH_NODES):
-        if not stack:
-            return best
-        matrix, spare, free, lost = stack.pop()
-        used = np.flatnonzero(matrix[-1])
-        if len(lost) + 1 >= below or not len(used):
-            continue
-        backups = (matrix[:-1, used] != 0).sum(axis=0)
-        column = used[backups.argmin()]
-        if len(lost) + 1 + backups.min() < below:  # losing a sensor with all its backups is one way
-            best = [*lost, int(free[column]), *spare[matrix[:-1, column] != 0].tolist()]
-            below = len(best)
-        if len(lost) + 2 >= below:
-            continue
-        kept = matrix.copy()
-        kept[:, column] = 0
-        stack.append((kept, spare, free, lost))
-        row = int(np.abs(matrix[:-1, column]).argmax())
-        pivoted = matrix.copy()
-        pivot(pivoted, row, column)
-        replaced = free.copy()
-        replaced[column] = spare[row]
-        stack.append((np.delete(pivoted, row, axis=0), np.delete(spare, row), replaced, [*lost, int(free[column])]))
-    raise TooLargeError(f"the exact estimability needs a search of more than {MAX_SEARCH_NODES:,} nodes")
+
+    def __init__(self, balances: Balances, measured: Mask, remaining: Callable[[], float]) -> None:
+        self._tableau, self._measured, self._remaining = balances.structure(measured), measured, remaining
+        self._spare = np.setdiff1d(np.flatnonzero(measured & ~balances.forced_zero), self._tableau.free)
+        self._overtime = 0  # the nodes searched, for all streams, with no time left
+
+    def fewest(self, stream: int, below: float) -> list[int] | None:
+        """A smallest set of sensors whose loss hides `stream`, or None if none has fewer than `below`."""
+        matrix, free = self._tableau.matrix[np.append(self._spare, stream)], self._tableau.free
+        if matrix[-1, ~self._measured[free]].any():
+            return [] if below > 0 else None
+        best: list[int] | None = None
+        stack: list[tuple[Numbers, Ints, Ints, list[int]]] = [(matrix, self._spare, free, [])]
+        nodes, price = 0, 1 + matrix.size // _CELLS_PER_NODE
+        while stack:
+            nodes, self._overtime = nodes + price, self._overtime + price * (not self._remaining())
+            if nodes > MAX_SEARCH_NODES or self._overtime > _QUICK_NODES:
+                raise TooLargeError("the exact estimability needs too long a search")
+            matrix, spare, free, lost = stack.pop()
+            used = np.flatnonzero(matrix[-1])
+            if len(lost) + 1 >= below or not len(used):
+                continue
+            backups = (matrix[:-1, used] != 0).sum(axis=0)
+            column = used[backups.argmin()]
+            if len(lost) + 1 + backups.min() < below:  # losing a sensor with all its backups is one way
+                best = [*lost, int(free[column]), *spare[matrix[:-1, column] != 0].tolist()]
+                below = len(best)
+            if len(lost) + 2 >= below:
+                continue
+            kept = matrix.copy()
+            kept[:, column] = 0
+            stack.append((kept, spare, free, lost))
+            row = int(np.abs(matrix[:-1, column]).argmax())
+            pivoted = matrix.copy()
+            pivot(pivoted, row, column)
+            replaced = free.copy()
+            replaced[column] = spare[row]
+            stack.append((np.delete(pivoted, row, axis=0), np.delete(spare, row), replaced, [*lost, int(free[column])]))
+        return best
 
 
 def columns(design: Design, notes: list[str]) -> dict[str, list[Any]]:
     """The observability and the estimability of each stream, for a design's table."""
     capped = np.minimum(estimability(design.plant, design.mask, cap=2), 2).astype(int).tolist()
     try:
-        degrees = [e if math.isinf(e) else int(e) for e in estimability(design.plant, design.mask).tolist()]
+        degrees = [e if math.isinf(e) else int(e) for e in quick_estimability(design.plant, design.mask).tolist()]
     except TooLargeError as error:
         degrees = [None if degree == 2 else degree for degree in capped]
         notes.append(f"estimability is left out for redundant streams: {error}")

@@ -24,7 +24,7 @@ from pyomo_snd.errors import InputError, UnsupportedError
 from pyomo_snd.formulations.loss.cuts import LossLimitOracle, LossOracle
 from pyomo_snd.formulations.loss.figures import Loss
 from pyomo_snd.formulations.loss.weights import factor_of_hessians, factor_of_weights, truncated
-from pyomo_snd.formulations.precision.cones import write_variance
+from pyomo_snd.formulations.precision.cones import refuse_ill_scaled, write_variance
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.conic.matrix_inequality import MatrixInequality
@@ -113,6 +113,8 @@ class AverageLoss(Metric):
                 "give that sensor a small sigma, or solve with SolverFactory('snd')"
             )
         sensors = list(self.network.measured.values())
+        if not self.plant.is_flowsheet:
+            refuse_ill_scaled(self.plant, self.name)
         write_cones(block, self.plant, sensors, self._loss.factor / self._unit**0.5, self.level, bounded=True)
 
     def conic_form(self, exact: bool) -> BlockData:
@@ -132,6 +134,7 @@ class AverageLoss(Metric):
         return block
 
 
+_HOPELESS = 1e3  # a larger error would swamp a solver's tolerances; counting it as this can only lower the loss
 _NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
 
 
@@ -145,12 +148,14 @@ def write_cones(
     from using an absent sensor.
     """
     sigma = plant.data("sigma", "the average loss")
+    if bounded and plant.is_flowsheet and factor.any():
+        sigma = np.minimum(sigma, _HOPELESS / np.abs(factor).max())
     blunt = _blunted(plant, factor, sigma)
     streams = (replace(stream, sigma=own) for stream, own in zip(plant.streams, blunt.tolist(), strict=True))
     stand_in = Plant(streams, None if plant.is_flowsheet else plant.balances)
     block.estimate = Block(range(factor.shape[1]))
     for estimate, target in zip(block.estimate.values(), factor.T, strict=True):
-        write_variance(estimate, stand_in, measured, target, most=None)
+        write_variance(estimate, stand_in, measured, target)
     true_part = ((sigma / blunt) ** 2).tolist()
     shares = (true_part[stream] * share for part in block.estimate.values() for stream, share in part.share.items())
     block.total = Constraint(expr=quicksum(shares) <= (1 + tolerances.CONE_ROOM * bounded) * level)

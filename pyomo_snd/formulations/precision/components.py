@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint
+from pyomo.core import Block
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.explicit import explicit_algebra
 from pyomo_snd.core.stream_requirement import StreamRequirement
-from pyomo_snd.formulations.precision.cones import write_variance
+from pyomo_snd.formulations.precision.cones import precise_tableau, write_limit
 from pyomo_snd.formulations.precision.cuts import PrecisionOracle, allowed_variance
 from pyomo_snd.plant.reconciliation import deviation, reconcile
 
@@ -49,12 +49,11 @@ class _SigmaLimit(StreamRequirement):
             for lost in losses
             if not plant.space.forced_zero[stream]
         }
+        tableau = precise_tableau(plant)
         block.estimate = Block(list(cases))
         for (name, lost), (stream, variance) in cases.items():
-            estimate = block.estimate[name, lost]
-            in_units_of_the_limit = (np.arange(len(plant)) == stream) / (variance * (1 + tolerances.CONE_ROOM)) ** 0.5
-            write_variance(estimate, plant, self.oracle_variables(), in_units_of_the_limit, most=1.0, lost=lost)
-            estimate.precise_enough = Constraint(expr=estimate.variance <= 1)
+            limit = (variance * (1 + tolerances.CONE_ROOM)) ** 0.5
+            write_limit(block.estimate[name, lost], plant, tableau, self.oracle_variables(), stream, limit, lost)
 
 
 class MaxSigma(_SigmaLimit):

@@ -7,10 +7,14 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.stream_requirement import StreamRequirement
-from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.reliability.algebra import write_reliability
 from pyomo_snd.formulations.reliability.cuts import ReliabilityOracle
-from pyomo_snd.formulations.reliability.figures import MAX_STEPS, Reliability, allowed_unreliability
+from pyomo_snd.formulations.reliability.figures import (
+    MAX_STEPS,
+    Reliability,
+    affordable_unreliabilities,
+    allowed_unreliability,
+)
 from pyomo_snd.plant.plant import percentage
 from pyomo_snd.plant.stream import probability
 
@@ -30,12 +34,9 @@ class MinReliability(StreamRequirement):
         return ReliabilityOracle(self.plant, *self.current_limits())
 
     def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterator[tuple[float | None, bool]]:
-        exact, bounded = Reliability(self.plant, measured, MAX_STEPS // 20), Reliability(self.plant, measured)
-        for stream, floor in zip(streams.tolist(), limits.tolist(), strict=True):
-            try:
-                lost = exact.unreliability(stream) if exact.steps < MAX_STEPS // 5 else None
-            except TooLargeError:
-                lost = None
+        exact = affordable_unreliabilities(self.plant, measured, streams, MAX_STEPS // 4)
+        bounded = Reliability(self.plant, measured)
+        for stream, floor, lost in zip(streams.tolist(), limits.tolist(), exact, strict=True):
             allowed = allowed_unreliability(floor)
             yield (None, bounded.meets(stream, allowed)) if lost is None else (1 - lost, lost <= allowed)
 

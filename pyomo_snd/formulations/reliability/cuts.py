@@ -1,6 +1,7 @@
 """Cuts for reliability: cycles, the estimability that a floor implies, and covers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice
 
@@ -10,10 +11,17 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
 from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle, light_cycles
 from pyomo_snd.formulations.reliability.diagram_covers import Diagrams
-from pyomo_snd.formulations.reliability.figures import Reliability, allowed_unreliability
-from pyomo_snd.formulations.reliability.pruning import WitnessPruning
+from pyomo_snd.formulations.reliability.figures import (
+    MAX_STEPS,
+    Bounds,
+    Reliability,
+    allowed_unreliability,
+    quick_steps,
+)
+from pyomo_snd.formulations.reliability.pruning import FactoringPruning, GraphPruning
 from pyomo_snd.plant.plant import Plant
 
 _KEYS_PER_ROUND = 40
@@ -33,6 +41,7 @@ class ReliabilityOracle(MonotoneOracle):
         self.gain = plant.allowed * -np.log(np.maximum(1 - plant.data("reliability", "a reliability floor"), 1e-300))
         """−ln(1 − r_i). A stream is lost if no sensor on a cycle works, so their gains must reach −ln(1 − R*)."""
         self._diagrams = Diagrams(plant) if diagrams is None else diagrams
+        self._diagrams.remaining = lambda: self.remaining()
         self._turns = Turns(_KEYS_PER_ROUND)
         self._random = np.random.default_rng(0)
 
@@ -41,27 +50,48 @@ class ReliabilityOracle(MonotoneOracle):
         """Even the best sensors must be this many on each cycle."""
         best_first = np.sort(self.gain)[::-1].cumsum()
         degrees = np.where(self._allowed < 1, 1 + np.searchsorted(best_first, -np.log(self._allowed) - 1e-12), 0)
-        return EstimabilityOracle(self.plant, self.streams, degrees.astype(float))
+        oracle = EstimabilityOracle(self.plant, self.streams, degrees.astype(float))
+        oracle.remaining = lambda: self.remaining()
+        return oracle
 
     def holds(self, measured: Mask) -> bool:
-        return self._cycles.holds(measured) and next(self._failing(measured), None) is None
+        return not self._lacks_estimability(measured) and next(self._failing(measured), None) is None
+
+    def _lacks_estimability(self, measured: Mask) -> bool:
+        try:
+            return not self._cycles.holds(measured)
+        except TooLargeError:
+            return False
 
     def _failing(self, measured: Mask) -> Iterator[tuple[int, float]]:
-        """The key streams that miss their floors, each with the unreliability that it is allowed."""
-        flags, reliability = measured.tolist(), None
+        """The key streams that miss their floors, each with the unreliability that it is allowed.
+
+        Every stream gets a quick look first. Those still in doubt then get the whole allowance, and
+        TooLargeError is raised at one that even that leaves undecided.
+        """
+        flags, reliability, doubtful = measured.tolist(), None, []
         for stream, allowed in self._limits:
             if (diagram := self._diagrams.whole(stream)) is not None:
-                meets = diagram.unreliability(flags) <= allowed
+                bounds = Bounds(lost := diagram.unreliability(flags), lost)
             else:
-                reliability = reliability or Reliability(self.plant, measured)
-                meets = reliability.meets(stream, allowed)
-            if not meets:
+                reliability = reliability or Reliability(self.plant, measured, quick_steps(self.plant), self.remaining)
+                bounds = reliability.bounds(stream, allowed)
+            if not bounds.settle(allowed):
+                doubtful.append((stream, allowed))
+                if not self.remaining():
+                    bounds.meet(allowed, self.plant.names[stream])
+            elif bounds.high > allowed:
                 yield stream, allowed
+        if reliability is not None:
+            reliability.max_steps = MAX_STEPS
+            yield from (limit for limit in doubtful if not reliability.meets(*limit))
 
     def pruning(self, measured: Mask) -> Pruning:
-        if not self.plant.is_flowsheet or all(self._diagrams.whole(stream) for stream, _ in self._limits):
+        if all(self._diagrams.whole(stream) for stream, _ in self._limits):
             return super().pruning(measured)
-        return WitnessPruning(Reliability(self.plant, measured), self._limits)
+        if self.plant.is_flowsheet:
+            return GraphPruning(Reliability(self.plant, measured, remaining=self.remaining), self._limits)
+        return FactoringPruning(self.plant, measured, self._limits, self.remaining)
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         return self._cycles.cheapest(cost, lower, upper)
@@ -79,19 +109,25 @@ class ReliabilityOracle(MonotoneOracle):
 
     def enforce(self, x: Floats) -> list[Row]:
         measured = x > 0.5
-        if not self._cycles.holds(measured):
+        if self._lacks_estimability(measured):
             return self._cycles.enforce(x)
         rows: list[Row] = []
-        for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
-            row = self._diagram_cover(x, stream, allowed)
-            while row is None and self.remaining() and self._diagrams.widen(stream):
+        with suppress(TooLargeError):  # the streams that were proved to fail before it are enough
+            for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
                 row = self._diagram_cover(x, stream, allowed)
-            if row is not None or not rows:
-                rows.append(row or self.cover(measured, partial(self._meets, stream, allowed)))
-        return rows
+                while row is None and self.remaining() and self._diagrams.widen(stream):
+                    row = self._diagram_cover(x, stream, allowed)
+                if row is not None or not rows:
+                    rows.append(row or self.cover(measured, partial(self.may_meet, [stream], allowed)))
+                if not self.plant.is_flowsheet and row is None:
+                    break  # no further stream has a diagram, and so none would add a cut
+        return rows or [Row.at_least(1, np.flatnonzero(self.plant.allowed & ~measured))]
 
-    def _meets(self, stream: int, allowed: float, measured: Mask) -> bool:
-        return Reliability(self.plant, measured).meets(stream, allowed)
+    def may_meet(self, streams: list[int], allowed: float, measured: Mask) -> bool:
+        """False only if one of the `streams` is proved to have an unreliability above `allowed`."""
+        steps = MAX_STEPS if self.plant.is_flowsheet else quick_steps(self.plant)
+        reliability = Reliability(self.plant, measured, steps, self.remaining)
+        return all(not self.remaining() or reliability.bounds(stream, allowed).low <= allowed for stream in streams)
 
     def _weighted_cycles(self, x: Floats, keys: Ints) -> list[Row]:
         if len(np.unique(self.gain[self.plant.allowed])) <= 1:

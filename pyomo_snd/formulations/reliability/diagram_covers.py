@@ -1,6 +1,7 @@
 """Reliability covers from a decision diagram, which prices every sensor in one pass."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -80,6 +81,8 @@ class Diagrams:
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
+        self.remaining: Callable[[], float] = lambda: math.inf
+        """The seconds left in the solve. Without any, no further diagram is built."""
         self._room = _NODES if plant.is_flowsheet else _NODES // 20
         self._unread = (1 - plant.data("reliability", "a reliability requirement")).tolist()
         self._whole: dict[int, DiagramCovers | None] = {}
@@ -127,6 +130,7 @@ class Diagrams:
 
     def _built(self, stream: int, most: int, within: Ints | None) -> DiagramCovers | None:
         try:
-            return DiagramCovers(decision_diagram(self._plant, self._plant.allowed, stream, most, within), self._unread)
+            diagram = decision_diagram(self._plant, self._plant.allowed, stream, most, within, self.remaining)
+            return DiagramCovers(diagram, self._unread)
         except TooLargeError:
             return None

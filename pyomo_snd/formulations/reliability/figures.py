@@ -1,31 +1,38 @@
-"""Reliability: the probability that the working sensors leave a stream observable.
+"""The reliabilities of one design: the probability that the working sensors leave a stream observable.
 
-The kernels work with its complement, the unreliability, which keeps its digits when reliability is near 1.
+The code works with the complement, the *unreliability*, which keeps its digits when reliability is near 1. Its exact
+value can take exponential time. So each method gives ever closer bounds, and stops once they answer the question or
+its allowance of work is spent. Work is counted in *steps*, not seconds, so that the answer is the same on every run.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Mask
+from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import TooLargeError
+from pyomo_snd.formulations.reliability.factoring import Factoring
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.contraction import Contraction
-from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep
+from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, subspace_price
 from pyomo_snd.plant.observability.two_terminal import TwoTerminal
 from pyomo_snd.plant.plant import Plant
 
 MAX_STEPS = 1_000_000
-"""The most state transitions spent on one stream: a few seconds, and some tens of megabytes."""
+"""The most steps spent on one stream: a few seconds, and some tens of megabytes. A step is one state of a sweep."""
 
-_SUBSPACE_STEP = 20  # one transition of general balances costs about this many of a flowsheet
+_QUICK_STEPS = 10_000  # the allowance for a first look at a stream, besides ten for each stream of the plant
 _NEAR = (8, 16, 28, 48, 80)  # a large graph is first bounded through so many nodes near the stream
 _FEW_EDGES, _MOST_EDGES = 60, 600  # a graph is swept whole at once up to the first, and never beyond the second
+_FEW_VARIABLES, _MANY_VARIABLES = 16, 120  # beyond these, factoring comes before a sweep: for bounds, and for a value
+_MOST_CELLS = 15_000  # general balances are never swept with larger states
+_CASE_STEPS, _CELLS_PER_STEP = 100, 1000  # what one case of factoring costs, and what the size of its table adds
 _DIGITS = 1e-12  # bounds this close, relatively, are the value
 
 
@@ -34,98 +41,150 @@ def allowed_unreliability(floor: float) -> float:
     return (1 - floor) * (1 + tolerances.REQUIREMENT) + tolerances.PROBABILITY
 
 
+def quick_steps(plant: Plant) -> int:
+    """An allowance that decides most streams, and that can be spent on every one."""
+    return _QUICK_STEPS + 10 * len(plant)
+
+
+class Bounds(NamedTuple):
+    """An unreliability is from `low` to `high`. In a flowsheet, `graph` has the sensors on which `high` relies."""
+
+    low: float
+    high: float
+    graph: TwoTerminal | None = None
+
+    def settle(self, allowed: float = math.nan) -> bool:
+        """Whether they are the value, or on one side of `allowed`."""
+        return self.high - self.low <= _DIGITS * self.low or self.high <= allowed or self.low > allowed
+
+    def meet(self, allowed: float, subject: str) -> bool:
+        """Whether the unreliability of `subject` is `allowed` or less. Raises TooLargeError if they cannot tell."""
+        if not self.settle(allowed):
+            raise TooLargeError(
+                f"the exact reliability of {subject} is too large to compute: too many of its cutsets overlap (it is "
+                f"between {1 - self.high:.9f} and {1 - self.low:.9f}); forbid some sensors, or study part of the plant"
+            )
+        return self.high <= allowed
+
+
 class Reliability:
-    """The reliabilities of one design. `steps` counts the work done so far.
+    """The reliabilities of one design. `steps` counts the work so far, and `max_steps` is allowed for one question.
 
     The cutsets that estimate a stream overlap, so no sum or product over them is right. In a flowsheet the stream
     is lost when it is not read and its ends are joined by streams that are not read either.
+    Once no seconds are `remaining`, a question gets only the quick allowance.
     """
 
-    def __init__(self, plant: Plant, measured: Mask, max_steps: int = MAX_STEPS) -> None:
-        self._plant, self._measured, self._max_steps = plant, measured, max_steps
+    def __init__(
+        self,
+        plant: Plant,
+        measured: Mask,
+        max_steps: int = MAX_STEPS,
+        remaining: Callable[[], float] = lambda: math.inf,
+    ) -> None:
+        self._plant, self._measured, self.max_steps, self._remaining = plant, measured, max_steps, remaining
         self.unread = np.where(measured, 1 - plant.data("reliability", "reliability"), 1.0)
+        """Each stream's chance of giving no reading."""
         self._contraction = Contraction(plant.space, measured) if isinstance(plant.space, Flowsheet) else None
-        self.steps = self._last_step = 0
+        self.steps = self._first_step = self._last_step = 0
 
     def unreliability(self, stream: int) -> float:
-        """The probability that `stream` is unobservable."""
-        return self._decided(stream, math.nan)[0]
+        """The probability that `stream` is unobservable. Raises TooLargeError if it is out of reach."""
+        bounds = self.bounds(stream, near_first=False)
+        bounds.meet(math.nan, self._plant.names[stream])
+        return bounds.high
 
     def meets(self, stream: int, allowed: float) -> bool:
         """Whether the unreliability is `allowed` or less. On a large plant this is far cheaper than its value."""
-        return self._decided(stream, allowed)[0] <= allowed
+        return self.bounds(stream, allowed).meet(allowed, self._plant.names[stream])
+
+    def bounds(self, stream: int, allowed: float = math.nan, near_first: bool = True) -> Bounds:
+        """Bounds that are the value, or on one side of `allowed`, or else the best that the allowance buys.
+
+        Looking at the sensors `near_first` gives good bounds early, but reaches the exact value later.
+        """
+        best = Bounds(0.0, 1.0)
+        method = self._of_balances if self._contraction is None else self._of_flowsheet
+        for low, high, graph in method(stream, allowed, near_first):
+            best = Bounds(max(best.low, low), min(best.high, high), graph if high <= best.high else best.graph)
+            if best.settle(allowed):
+                break
+        return best
 
     def at_least(self, stream: int) -> float:
         """A lower bound on the unreliability that is quick to find, however large the plant."""
-        bounds = self._bounds(stream, math.nan, near_first=True)
-        return next(bounds, (0.0,))[0]
-
-    def witness(self, stream: int, allowed: float) -> TwoTerminal | None:
-        """For a stream of a flowsheet that `meets` the limit, a graph of few sensors that are enough to show it."""
-        return self._decided(stream, allowed)[1]
-
-    def joined(self, graph: TwoTerminal, stream: int, threshold: float) -> tuple[float, float]:
-        """Bounds on the unreliability that `stream` would have in `graph`: exact, or on one side of `threshold`."""
-        self._last_step = self.steps + self._max_steps
-        return self._joined(graph, stream, threshold)
-
-    def _decided(self, stream: int, threshold: float) -> tuple[float, TwoTerminal | None]:
-        """An upper bound that is the value, or on the same side of `threshold`, and the graph that gave it."""
-        low, high = 0.0, 1.0
-        for lower, upper, graph in self._bounds(stream, threshold, near_first=not math.isnan(threshold)):
-            low, high = max(low, lower), min(high, upper)
-            if _settled(low, high, threshold):
-                return high, graph
-        raise TooLargeError(
-            f"the exact reliability of {self._plant.names[stream]} is too large to compute: too many of its cutsets "
-            f"overlap (it is between {1 - high:.9f} and {1 - low:.9f}); forbid some sensors, or study part of the plant"
-        )
-
-    def _bounds(
-        self, stream: int, threshold: float, near_first: bool
-    ) -> Iterator[tuple[float, float, TwoTerminal | None]]:
-        """Ever better bounds, until the work allowed for one stream is spent."""
-        self._last_step = self.steps + self._max_steps
         if self._contraction is None:
-            sweep = SubspaceSweep(self._plant.balances, self._measured, stream)
-            yield *self._swept(sweep, 1.0, self.unread.tolist(), threshold, _SUBSPACE_STEP), None
-            return
+            return self.bounds(stream).low
+        return next(self._of_flowsheet(stream, math.nan, near_first=True)).low
+
+    def within(self, graph: TwoTerminal, stream: int, allowed: float) -> bool:
+        """Whether the sensors of `graph` are enough to show that the unreliability is `allowed` or less."""
+        self._allow(self.max_steps)
+        return self._joined(graph, stream, allowed).high <= allowed
+
+    def _allow(self, steps: int) -> None:
+        self._first_step, self._last_step = self.steps, self.steps + steps
+
+    def _spend(self, steps: int) -> bool:
+        """Count some work. False once the allowance is used up."""
+        self.steps += steps
+        is_quick = self.steps - self._first_step <= quick_steps(self._plant)
+        return self.steps <= self._last_step and (is_quick or self._remaining() > 0)
+
+    def _of_flowsheet(self, stream: int, allowed: float, near_first: bool) -> Iterator[Bounds]:
+        assert self._contraction is not None
+        self._allow(self.max_steps)
         graph = self._contraction.around(stream)
         size = len(graph.sensors) if graph.source != graph.target else 0
-        self.steps += len(self._plant) // 20
+        self._spend(len(self._plant) // 20)
         if size > (_FEW_EDGES if near_first else _MOST_EDGES // 3):
-            if not math.isnan(threshold):
-                yield 0.0, self._joined(star := graph.star(), stream, threshold)[1], star
+            if not math.isnan(allowed):
+                yield Bounds(0.0, self._joined(star := graph.star(), stream, allowed).high, star)
             for deleted, merged in graph.approximations(self.unread, _NEAR):
-                high = self._joined(merged, stream, threshold)[1]
-                yield 0.0 if high <= threshold else self._joined(deleted, stream, threshold)[0], high, merged
-                if self.steps > self._last_step:
+                high = self._joined(merged, stream, allowed).high
+                yield Bounds(0.0 if high <= allowed else self._joined(deleted, stream, allowed).low, high, merged)
+                if not self._spend(0):
                     return
-        yield *self._joined(graph, stream, threshold), graph
+        yield self._joined(graph, stream, allowed)._replace(graph=graph)
 
-    def _joined(self, graph: TwoTerminal, stream: int, threshold: float) -> tuple[float, float]:
+    def _joined(self, graph: TwoTerminal, stream: int, allowed: float) -> Bounds:
+        """The chance that `stream` is not read, and that edges without a reading join its ends in `graph`."""
         own = float(self.unread[stream])
         if graph.source == graph.target:
-            return own, own
+            return Bounds(own, own)
         edges, unread = graph.reduced(self.unread)
-        self.steps += len(graph.sensors) + 5 * len(edges)
+        self._spend(len(graph.sensors) + 5 * len(edges))
         if len(edges) > _MOST_EDGES:
-            return 0.0, own
-        self.steps += len(edges) ** 2 // 8  # for finding the order
-        sweep = FrontierSweep(graph.ordered(edges), graph.source, graph.target)
-        return self._swept(sweep, own, unread, threshold, 1)
+            return Bounds(0.0, own)
+        self._spend(len(edges) ** 2 // 8)  # for finding the order
+        return self._swept(FrontierSweep(graph.ordered(edges), graph.source, graph.target), own, unread, allowed, 1)
 
-    def _swept(
-        self, sweep: Sweep, chance: float, unread: Sequence[float], threshold: float, price: int
-    ) -> tuple[float, float]:
-        """Carry the probabilities of the states through the sweep, until the bounds settle or the work is spent."""
+    def _of_balances(self, stream: int, allowed: float, near_first: bool) -> Iterator[Bounds]:
+        """Factoring bounds any plant. The sweep is exact sooner, but only while its states are small."""
+        balances, sensors = self._plant.balances, int(self._measured.sum())
+        can_sweep = sensors * balances.dimension <= _MOST_CELLS
+        if not can_sweep or balances.size > (_FEW_VARIABLES if near_first else _MANY_VARIABLES):
+            self._allow(self.max_steps // 2)
+            found = self._factoring.bounds(stream, lambda cells: self._spend(case_steps(cells)))
+            yield from (Bounds(low, high) for low, high, _ in found)
+        self._allow(self.max_steps)
+        price = subspace_price(balances, sensors)
+        if can_sweep and self._spend(4 * price * sensors + balances.size**3 // 2000):  # for the order and the start
+            yield self._swept(SubspaceSweep(balances, self._measured, stream), 1, self.unread.tolist(), allowed, price)
+
+    @cached_property
+    def _factoring(self) -> Factoring:
+        return Factoring(self._plant.balances, self.unread)
+
+    def _swept(self, sweep: Sweep, chance: float, unread: Sequence[float], allowed: float, price: int) -> Bounds:
+        """Carry the probabilities of the states through the sweep. Each state costs `price` steps."""
         states: dict[Hashable, float] = defaultdict(float, {sweep.start: chance})
         lost = 0.0
         for position in range(len(sweep.order) + 1):
             lost += states.pop(LOST, 0.0)
             states.pop(OBSERVABLE, None)
-            self.steps += price * len(states)
-            if _settled(lost, high := lost + sum(states.values()), threshold) or self.steps > self._last_step:
+            bounds = Bounds(lost, lost + sum(states.values()))
+            if not self._spend(price * len(states)) or bounds.settle(allowed):
                 break
             fails, following = unread[sweep.order[position]], defaultdict[Hashable, float](float)
             for state, chance in states.items():
@@ -133,11 +192,51 @@ class Reliability:
                 following[without] += chance * fails
                 following[with_reading] += chance * (1 - fails)
             states = following
-        return lost, high
+        return bounds
 
 
-def _settled(low: float, high: float, threshold: float) -> bool:
-    return high - low <= _DIGITS * low or high <= threshold or low > threshold
+def case_steps(cells: int) -> int:
+    """What one case of factoring costs, on a table of this size."""
+    return _CASE_STEPS + cells // _CELLS_PER_STEP
+
+
+def system_unreliability(plant: Plant, measured: Mask, streams: Ints) -> Bounds:
+    """Bounds on the largest unreliability among `streams`. They are its value unless that is out of reach."""
+    return _system_unreliability(plant, measured.tobytes(), tuple(streams.tolist()))
+
+
+@lru_cache(maxsize=8)  # a solver, its final check and the report all ask about the same design
+def _system_unreliability(plant: Plant, design: bytes, streams: tuple[int, ...]) -> Bounds:
+    reliability = Reliability(plant, np.frombuffer(design, dtype=bool), quick_steps(plant) // 2)
+    worst, high = 0.0, dict.fromkeys(streams, 1.0)
+
+    def look_at(stream: int) -> None:
+        nonlocal worst
+        if Bounds(worst, high[stream]).settle():
+            return
+        bounds = reliability.bounds(stream, worst)
+        high[stream] = min(high[stream], bounds.high)
+        if bounds.low > worst and not bounds.settle():
+            worst, bounds = bounds.low, reliability.bounds(stream)
+        worst, high[stream] = max(worst, bounds.low), min(high[stream], bounds.high)
+
+    for stream in streams:
+        look_at(stream)
+    # The streams that may still be the weakest share one further allowance, the most doubtful first.
+    allowance = 2 * MAX_STEPS + len(streams) * len(plant) if plant.is_flowsheet else MAX_STEPS // 3
+    reliability.max_steps, last_step = min(allowance // 2, MAX_STEPS), reliability.steps + allowance
+    for stream in sorted(streams, key=lambda stream: -high[stream]):
+        if reliability.steps < last_step:
+            look_at(stream)
+    return Bounds(worst, max([worst, *high.values()]))
+
+
+def affordable_unreliabilities(plant: Plant, measured: Mask, streams: Ints, steps: int) -> Iterator[float | None]:
+    """The unreliability of each stream, or None, with about this many `steps` for all of them together."""
+    reliability = Reliability(plant, measured, steps // 5)
+    for stream in streams.tolist():
+        bounds = reliability.bounds(stream, near_first=False) if reliability.steps < steps else None
+        yield bounds.high if bounds is not None and bounds.settle() else None
 
 
 def columns(design: Design, notes: list[str]) -> dict[str, list[Any]]:
@@ -146,14 +245,15 @@ def columns(design: Design, notes: list[str]) -> dict[str, list[Any]]:
         return {}
     known = {margin.stream: margin.value for margin in design.margins if margin.quantity == "reliability"}
     values = [known.get(name) for name in design.plant.names]
-    reliability = Reliability(design.plant, design.mask, MAX_STEPS // 10)
-    for stream in np.flatnonzero([value is None for value in values]).tolist():
-        if reliability.steps > MAX_STEPS // 2:
-            break
-        try:
-            values[stream] = 1 - reliability.unreliability(stream)
-        except TooLargeError:
-            continue
+    unknown = np.flatnonzero([value is None for value in values])
+    found = affordable_unreliabilities(design.plant, design.mask, unknown, MAX_STEPS // 2)
+    for stream, lost in zip(unknown, found, strict=True):
+        values[stream] = None if lost is None else 1 - lost
     if missing := values.count(None):
         notes.append(f"the exact reliability of {missing} streams is too large to compute, and is left out")
+    if (most := design.figures.get("reliability_at_most")) is not None:
+        notes.append(
+            "the exact system reliability is too large to compute, so the figure given is a proved lower bound; "
+            f"the true one is at most {most:.9g}"
+        )
     return {"reliability": values}

@@ -1,25 +1,18 @@
 """Cuts for a variable t that may not exceed the system reliability, the least over the key streams."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.core.oracle import Oracle, Row, violated
 from pyomo_snd.formulations.estimability.cuts import light_cycles
 from pyomo_snd.formulations.reliability.cuts import ReliabilityOracle
-from pyomo_snd.formulations.reliability.figures import Reliability, allowed_unreliability
+from pyomo_snd.formulations.reliability.figures import allowed_unreliability, system_unreliability
 from pyomo_snd.plant.plant import Plant
-
-
-def system_reliability(plant: Plant, measured: Mask, streams: Ints) -> float:
-    """The least reliability among `streams`."""
-    reliability, worst = Reliability(plant, measured), 0.0
-    for stream in streams.tolist():
-        if not reliability.meets(stream, worst):
-            worst = reliability.unreliability(stream)
-    return 1 - worst
 
 
 class SystemReliabilityOracle(Oracle):
@@ -27,18 +20,19 @@ class SystemReliabilityOracle(Oracle):
 
     about_estimates = True
 
-    def __init__(self, plant: Plant, streams: Ints, floor: float) -> None:
+    def __init__(self, plant: Plant, streams: Ints, floor: float, remaining: Callable[[], float]) -> None:
         self.plant, self.streams = plant, streams
         self.at_floor = ReliabilityOracle(plant, streams, np.full(len(streams), floor))
+        self.at_floor.remaining = remaining
 
     def complete(self, x: Floats) -> None:
-        x[-1] = system_reliability(self.plant, x[:-1] > 0.5, self.streams)
+        x[-1] = 1 - system_unreliability(self.plant, x[:-1] > 0.5, self.streams).high
 
     def feasible(self, x: Floats) -> bool:
         if not self.at_floor.feasible(x[:-1]):
             return False
-        reliability, allowed = Reliability(self.plant, x[:-1] > 0.5), allowed_unreliability(min(x[-1], 1.0))
-        return all(reliability.meets(stream, allowed) for stream in self.streams.tolist())
+        lost = system_unreliability(self.plant, x[:-1] > 0.5, self.streams)
+        return lost.meet(allowed_unreliability(min(x[-1], 1.0)), "the system")
 
     def separate(self, x: Floats) -> list[Row]:
         """A stream is lost if no sensor on a cycle works, so t ≤ 1 − exp(−s) with s = Σ −ln(1 − r_i) q_i on it.
@@ -60,7 +54,9 @@ class SystemReliabilityOracle(Oracle):
         measured = x[:-1] > 0.5
         if not self.at_floor.feasible(x[:-1]):
             return self.at_floor.enforce(x[:-1])
-        now = system_reliability(self.plant, measured, self.streams)
-        better = self.at_floor.cover(measured, lambda trial: system_reliability(self.plant, trial, self.streams) > now)
-        cover = Row(np.append(better.index, len(self.plant)), np.append((1 - now) * better.coef, -1), -now)
+        lost = system_unreliability(self.plant, measured, self.streams).low
+        no_better = lost * (1 - tolerances.REQUIREMENT / 2)
+        better = self.at_floor.cover(measured, partial(self.at_floor.may_meet, self.streams.tolist(), no_better))
+        lift = max(no_better, tolerances.VIOLATION)  # a solver would drop a tiny coefficient, and a larger is valid
+        cover = Row(np.append(better.index, len(self.plant)), np.append(lift * better.coef, -1), no_better - 1)
         return [*self.separate(x), cover]

@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.core.explicit import solve_context
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.oracle import Oracle
@@ -19,8 +20,8 @@ from pyomo_snd.formulations.reliability.algebra import write_reliability
 from pyomo_snd.formulations.reliability.cuts import ReliabilityOracle
 from pyomo_snd.formulations.reliability.diagram_covers import Diagrams
 from pyomo_snd.formulations.reliability.exchange import exchanges, first_network
-from pyomo_snd.formulations.reliability.figures import MAX_STEPS, Reliability
-from pyomo_snd.formulations.reliability.system_cuts import SystemReliabilityOracle, system_reliability
+from pyomo_snd.formulations.reliability.figures import MAX_STEPS, Reliability, system_unreliability
+from pyomo_snd.formulations.reliability.system_cuts import SystemReliabilityOracle
 from pyomo_snd.plant.plant import Plant
 
 
@@ -49,16 +50,25 @@ class SystemReliability(Metric):
         return keys
 
     def evaluate(self, sensors: frozenset[str]) -> float:
-        return system_reliability(self.plant, self.plant.mask(sensors), self._keys())
+        """The system reliability; or a proved lower bound on it, where the exact figure is too costly to find."""
+        return 1 - system_unreliability(self.plant, self.plant.mask(sensors), self._keys()).high
+
+    def design_figures(self, sensors: frozenset[str]) -> dict[str, float]:
+        lost = system_unreliability(self.plant, self.plant.mask(sensors), self._keys())
+        upper_bound = {} if lost.settle() else {"reliability_at_most": 1 - lost.low}
+        return {self.quantity: self.evaluate(sensors), **upper_bound}
 
     def explicit(self, block: BlockData) -> None:
         """`level` is at most the root of each key stream's decision diagram."""
-        write_reliability(block, self, dict.fromkeys(self._keys().tolist(), self.level))
+        floor, level = 0.0, self.level
+        if (context := solve_context(block)) is not None:
+            floor, level = context.bounds(level)[0], level if context.coupled(level) else None
+        write_reliability(block, self, dict.fromkeys(self._keys().tolist(), floor), level)
 
     def make_oracle(self, context: Context) -> Oracle | None:
         keys, floor = self._keys(), context.bounds(self.level)[0]
         if context.coupled(self.level):
-            return SystemReliabilityOracle(self.plant, keys, floor)
+            return SystemReliabilityOracle(self.plant, keys, floor, context.remaining)
         diagrams = context.memory.setdefault("diagrams", Diagrams(self.plant))
         return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor), diagrams) if floor > 0 else None
 

@@ -1,6 +1,7 @@
 """The decision diagram of "this stream is observable", over the sensors that may be there."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,16 @@ from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.contraction import Contraction
-from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, narrow_order
+from pyomo_snd.plant.observability.sweep import (
+    LOST,
+    OBSERVABLE,
+    SUBSPACE_STEP,
+    FrontierSweep,
+    SubspaceSweep,
+    Sweep,
+    narrow_order,
+    subspace_price,
+)
 from pyomo_snd.plant.plant import Plant
 
 
@@ -30,21 +40,34 @@ class Diagram:
         return len(self.sensor)
 
 
-def decision_diagram(plant: Plant, sensors: Mask, stream: int, max_nodes: int, within: Ints | None = None) -> Diagram:
+def decision_diagram(
+    plant: Plant,
+    sensors: Mask,
+    stream: int,
+    max_nodes: int,
+    within: Ints | None = None,
+    remaining: Callable[[], float] = lambda: math.inf,
+) -> Diagram:
     """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states.
 
+    Large general balances are allowed fewer states, and none is allowed once no seconds are `remaining`.
     For a flowsheet, the streams outside a sorted list `within` can be taken to have sensors that never fail.
     """
+    if not plant.is_flowsheet:
+        max_nodes //= subspace_price(plant.balances, int(sensors.sum())) // SUBSPACE_STEP
     sweep = _sweep(plant, sensors, stream, within)
     levels: list[list[tuple[int, int]]] = []
     numbers: dict[Hashable, int] = {LOST: LOST, OBSERVABLE: OBSERVABLE}
     start = numbers.setdefault(sweep.start, 2)
     for position in range(len(sweep.order)):
         states, numbers = list(numbers)[2:], {LOST: LOST, OBSERVABLE: OBSERVABLE}
-        if (max_nodes := max_nodes - len(states)) < 0:
-            raise TooLargeError(f"the decision diagram of {plant.names[stream]} is too large")
-        steps = (sweep.step(position, state) for state in states)
-        levels.append([(numbers.setdefault(a, len(numbers)), numbers.setdefault(b, len(numbers))) for a, b in steps])
+        max_nodes -= len(states)
+        levels.append([])
+        for state in states:
+            if max_nodes < 0 or not remaining():
+                raise TooLargeError(f"the decision diagram of {plant.names[stream]} is too large")
+            no, yes = sweep.step(position, state)
+            levels[-1].append((numbers.setdefault(no, len(numbers)), numbers.setdefault(yes, len(numbers))))
 
     nodes = [(-1, LOST, LOST), (-1, OBSERVABLE, OBSERVABLE)]
     node_of = [LOST, OBSERVABLE]

@@ -17,6 +17,10 @@ from pyomo_snd.plant.elimination import Numbers, divided, eliminated
 LOST, OBSERVABLE = 0, 1
 """The two final states."""
 
+SUBSPACE_STEP = 20
+"""One step on small general balances costs about this many on a flowsheet."""
+_CELLS_PER_STEP = 200  # and one more for this many entries of a state
+
 
 class Sweep(Protocol):
     """`order` lists the sensors as they are decided."""
@@ -184,6 +188,11 @@ class SubspaceSweep:
         if not rows[:, -1].any():
             return OBSERVABLE
         return _Subspace(rows) if rows[-1, :-1].any() else LOST
+
+
+def subspace_price(balances: Balances, sensors: int) -> int:
+    """How many steps of a FrontierSweep cost as much time and memory as one of a SubspaceSweep over these sensors."""
+    return SUBSPACE_STEP + sensors * balances.dimension // _CELLS_PER_STEP
 
 
 def _banded_order(balances: Balances, sensors: Mask, stream: int) -> list[int]:
