@@ -1,12 +1,6 @@
-"""General linear balances A z = 0, and which variables they determine from which.
-
-The balances are reduced once, to a tableau, and every later question is answered by pivoting on it. If all the
-coefficients are typed numbers, the zeros of that tableau are those of exact arithmetic. If some were computed,
-terms that agree to nine digits cancel, since such numbers hold their identities only to within rounding.
-"""
+"""General linear balances A z = 0, and which variables they determine from which."""
 
 from collections.abc import Iterable, Sequence
-from decimal import Context, Decimal, localcontext
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +9,11 @@ from numpy.typing import ArrayLike
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant import digits
-from pyomo_snd.plant.elimination import LostDigits, Numbers, converted, pivot, reduce_columns, residue
+from pyomo_snd.plant.elimination import Numbers, independent_rows
+from pyomo_snd.plant.solutions import ComputedSolutions, TypedSolutions
 from pyomo_snd.plant.tableau import Tableau
 
-_DECIMAL_DIGITS = 200  # enough for the cancellations between coefficients that are 10⁵⁰ apart, several times over
+_SINGULAR = 1e-12  # a factor can move from the rows to the columns, so the system for the scales is singular
 
 
 class Balances:
@@ -54,7 +49,7 @@ class Balances:
         per_column = np.maximum(pattern.sum(axis=0), 1)
         shares = pattern / per_column
         system = np.diag(pattern.sum(axis=1)) - shares @ pattern.T
-        rows = np.linalg.lstsq(system, shares @ logs.sum(axis=0) - logs.sum(axis=1), rcond=1e-12)[0]
+        rows = np.linalg.lstsq(system, shares @ logs.sum(axis=0) - logs.sum(axis=1), rcond=_SINGULAR)[0]
         return np.exp(-(logs.sum(axis=0) + rows @ pattern) / per_column)
 
     @cached_property
@@ -66,12 +61,12 @@ class Balances:
     @property
     def essential(self) -> Mask:
         """A set of independent rows from which the others follow. Rows with more digits are preferred."""
-        return self._reduced[0]
+        return self._solutions.essential
 
     @property
     def dimension(self) -> int:
         """How many variables are free: the fewest sensors that make every variable observable."""
-        return len(self._reduced[1].free)
+        return self.circulations.shape[1]
 
     @property
     def circulations(self) -> Numbers:
@@ -80,7 +75,7 @@ class Balances:
         A set of sensors determines z[k] when row k is in the span of their rows. The entries may be residues,
         so only their zeros have a meaning.
         """
-        return self._reduced[1].matrix
+        return self._solutions.circulations
 
     @property
     def equations(self) -> Numbers:
@@ -93,38 +88,23 @@ class Balances:
         return np.logical_not(self.circulations.any(axis=1))
 
     def structure(self, known: Mask) -> Tableau:
-        """A tableau in the arithmetic of `circulations`, whose free variables are `known` ones wherever possible."""
-        matrix, free = self.circulations.copy(), self._reduced[1].free.copy()
-        reduce_columns(matrix, known / (1 if self._typed else self.scale), free)
-        return Tableau(free, matrix)
+        """A tableau of which only the zeros have a meaning. Its free variables are `known` ones wherever possible."""
+        return self._solutions.structure(known)
 
     def observable(self, measured: Mask) -> Mask:
         """The variables that the measured ones determine."""
         return self.structure(measured).determined_by(measured)
 
     def independent(self, order: Iterable[int]) -> Mask:
-        """Take each variable in `order`, a ranking of all of them, unless those taken already determine it."""
-        rest = self.circulations.copy()
-        taken = np.zeros(self.size, dtype=bool)
-        for variable in order:
-            if rest[variable].any():
-                taken[variable] = True
-                column = int(np.abs(rest[variable]).argmax())
-                pivot(rest, variable, column)
-                rest[:, column] = 0
-        return taken
+        """Take each variable in `order` unless those taken already determine it."""
+        return independent_rows(self.circulations, order)
 
     def tableau(self, weight: Floats) -> Tableau:
         """The tableau whose free variables are those of most `weight` (a precision, 1/σ²).
 
         A variable of zero weight is free only if those of positive weight do not determine it.
         """
-        priority = np.sqrt(weight)
-        try:
-            return self._exchanged(self._in_floats, priority)
-        except LostDigits:
-            with localcontext(Context(prec=_DECIMAL_DIGITS)):
-                return self._exchanged(self._in_decimals, priority)
+        return self._solutions.tableau(weight)
 
     @property
     def directions(self) -> Floats:
@@ -132,65 +112,14 @@ class Balances:
 
         They are a well-conditioned basis for computing variances. Ranks are decided on `circulations`.
         """
-        return self._orthonormal[0]
+        return self._solutions.orthonormal[0]
 
-    @property
+    @cached_property
     def magnitude(self) -> Floats:
         """See `directions`. Zero for a variable that is forced to zero."""
-        return self._orthonormal[1]
+        return self._solutions.orthonormal[1] * self.scale
 
     @cached_property
-    def _orthonormal(self) -> tuple[Floats, Floats]:
-        tableau = self.tableau(self.scale**-2)
-        basis = tableau.matrix * self.scale[tableau.free] / self.scale[:, None]
-        basis = basis @ np.linalg.inv(np.linalg.qr(basis, mode="r"))  # unlike Q itself, exact in the tiny rows too
-        length = np.linalg.norm(basis, axis=1)
-        return basis / np.where(length > 0, length, np.inf)[:, None], length * self.scale
-
-    @cached_property
-    def _typed(self) -> bool:
-        """Whether every coefficient is short enough to be taken as an exact decimal number."""
-        return bool(digits.digits(self.matrix).max(initial=0) <= digits.TYPED_DIGITS)
-
-    @cached_property
-    def _residues(self) -> Numbers:
-        return converted(self.matrix, lambda value: residue(digits.as_typed(value)), np.int64)
-
-    @cached_property
-    def _reduced(self) -> tuple[Mask, Tableau]:
-        """The one decision on the rank of A: its essential rows, and a tableau of its solutions."""
-        order = digits.most_precise_first(self.matrix)
-        columns, pivots = (self._residues if self._typed else self.matrix)[order].T.copy(), np.full(len(order), -1)
-        reduce_columns(columns, np.ones(self.size) if self._typed else self.scale, pivots)
-        return np.isin(np.arange(len(order)), order[pivots >= 0]), _solutions(columns, pivots)
-
-    @cached_property
-    def _in_floats(self) -> tuple[Tableau, Numbers | None]:
-        return self._with_residues(self.matrix) if self._typed else (self._reduced[1], None)
-
-    @cached_property
-    def _in_decimals(self) -> tuple[Tableau, Numbers | None]:
-        return self._with_residues(converted(self.matrix, digits.as_typed, object))
-
-    def _with_residues(self, matrix: Numbers) -> tuple[Tableau, Numbers]:
-        """A tableau in the arithmetic of `matrix`, which is A, and the residues of the same tableau."""
-        columns, residues = matrix[self.essential].T.copy(), self._residues[self.essential].T.copy()
-        pivots = np.full(columns.shape[1], -1)
-        reduce_columns(columns, self.scale, pivots, residues)
-        return _solutions(columns, pivots), _solutions(residues, pivots).matrix
-
-    @staticmethod
-    def _exchanged(start: tuple[Tableau, Numbers | None], priority: Floats) -> Tableau:
-        tableau, residues = start
-        matrix, free = tableau.matrix.copy(), tableau.free.copy()
-        reduce_columns(matrix, priority, free, None if residues is None else residues.copy())
-        return Tableau(free, matrix.astype(float, copy=False))
-
-
-def _solutions(balances: Numbers, pivots: Ints) -> Tableau:
-    """The tableau of reduced `balances`, one in each column, of which each gives the variable in `pivots`."""
-    free = np.setdiff1d(np.arange(len(balances)), pivots)
-    matrix = np.zeros((len(balances), len(free)), dtype=balances.dtype)
-    matrix[free, np.arange(len(free))] = Decimal(1) if matrix.dtype == object else 1
-    matrix[pivots[pivots >= 0]] = -balances[np.ix_(free, pivots >= 0)].T
-    return Tableau(free, matrix)
+    def _solutions(self) -> TypedSolutions | ComputedSolutions:
+        typed = digits.digits(self.matrix).max(initial=0) <= digits.TYPED_DIGITS
+        return (TypedSolutions if typed else ComputedSolutions)(self.matrix, self.scale)

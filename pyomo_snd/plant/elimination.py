@@ -1,4 +1,4 @@
-"""Gaussian elimination whose zeros can be trusted. Every rank decision on general balances is made here.
+"""Gaussian elimination whose zeros can be trusted, for the rank decisions on general balances.
 
 Whether some sensors determine a variable comes down to which entries an elimination leaves zero. A fixed
 threshold cannot tell, because a trace assay beside a large flow is smaller than any threshold. So the functions
@@ -11,7 +11,7 @@ below work in one of three arithmetics, which the array's type selects:
 - *Decimals* (objects) give sizes where floats would lose too many digits. They are slow.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -19,7 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.errors import TooLargeError
 
 Numbers = NDArray[Any]
 """An array of residues, floats or decimals."""
@@ -28,7 +29,7 @@ _PRIME = 2**50 - 27  # small enough that a float holds the quotient of a product
 _WORTH_A_PIVOT = 1.001  # how much better than the present pivot another must be, so that rounding breaks no tie
 
 
-class LostDigits(ArithmeticError):
+class LostDigits(TooLargeError):
     """An entry that is not zero has cancelled too far for its size to be known."""
 
 
@@ -71,6 +72,33 @@ def _congruent_product(left: Numbers, right: Numbers) -> Numbers:
     return np.asarray(left * right - multiple * _PRIME)
 
 
+def outside_span(rest: Numbers) -> Mask:
+    """Whether anything is left of each row, after `projected` has taken a span away. Floats start as unit rows."""
+    return np.asarray(rest.any(axis=-1) if rest.dtype.kind == "i" else np.linalg.norm(rest, axis=-1) > tolerances.RANK)
+
+
+def projected(rest: Numbers, row: Numbers) -> Numbers:
+    """What is left of each row of `rest` once a multiple of the non-zero `row` is taken away. Both may be stacks.
+
+    Floats are projected at right angles (Gram-Schmidt), which keeps their rounding errors from growing.
+    """
+    row = row[..., None, :]
+    if rest.dtype.kind != "i":
+        return np.asarray(rest - (rest @ row.mT) * (row / (row @ row.mT)))
+    column = (row != 0).argmax(axis=-1, keepdims=True)
+    unit = divided(row, np.take_along_axis(row, column, axis=-1))
+    return eliminated(rest, np.take_along_axis(rest, column, axis=-1), unit)
+
+
+def independent_rows(matrix: Numbers, order: Iterable[int]) -> Mask:
+    """Take each row in `order`, unless it is in the span of those taken already."""
+    taken = np.zeros(len(matrix), dtype=bool)
+    for row in order:
+        if outside_span(matrix[row]):
+            taken[row], matrix = True, projected(matrix, matrix[row])
+    return taken
+
+
 def pivot(matrix: Numbers, row: int, column: int) -> Any:
     """Combine the columns, in place, so that `row` is 1 in `column` and 0 elsewhere. Return the block that changed."""
     rows, columns = matrix[:, column].nonzero()[0][:, None], matrix[row].nonzero()[0]
@@ -85,7 +113,7 @@ def reduce_columns(matrix: Numbers, priority: Floats, pivots: Ints, residues: Nu
 
     `pivots` holds each column's pivot row, or -1 if it has none, and is updated. A column that is zero in every
     row of positive priority is left alone. If the matrix's `residues` are given, they are reduced in step with it
-    and decide its zeros; `LostDigits` is raised if they show that floats are not precise enough.
+    and decide its zeros; `LostDigits` is raised if they show that its arithmetic is not precise enough.
     """
     for column in range(matrix.shape[1]):
         entries = matrix[:, column]
@@ -99,6 +127,6 @@ def reduce_columns(matrix: Numbers, priority: Floats, pivots: Ints, residues: Nu
             pivot(residues, row, column)
             sizes, zero = matrix[block], residues[block] == 0
             if (sizes[~zero] == 0).any():
-                raise LostDigits
+                raise LostDigits("the coefficients of the balances differ too widely in size to compute precisions")
             sizes[zero] = 0
             matrix[block] = sizes

@@ -30,13 +30,13 @@ def rounded(rows, digits):
     return [[Fraction(f"{float(entry):.{digits - 1}e}") for entry in row] for row in rows]
 
 
-def assay_balances(random):
-    """Mixers and splitters in a row, with flows from 0.1 to 500,000 and assays from 1e-9 to 1 that balance exactly."""
-    flows, assays, units, main = [number(random, 3, 5.7)], [number(random, -9, 0)], [], 0
+def assay_balances(random, least_flow=-1, most_assay=0):
+    """Mixers and splitters in a row, balanced exactly. By default flows are 0.1 to 5e5, and assays 1e-9 to 1."""
+    flows, assays, units, main = [number(random, 3, 5.7)], [number(random, -9, most_assay)], [], 0
     for _ in range(random.integers(1, 4)):
         mixes = random.random() < 0.5
-        side = number(random, -1, 5.7 if mixes else math.log10(flows[main] / 2))
-        assay = assays[main] if random.random() < 0.4 else number(random, -9, 0)
+        side = number(random, least_flow, 5.7 if mixes else math.log10(flows[main] / 2))
+        assay = assays[main] if random.random() < 0.4 else number(random, -9, most_assay)
         sign = 1 if mixes else -1
         flows += [side, flows[main] + sign * side]
         assays += [assay, (flows[main] * assays[main] + sign * side * assay) / flows[-1]]
@@ -78,9 +78,12 @@ def typed_plants(draw):
 
 @st.composite
 def computed_plants(draw):
-    """Floats that stand for fractions, whose identities they hold only to sixteen digits."""
+    """Floats that stand for fractions, whose identities they hold only to sixteen digits.
+
+    These are judged to a tolerance, so no term of a balance may be a billionth of another.
+    """
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
-    rows, nominal = assay_balances(random)
+    rows, nominal = assay_balances(random, least_flow=2, most_assay=-7)
     rows = [[entry * Fraction(1, 3) for entry in row] for row in rows]
     plant, sigmas = plant_of(random, rows, nominal, keep_balances=True)
     return plant, Exact(rows, sigmas), random

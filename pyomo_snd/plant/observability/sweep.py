@@ -159,14 +159,13 @@ class SubspaceSweep:
 
     def __init__(self, balances: Balances, sensors: Mask, stream: int) -> None:
         self.order = _banded_order(balances, sensors, stream)
-        rest = balances.circulations[[*self.order, stream]].T
-        rows = rest[:0]
-        for column in range(rest.shape[1]):
-            if rest[:, column].any():
-                pivot = np.abs(rest[:, column]).argmax()
-                row = divided(rest[pivot], rest[pivot, column])
-                rest = np.delete(eliminated(rest, rest[:, [column]], row), pivot, axis=0)
-                rows = np.vstack([eliminated(rows, rows[:, [column]], row), row])
+        variables = [*self.order, stream]
+        tableau = balances.structure(balances.independent(variables))
+        free = tableau.free.tolist()
+        leads = sorted((variables.index(variable), free.index(variable)) for variable in set(variables) & set(free))
+        rows = tableau.matrix[variables].T[[column for _, column in leads]]
+        for row, (position, _) in zip(rows, leads, strict=True):
+            row[:position] = 0
         self.start = self._state(rows)
 
     def step(self, position: int, state: _Subspace) -> tuple[Hashable, Hashable]:

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.elimination import divided, eliminated
+from pyomo_snd.plant.elimination import outside_span, projected
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 _MOST_PROJECTION_WORK = 5e7  # for one node; larger general balances are left to the cuts of the requirement
@@ -102,21 +102,19 @@ def _by_forests(space: Flowsheet, nodes: Nodes, dear_first: Ints) -> Completion:
 
 
 def _by_projection(space: Balances, nodes: Nodes, cheap_first: Ints) -> Completion:
-    """Gaussian elimination on all nodes at once: first on the kept sensors, then on the free ones."""
+    """For all nodes at once, take away what the kept sensors determine, and then what the free ones do."""
     every, rest = np.arange(len(nodes)), np.tile(space.circulations, (len(nodes), 1, 1))
 
     def project(chosen: Mask) -> Mask:
         taken = np.zeros(nodes.shape, dtype=bool)
         for streams, active in _steps(chosen, cheap_first):
             row = rest[every, streams]
-            taken[every, streams] = new = active & row.any(axis=1)
+            taken[every, streams] = new = active & outside_span(row)
             if new.any():
-                row, column = row[new], np.abs(row[new]).argmax(axis=1)
-                unit = divided(row, np.take_along_axis(row, column[:, None], axis=1))
-                rest[new] = eliminated(rest[new], rest[new, :, column][:, :, None], unit[:, None])
+                rest[new] = projected(rest[new], row[new])
         return taken
 
     basis = project(nodes == KEPT)
-    luxuries = (nodes == FREE) & ~rest.any(axis=2)
+    luxuries = (nodes == FREE) & ~outside_span(rest)
     cheapest = project((nodes == FREE) & ~luxuries)
     return Completion((basis | cheapest).sum(axis=1) >= space.dimension, cheapest, luxuries, np.zeros_like(basis))
