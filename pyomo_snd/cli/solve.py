@@ -82,6 +82,9 @@ def solve(
             from pyomo_snd.studies.diagnosis import diagnose
 
             diagnosis = diagnose(model, time_limit=left)
+            if diagnosis.status == "feasible":  # it has found a design, so the proof was wrong
+                trouble = {"trouble": f"a design refuted what {result.solver} had proved; try another solver"}
+                result, diagnosis = replace(result, status="no_solution", stopped="other", details=trouble), None
         if result.design is not None and (explain or report):
             from pyomo_snd.studies.explanation import explain as explained
 

@@ -135,6 +135,7 @@ def test_a_continuous_variable_is_refused_by_name(solver):
     model = toy({"a": 1, "b": 2}, "a")
     model.overtime = pyo.Var(bounds=(0, 5))
     model.labour = pyo.Constraint(expr=model.net.count <= model.overtime)
+    model.objective.expr += model.overtime
     with pytest.raises(snd.UnsupportedError, match="overtime"):
         snd.solve(model, solver=solver)
 

@@ -157,7 +157,7 @@ def _solve(job: Job) -> tuple[Outcome, dict[str, float] | None]:
     maximised = any(aim.sense == maximize for aim in model.component_data_objects(Objective, active=True))
     if options.solver in registry.solver_names():
         result = solve_model(model, options, clock)
-        shared = ("solver", "status", "bound", "seconds", "nodes", "cuts", "stopped")
+        shared = ("solver", "status", "bound", "seconds", "nodes", "cuts", "stopped", "origin")
         outcome = Outcome(**{name: getattr(result, name) for name in shared}, maximised=maximised)
         outcome, found = replace(outcome, evaluations=result.details.get("evaluations")), result.objective is not None
     else:

@@ -43,11 +43,12 @@ class Outcome:
     maximised: bool = False
     message: str = ""
     machine: str = ""
+    origin: float = 0.0
 
     @property
     def gap(self) -> float | None:
         """The relative distance from the objective to the bound."""
-        return relative_gap(self.objective, self.bound)
+        return relative_gap(self.objective, self.bound, self.origin)
 
     @property
     def proved(self) -> bool:

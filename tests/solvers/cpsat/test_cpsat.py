@@ -81,7 +81,8 @@ def test_what_it_cannot_honour_is_refused_by_name():
     model.curve.set_value(model.x * model.net.count >= 5)
     with pytest.raises(snd.UnsupportedError, match="multiplies by the continuous variable x"):
         optimum(model)
-    model.curve.set_value(model.x + model.net.count >= 5)
+    model.y = pyo.Var()
+    model.curve.set_value(model.x - model.y + model.net.count == 5)
     with pytest.raises(snd.UnsupportedError, match="x, which has no finite range"):
         optimum(model)
 
