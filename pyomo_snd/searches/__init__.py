@@ -1,4 +1,10 @@
-"""The tree searches of Nguyen and Bagajewicz, which need only each requirement's check."""
+"""The tree searches of Nguyen and Bagajewicz, which ask of a requirement only whether a design meets it.
+
+- `solvers.py`: the five solvers.
+- `vertical.py`, `horizontal.py`, `unions.py`: depth first and inverted; by levels and hybrid; over cutsets.
+- `search.py`: what they share. It reads the model through `choices.py`, and judges designs through `verdicts.py`.
+- `trace.py`: the record of a search.
+"""
 
 from pyomo_snd.core.declarations import Backend
 

@@ -22,7 +22,10 @@ from pyomo_snd.solvers.engine.task import Lazy, Task
 
 
 class Choices:
-    """The objective of a design is at least `floor` plus the `cost` of its choices, and without metrics just that."""
+    """The free binary variables of a task, numbered by rising `cost`.
+
+    A design's objective is `floor` plus the cost of its choices; or at least that, if the objective has a metric.
+    """
 
     def __init__(self, task: Task, solver: str) -> None:
         self.task = task

@@ -13,7 +13,8 @@ from pyomo_snd.searches.verdicts import Verdicts
 from pyomo_snd.solvers.engine.run import Run
 
 _TRACED_NODES = 500  # what trace=True keeps
-_POLL_EVERY = 256  # steps between looks at the clock; it is also read before each evaluation
+_WORK_BETWEEN_POLLS = 16_384  # between looks at the clock, which is also read before each evaluation
+_STEP_WORK, _ROW_WORK = 64, 8  # the work of a step, and of each row that it tests; each choice adds 1
 _ROUNDING = 1e-12  # sums of the same costs in another order differ by less than this, relatively
 
 
@@ -43,7 +44,7 @@ class Search:
         self.cutoff = self.rows.ceiling
         """Only designs that cost less are of interest."""
         self.doubt = math.inf
-        """Every design settled so far that costs less than this, and than the cutoff, fails a monotone requirement."""
+        """The least cost of a settled design that might meet the monotone requirements. Cheaper ones all fail."""
         self.open_bound: Callable[[], float] = lambda: self.choices.rebate[0]
         """The least cost of any design that is not yet settled. Each phase sets its own."""
         self.phase = ""
@@ -115,7 +116,7 @@ class Search:
             self._poll()
 
     def _poll(self) -> None:
-        self._until_poll = _POLL_EVERY * 64 // (64 + self.choices.size + 8 * len(self.rows))
+        self._until_poll = _WORK_BETWEEN_POLLS // (_STEP_WORK + self.choices.size + _ROW_WORK * len(self.rows))
         self._report(self.open_bound())
         if self.run.should_stop:
             raise _Halt
@@ -131,6 +132,7 @@ class Search:
                 self._traced[-1] = TraceNode(node.path, node.cost, "best", node.phase)
 
     def _tighten(self) -> None:
+        """Lower the cutoff to the best solution so far."""
         run = self.run
         self._worth = run.limit
         """The objective below which a design is of interest; a gap that the user allows is taken off."""

@@ -13,8 +13,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.cutsets import bits
-from pyomo_snd.searches.estimators import estimators
+from pyomo_snd.plant.observability.estimators import estimating_cutsets
 from pyomo_snd.searches.search import Search
 
 _LISTING_STEPS = 200_000
@@ -126,15 +127,21 @@ def _listed(search: Search) -> tuple[int, list[int]]:
     blocks: set[int] = set()
     limit = search.count_option("listing_limit")
     steps_left = _LISTING_STEPS if limit is None else limit
+
+    def tick() -> None:
+        nonlocal steps_left
+        search.step()
+        if (steps_left := steps_left - 1) < 0 or len(blocks) * choices.size > _MOST_ENTRIES:
+            raise TooLargeError
+
     for network, columns in task.program.networks:
-        sensors = choices.among(columns)
-        if not sensors & ~singles:
-            continue
+        sensors, keys, usable = choices.among(columns), np.flatnonzero(is_key[columns]), task.upper[columns] > 0
         bit_of = [bit.get(column, 0) for column in columns.tolist()]
-        for found in estimators(network.plant, is_key[columns], task.upper[columns] > 0):
-            search.step()
-            if (steps_left := steps_left - 1) < 0 or len(blocks) * choices.size > _MOST_ENTRIES:
-                singles |= sensors
-                break
-            blocks.add(sum(bit_of[stream] for stream in found or ()) & ~singles)
+        try:
+            for key in sorted(keys.tolist(), key=usable.item) if sensors & ~singles else ():
+                usable[key] = False  # a cutset with several keys is listed once, for the first
+                for rest in estimating_cutsets(network.plant, usable, key, tick):
+                    blocks.add(sum(bit_of[stream] for stream in rest) & ~singles)
+        except TooLargeError:
+            singles |= sensors
     return singles, sorted({block & ~singles for block in blocks} - {0})

@@ -15,6 +15,7 @@ from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.searches.choices import Choices
 
 _MOST_SETS = 30_000  # a full memory starts again, which keeps a look-up far cheaper than an evaluation
+_FIRST_CREDIT = 4  # evaluations for each choice that may be spent on pushing before it has saved any
 _BOUNDING_CHOICES = 100_000  # how many members of remembered sets `least_cost` looks at
 
 
@@ -39,6 +40,7 @@ class _Sets:
         self._latest = members
 
     def apart_from(self, members: int) -> int | None:
+        """A set of the family that shares no element with `members`, or None."""
         if self._latest is not None and not self._latest & members:
             return self._latest
         met, holding = 0, self._holding
@@ -64,7 +66,7 @@ class Verdicts:
         self.evaluations = 0
         self.cheapest_pass: Floats | None = None
         """The cheapest point that was evaluated and passed, whether or not it was a node."""
-        self._credit = 4 * choices.size
+        self._credit = _FIRST_CREDIT * choices.size
         """Evaluations that the memory has saved, less those spent on it. Pushing stops while it does not pay."""
         if not self._checks:
             self._passes.add(0)
@@ -95,7 +97,11 @@ class Verdicts:
         return everything ^ design
 
     def least_cost(self) -> float:
-        """No passing design costs less, since it needs something that each failing design lacks (dual ascent)."""
+        """A lower bound on the cost of any passing design.
+
+        It needs one of the choices that each failing design lacks. Each such set is charged the least cost left among
+        its choices, and that much is taken off them all (dual ascent).
+        """
         left = [max(cost, 0.0) for cost in self._choices.cost]
         total, effort = self._choices.rebate[0], 0
         for lack in sorted(self._lacks, key=int.bit_count):
@@ -120,7 +126,7 @@ class Verdicts:
         return True
 
     def _pushed(self, flags: Mask, passes: bool) -> int:
-        """Cheap choices are added first and dear ones dropped first, since the searches stay among cheap designs."""
+        """Shrink a passing design, the dearest choice first, or grow a failing one, while its verdict stays."""
         choices = self._choices
 
         def same_verdict(trial: Mask) -> bool:

@@ -16,7 +16,7 @@ SEEDS = range(int(os.environ.get("SND_SEEDS", 12)))
 SEARCHES = ["depth-first", "inverted", "cutsets", "level", "hybrid"]
 ROUTES = {
     extremes.cost_model: SEARCHES,
-    extremes.rate_model: ["trees"],
+    extremes.rate_model: ["trees", "inverted"],
     extremes.robustness_model: ["auto"],
     extremes.loss_model: ["downward", "depth-first"],
 }

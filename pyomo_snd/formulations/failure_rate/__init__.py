@@ -1,4 +1,18 @@
-"""Failure rates."""
+"""The least network failure rate, and its robust version.
+
+    min  max_i λ̂_i    where the unmeasured streams form a spanning tree, and
+    λ̂_i = λ_i if stream i is measured, else Σ λ_j over the other streams j of its one measured cutset.
+
+The robustness index is e − max_i λ̂_i when some sensors' rates λ_j rise by e. Both are from Kotecha, Bhushan and Gudi,
+*Multi-Objective Optimization based Robust Sensor Network Design*.
+
+- `components.py`: `NonRedundant`, `NetworkFailureRate`, and the paper's equations. `robustness.py`: `RobustnessIndex`.
+- `figures.py`: the rates of one design.
+- `cuts.py`: the oracles, and their cuts.
+- `forms/`: linear forms, for plants too large for the paper's model.
+- `trees/`: the specialist solver.
+- `builders.py`, `section.py`: the ready-made model, and the [uncertainty] section of a problem file.
+"""
 
 from pyomo_snd.core.declarations import Backend, Formulation, Key, Kind, NamedObjective, Section, StreamFigure, deferred
 

@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
-import numpy as np
-from pyomo.core import Block, Constraint, ConstraintList, minimize
+from pyomo.core import Constraint, ConstraintList, minimize, prod, quicksum
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
@@ -27,16 +26,18 @@ from pyomo_snd.errors import InputError, TooLargeError, UnsupportedError, sugges
 from pyomo_snd.formulations.failure_rate.cuts import RateOracle, TreeOracle
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates, is_non_redundant
 from pyomo_snd.formulations.failure_rate.forms.cutsets import (
+    Cutset,
     all_cutsets,
-    write_cutset_cuts,
-    write_minlp,
-    write_non_redundancy,
+    cutset_rates,
+    groups_of_units,
+    without,
 )
-from pyomo_snd.formulations.failure_rate.forms.light import LightForm, terms_of, write_impossible
+from pyomo_snd.formulations.failure_rate.forms.light import LightForm, write_shared_form
 from pyomo_snd.formulations.failure_rate.forms.paths import write_path_rates, write_paths
 from pyomo_snd.formulations.failure_rate.trees.annealing import design_near
-from pyomo_snd.formulations.failure_rate.trees.branches import Branch, Effort, assemble
+from pyomo_snd.formulations.failure_rate.trees.branches import Effort, assemble
 from pyomo_snd.formulations.failure_rate.trees.thresholds import Thresholds
+from pyomo_snd.plant.flowsheet import Flowsheet
 
 
 class NonRedundant(Requirement):
@@ -54,7 +55,7 @@ class NonRedundant(Requirement):
         return cuts_of(self.plant, TreeOracle(self.plant), point)
 
     def margins(self, sensors: frozenset[str]) -> list[Margin]:
-        """The number of sensors, and the observable streams. Of a network's components that imply this, one reports."""
+        """The number of sensors, and the observable streams. If several components imply this, the first reports."""
         if (
             next((part for part in parts_of(self.network, Requirement) if isinstance(part, NonRedundant)), self)
             is not self
@@ -73,7 +74,21 @@ class NonRedundant(Requirement):
         if self.plant.is_flowsheet:
             write_paths(block, self)
         else:
-            write_non_redundancy(block, self, all_cutsets(self))
+            self._write_on_cutsets(block, all_cutsets(self, solve_context(block)))
+
+    def _write_on_cutsets(self, block: BlockData, cutsets: list[Cutset]) -> None:
+        """(4) and (7), which together say that the network is non-redundant."""
+        measured = list(self.network.measured.values())
+
+        @block.Constraint()
+        def fewest_sensors(block: BlockData) -> Any:
+            """(4) There is one sensor for each degree of freedom."""
+            return quicksum(measured) == self.plant.space.dimension
+
+        @block.Constraint(range(len(cutsets)))
+        def one_stream_unmeasured(block: BlockData, cutset: int) -> Any:
+            """(7) A fully measured cutset would make the network redundant."""
+            return quicksum(1 - measured[stream] for stream in cutsets[cutset]) >= 1
 
     def make_oracle(self, context: Context) -> Oracle | None:
         return TreeOracle(self.plant)
@@ -82,22 +97,36 @@ class NonRedundant(Requirement):
 Formulation = Literal["auto", "light", "lazy", "minlp"]
 FORMULATIONS: tuple[Formulation, ...] = get_args(Formulation)
 
-MAX_TERMS = 400_000
-"""The most terms of a light-cutset form. Building it takes a few seconds at that size."""
-_STEPS, _EXPLICIT_STEPS = 6_000_000, 500_000
-"""The effort on listing branches, at about two microseconds a step: for a solve, and for an explicit form."""
+MAX_UNITS = 16
+"""The most units, the environment included, whose subsets are all tried for the tree constraints (3)."""
+_EXPLICIT_STEPS = 500_000
+"""The effort on listing every branch for an explicit form, which is about a second."""
 _ORDINARY_RATES = 1, 1e4
 """The solvers' tolerances are absolute, so rates of a size outside this range are scaled into it."""
 _WIDEST_SPAN = 1e6
 """In one row of algebra, a solver cannot tell a rate from 0 beside one that is more than this many times as large."""
 
 
-class FailureMetric(NonRedundant, Metric):
-    """A metric of the failure rates of a non-redundant network. Its variables count in multiples of `unit`."""
+class ScaledRate(Metric):
+    """A metric whose `level` counts in multiples of `unit`, so that solvers see numbers of an ordinary size."""
 
     unit = 1.0
+
+    def _expression(self) -> Any:
+        return self.level if self.unit == 1 else self.unit * self.level
+
+    def true_level(self, sensors: frozenset[str]) -> float:
+        return self.evaluate(sensors) / self.unit
+
+    def design_figures(self, sensors: frozenset[str]) -> dict[str, float]:
+        return {} if math.isnan(value := self.evaluate(sensors)) else {self.quantity: value}
+
+
+class FailureMetric(NonRedundant, ScaledRate):
+    """What the network failure rate and the robustness index share: their scale, and their formulations."""
+
     specialist_solver = "trees"
-    _wrote_light = False
+    wrote_light_form = False
 
     def __init__(self, bounds: tuple[float | None, float | None], formulation: Formulation, **kwargs: Any) -> None:
         if formulation not in FORMULATIONS:
@@ -118,12 +147,13 @@ class FailureMetric(NonRedundant, Metric):
     def explicit(self, block: BlockData) -> None:
         """The component's formulation with every cutset. `auto` takes the path form where the cutsets are many."""
         context, plant = solve_context(block), self.plant
-        scenario = replace(self._scenario(None), rates=self._scenario(context).rates)
+        scenario = replace(self.scenario(None), rates=self.scenario(context).rates)
         self._check_span(scenario, in_algebra=True)
         if self.formulation == "minlp":
-            rates = write_minlp(block, self, scenario, self._increase())
+            rates = self._write_minlp(block, scenario, context)
         elif self.formulation == "lazy" or not plant.is_flowsheet:
-            rates = write_cutset_cuts(block, self, scenario, self._increase())
+            self._write_on_cutsets(block, every := all_cutsets(self, context))
+            rates = cutset_rates(list(self.network.measured.values()), every, scenario, self.scaled_increase())
         else:
             try:
                 graph, effort = plant.flowsheet(self.name), Effort(_EXPLICIT_STEPS)
@@ -131,10 +161,43 @@ class FailureMetric(NonRedundant, Metric):
             except TooLargeError:
                 if self.formulation == "light":
                     raise self.explicit_too_large() from None
-                rates = write_path_rates(block, self, scenario, self._increase())
+                rates = write_path_rates(block, self, scenario, self.scaled_increase())
             else:
-                rates = LightForm(block, self, branches).rates(scenario, self._increase())
-        self._write_above(block, rates)
+                rates = LightForm(block, self, branches).rates(scenario, self.scaled_increase())
+        self.write_above(block, rates)
+
+    def _write_minlp(self, block: BlockData, scenario: Scenario, context: Context | None) -> list[Any]:
+        """Write the paper's constraints on the sensors, and return its expression for the rate of each stream."""
+        measured, graph = list(self.network.measured.values()), self.plant.space
+        if isinstance(graph, Flowsheet):
+            if len(graph.units) > MAX_UNITS:
+                raise TooLargeError(
+                    f"the formulation 'minlp' of {self.name} has a constraint for each subset of units, so it takes at "
+                    f"most {MAX_UNITS - 1}, and {self.plant.name} has {len(graph.units) - 1}; "
+                    "use the formulation 'auto'"
+                )
+            block.no_unmeasured_cycle = ConstraintList()
+            for size, inside in groups_of_units(graph):  # (3)
+                block.no_unmeasured_cycle.add(quicksum(1 - measured[stream] for stream in inside) <= size - 1)
+        self._write_on_cutsets(block, cutsets := all_cutsets(self, context))
+
+        def rate_of(sensors: Cutset) -> Any:
+            (fixed,), (count,) = scenario.lines([sensors])
+            return float(fixed) + float(count) * self.scaled_increase()
+
+        def rate(stream: int) -> Any:
+            """(5), or (13)-(15) in the worst case: its own sensor's rate, or that of the one cutset that gives it."""
+            rests = (without(cutset, stream) for cutset in cutsets if stream in cutset)
+            estimated = quicksum(rate_of(rest) * prod(measured[sensor] for sensor in rest) for rest in rests)
+            return measured[stream] * rate_of((stream,)) + (1 - measured[stream]) * estimated
+
+        return [rate(stream) for stream in range(len(measured))]
+
+    def write_above(self, block: BlockData, rates: list[Any]) -> None:
+        """(2) The network's rate is at least each of `rates`."""
+        block.highest = ConstraintList()
+        for rate in rates:
+            block.highest.add(self._highest() >= rate)
 
     def _sensor_rates(self) -> Floats:
         """The sensors' failure rates before any unknown increase, in the user's units."""
@@ -169,35 +232,26 @@ class FailureMetric(NonRedundant, Metric):
                 "that sensor, or use the solver 'auto' with the rate as the whole objective or under a limit"
             )
 
-    def _scenario(self, context: Context | None) -> Scenario:
-        """The scaled rates, with the thresholds of a solve; without a `context`, with none."""
+    def scenario(self, context: Context | None) -> Scenario:
+        """The rates in multiples of `unit`, with the limits that a solve puts on them, if there is a `context`."""
         raise NotImplementedError
 
     def _highest(self) -> VarData:
         """The variable that is above every stream's rate."""
         return self.level
 
-    def _increase(self) -> Any:
-        """The scaled increase e."""
+    def scaled_increase(self) -> Any:
+        """The increase e in the rates of the unknown sensors, in multiples of `unit`."""
         return 0.0
 
-    def _is_watched(self, context: Context) -> bool:
-        """Whether the value of the metric counts in this solve, and not just its thresholds."""
+    def is_watched(self, context: Context) -> bool:
+        """Whether the metric's value matters in this solve. It does not if it is only held within limits."""
         return context.coupled(self.level)
-
-    def _expression(self) -> Any:
-        return self.level if self.unit == 1 else self.unit * self.level
-
-    def true_level(self, sensors: frozenset[str]) -> float:
-        return self.evaluate(sensors) / self.unit
-
-    def design_figures(self, sensors: frozenset[str]) -> dict[str, float]:
-        return {} if math.isnan(value := self.evaluate(sensors)) else {self.quantity: value}
 
     def level_search(self) -> Levels | None:
         if self.formulation == "minlp":
             return None
-        return Thresholds(self.plant, self._scenario(None), int(self.sense), self._telling_rate() / self.unit)
+        return Thresholds(self.plant, self.scenario(None), int(self.sense), self._telling_rate() / self.unit)
 
     def holds_at_values(self) -> bool:
         """Whether the design is non-redundant, and `level` claims no better a value than the true one."""
@@ -206,75 +260,28 @@ class FailureMetric(NonRedundant, Metric):
         claimed = true if self.level.value is None else self.level.value
         return int(self.sense) * (true - claimed) <= tolerances.FEASIBILITY * max(abs(true), 1)
 
-    def _write_above(self, block: BlockData, rates: list[Any]) -> None:
-        """The paper's (2): the network's rate is at least each of `rates`."""
-        block.highest = ConstraintList()
-        for rate in rates:
-            block.highest.add(self._highest() >= rate)
-
     def _write_range(self, block: BlockData, scenario: Scenario) -> None:
         """Bounds that every design meets, for the solvers that need finite ones."""
         block.finite = Constraint(expr=self._highest() <= scenario.ceiling)
 
     def write_for_solver(self, block: BlockData, context: Context) -> bool:
-        self._write_range(block, scenario := self._scenario(context))
-        self._check_span(scenario, in_algebra=self.formulation == "minlp" or self._is_watched(context))
+        self._write_range(block, scenario := self.scenario(context))
+        self._check_span(scenario, in_algebra=self.formulation == "minlp" or self.is_watched(context))
         if self.formulation == "minlp":
-            self._write_above(block, write_minlp(block, self, scenario, self._increase()))
+            self.write_above(block, self._write_minlp(block, scenario, context))
             return True
-        if not self._is_light():
+        if not self.takes_light_form():
             return False
-        # The first of a network's metrics writes one form for them all, since each threshold thins it for the others.
-        group = [
-            part
-            for part in context.components
-            if isinstance(part, FailureMetric) and part.network is self.network and part._is_light()
-        ]
+        # The first of a network's metrics writes one form for them all, since each one's limits leave fewer branches.
+        metrics = [part for part in context.components if isinstance(part, FailureMetric)]
+        group = [part for part in metrics if part.network is self.network and part.takes_light_form()]
         if group[0] is self:
-            self._wrote_light = self._write_light(block, group, context)
-        return group[0]._wrote_light
+            self.wrote_light_form = write_shared_form(block, group, context)
+        return group[0].wrote_light_form
 
-    def _is_light(self) -> bool:
+    def takes_light_form(self) -> bool:
+        """Whether solvers may be given the light-cutset form of this metric."""
         return self.formulation in ("auto", "light") and self.plant.is_flowsheet and not self.is_explicit
-
-    def _write_light(self, block: BlockData, group: list["FailureMetric"], context: Context) -> bool:
-        scenarios = [part._scenario(context) for part in group]
-        watched = [part._is_watched(context) for part in group]
-        if not any(watched) and all(scenario.is_slack for scenario in scenarios):
-            return False
-        try:
-            branches = self._branches(scenarios, context)
-        except TooLargeError:
-            if context.remaining() and any(part.formulation == "light" for part in group):
-                raise TooLargeError(
-                    f"{self.plant.name} has too many light cutsets for the formulation 'light' of {self.name}; "
-                    "set a lower limit on the failure rate, or use the formulation 'auto'"
-                ) from None
-            return False
-        if branches is None:
-            write_impossible(block, self)
-            return True
-        if not context.remaining():
-            return False
-        form = LightForm(block, self, branches)
-        block.metric = Block(range(len(group)))
-        for part, scenario, is_watched, own in zip(group, scenarios, watched, block.metric.values(), strict=True):
-            form.write_cap(own, scenario)
-            form.write_increase(own, scenario, part._increase())
-            if is_watched:
-                part._write_above(own, form.rates(scenario, part._increase()))
-        return True
-
-    def _branches(self, scenarios: list[Scenario], context: Context) -> list[Branch] | None:
-        """The branches that a tree within the thresholds can have; None if there is no such tree."""
-        lower, upper = np.array([context.bounds(sensor) for sensor in self.network.measured.values()]).T > 0.5
-        effort = Effort(_STEPS, context.remaining)
-        assembly = assemble(self.plant.flowsheet(self.name), scenarios, lower, upper, effort, context.memory)
-        if assembly.is_impossible:
-            return None
-        if terms_of(branches := assembly.usable()) > MAX_TERMS:
-            raise TooLargeError
-        return branches
 
 
 class NetworkFailureRate(FailureMetric):
@@ -299,9 +306,9 @@ class NetworkFailureRate(FailureMetric):
             return math.nan
         return float(failure_rates(self.plant, self.plant.mask(sensors), self._sensor_rates()).max())
 
-    def _scenario(self, context: Context | None) -> Scenario:
+    def scenario(self, context: Context | None) -> Scenario:
         cap = math.inf if context is None else context.bounds(self.level)[1]
         return Scenario(self._usable_rates() / self.unit, cap=cap).clipped()
 
     def make_oracle(self, context: Context) -> Oracle | None:
-        return RateOracle(self.plant, self._scenario(context), self._is_watched(context), context.memory)
+        return RateOracle(self.plant, self.scenario(context), self.is_watched(context), context.memory)

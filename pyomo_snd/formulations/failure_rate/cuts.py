@@ -15,6 +15,8 @@ from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, desig
 from pyomo_snd.plant.flowsheet import Flowsheet, Groups
 from pyomo_snd.plant.plant import Plant
 
+_COST_BREAKS_TIES = 1e-3
+"""In rounding a point, the dearest sensor counts as this much less wanted than a free one."""
 _MOST_TERMS = 300_000
 """Tree constraints can be dense. One round of them has at most about this many terms."""
 
@@ -47,11 +49,11 @@ class TreeOracle(Oracle):
         return [*rows, *self._tree_constraints(q, q), *self._estimate_cuts(x, groups, missing)]
 
     def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterable[Floats]:
-        wish = x[: self.size] - 1e-3 * self._cost / (self._cost.max() or 1)
+        wish = x[: self.size] - _COST_BREAKS_TIES * self._cost / (self._cost.max() or 1)
         return [self._point(x, design_near(self.plant, wish, lower[: self.size] > 0.5, upper[: self.size] > 0.5))]
 
     def _estimate_cuts(self, x: Floats, groups: list[set[int]], missing: Floats) -> list[Row]:
-        """Violated cuts about the estimates from these `groups` of sensors, of which `x` has so many `missing`."""
+        """A subclass's cuts on rates. Stream i is estimated from `groups[i]`, of which `x` lacks `missing[i]`."""
         return []
 
     def _point(self, x: Floats, measured: Mask) -> Floats:
@@ -62,22 +64,18 @@ class TreeOracle(Oracle):
         return [Row.at_least(count, index), Row(index, -np.ones(self.size), -count)]
 
     def _tree_constraints(self, key: Floats, q: Floats | None) -> list[Row]:
-        """Of the streams within a group S of units, all but |S| − 1 are measured. With `q`, only violated ones."""
+        """The tree constraints (3) for the groups of units that `key` joins first. With `q`, only those it violates."""
         graph = self.plant.space
         if not isinstance(graph, Flowsheet):
             return []
 
-        def rows() -> Iterator[Row]:
-            for units in _groups_with_cycles(graph, key, q):
-                member = np.zeros(len(graph.units), dtype=bool)
-                member[units] = True
-                inside = np.flatnonzero(member[graph.tails] & member[graph.heads])
-                yield Row.at_least(len(inside) - len(units) + 1, inside)
-
         found, terms = [], 0
-        for row in rows():
-            found.append(row)
-            if (terms := terms + len(row.index)) > _MOST_TERMS:
+        for units in _groups_with_cycles(graph, key, q):
+            member = np.zeros(len(graph.units), dtype=bool)
+            member[units] = True
+            inside = np.flatnonzero(member[graph.tails] & member[graph.heads])
+            found.append(Row.at_least(len(inside) - len(units) + 1, inside))
+            if (terms := terms + len(inside)) > _MOST_TERMS:
                 break
         return found
 
@@ -139,7 +137,7 @@ class RateOracle(TreeOracle):
         return not self.watched or _at_most(lines[0].max(), x[self.size])
 
     def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterator[Floats]:
-        """Also anneal: on the first call, and while that has not met the threshold, on every second, fourth, ..."""
+        """Round `x`, and anneal too: on calls 1, 2, 4, 8 and so on, until that has met the threshold."""
         yield from super().propose(x, lower, upper, remaining)
         self._proposals += 1
         threshold = self.scenario.threshold
@@ -156,7 +154,7 @@ class RateOracle(TreeOracle):
         yield self._point(x, self._search.best)
 
     def _lines(self, x: Floats) -> tuple[Floats, Floats] | None:
-        """`fixed` and `count` for each stream's estimate; None if the design is not non-redundant."""
+        """The terms of each stream's rate, `fixed + count · e`; None unless the design is non-redundant."""
         measured = x[: self.size] > 0.5
         if self._last[0] != (key := measured.tobytes()):
             is_tree = is_non_redundant(self.plant, measured)
@@ -164,7 +162,7 @@ class RateOracle(TreeOracle):
         return self._last[1]
 
     def _estimate_cuts(self, x: Floats, groups: list[set[int]], missing: Floats) -> list[Row]:
-        """Sensors that are all present give their estimate: no other balance can, in a non-redundant network."""
+        """Cuts that `x` violates. They rest on this: a group of sensors that are all present is the only estimate."""
         fixed, count = self.scenario.lines(groups)
         low, high = self.scenario.increases(fixed, count)
         rows = [one_unmeasured(groups[i]) for i in np.flatnonzero((missing < 1) & (low > high)) if i in groups[i]]
@@ -182,7 +180,7 @@ class RateOracle(TreeOracle):
         return rows
 
     def _heavy_cutset(self, cutset: set[int]) -> Row | None:
-        """A cutset has two unmeasured streams, or one that the rest of it estimates well enough."""
+        """The cut that a cutset has two unmeasured streams, or one whose estimate from the rest is within limits."""
         streams = np.array(sorted(cutset))
         (fixed,), (count,) = self.scenario.lines([cutset])
         own_count = self.scenario.unknown[streams] if count else np.zeros(len(streams))
@@ -240,6 +238,7 @@ class RobustnessOracle(RateOracle):
         return [*super().initial(), Row(self.size + np.arange(3), np.array([-1, self._step, -1]), 0.0)]
 
     def _chosen(self, x: Floats, lines: tuple[Floats, Floats], low: float, high: float) -> float:
+        """The increase at which to judge a design that tolerates those from `low` to `high`."""
         if self._decided:
             return min(max(self._increase(x), low), high)
         return self.scenario.most_robust(*lines, low, high) if self._ranked else high

@@ -54,10 +54,12 @@ def failure_rates(plant: Plant, measured: Mask, sensor_rates: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Sensor j fails at `rates[j]`, plus an increase e if it is `unknown`; and what is asked of the estimates.
+    """The sensors' failure rates, and the limits that the estimates' rates must keep.
 
-    An estimate then fails at `fixed + count · e`. That may not pass `cap`, and e less it may not be below `floor`.
-    e runs from `least` to `most`, in multiples of `step` unless that is None. Nominal rates have no unknown sensors.
+    Sensor j fails at `rates[j]`, plus an increase e if it is `unknown`. So an estimate from `count` unknown sensors
+    fails at `fixed + count · e`, a line in e. It is *acceptable* if that rate is at most `cap`, and e less that rate
+    is at least `floor`. e runs from `least` to `most`, in multiples of `step` unless that is None.
+    With nominal rates, no sensor is unknown and e is 0.
     """
 
     rates: Floats
@@ -109,7 +111,7 @@ class Scenario:
         return low, high
 
     def ends(self, fixed: Floats, count: Floats) -> tuple[Floats, Floats]:
-        """`increases` for acceptable estimates, with ends that owe nothing to the slack."""
+        """Like `increases`, for estimates known to be acceptable, but without the slack on the limits."""
         low, high = self.increases(fixed, count) if self.step else self._interval(fixed, count, self.cap, self.floor)
         high = np.where(high == -math.inf, self.increases(fixed, count)[1], high).clip(self.least, self.most)
         return low.clip(self.least, self.most), high

@@ -1,4 +1,4 @@
-"""The robustness index, and the worst-case failure rate."""
+"""The robustness index (8) and the worst-case failure rate (13)-(15) of Kotecha, Bhushan and Gudi."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,11 +12,10 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.core.oracle import Oracle
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.formulations.failure_rate.components import FailureMetric, Formulation
+from pyomo_snd.formulations.failure_rate.components import FailureMetric, Formulation, ScaledRate
 from pyomo_snd.formulations.failure_rate.cuts import RobustnessOracle
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates
 from pyomo_snd.plant.stream import non_negative
@@ -74,7 +73,7 @@ class RobustnessIndex(FailureMetric):
         super().construct(data)
         if self.component("increase") is None:
             self.steps.setub(self._most_steps())
-            self.level.setub(self._scenario(None).most)
+            self.level.setub(self.scenario(None).most)
             self.increase = Expression(expr=(self.step or self.unit) * self.steps)
             self.worst_failure_rate = Expression(expr=self.worst.expr)
 
@@ -111,7 +110,7 @@ class RobustnessIndex(FailureMetric):
             rates[stream] = worst
         return rates
 
-    def _scenario(self, context: Context | None) -> Scenario:
+    def scenario(self, context: Context | None) -> Scenario:
         step = self.step and self.step / self.unit
         least, most = (0, self._most_steps()) if context is None else context.bounds(self.steps)
         return Scenario(
@@ -131,23 +130,23 @@ class RobustnessIndex(FailureMetric):
         return [self.steps] if self.step else []
 
     def make_oracle(self, context: Context) -> Oracle | None:
-        self._check_span(scenario := self._scenario(context), in_algebra=False)
+        self._check_span(scenario := self.scenario(context), in_algebra=False)
         decided = context.coupled(self.steps) or context.coupled(self.worst.level)
         ranked = context.coupled(self.level) or scenario.floor > -math.inf
-        return RobustnessOracle(self.plant, scenario, self._is_watched(context), context.memory, decided, ranked)
+        return RobustnessOracle(self.plant, scenario, self.is_watched(context), context.memory, decided, ranked)
 
-    def _is_watched(self, context: Context) -> bool:
+    def is_watched(self, context: Context) -> bool:
         return context.coupled(self.level) or context.coupled(self.worst.level)
 
     def _highest(self) -> VarData:
         return self.worst.level
 
-    def _increase(self) -> Any:
+    def scaled_increase(self) -> Any:
         return self.step / self.unit * self.steps if self.step else self.steps
 
-    def _write_above(self, block: BlockData, rates: list[Any]) -> None:
-        super()._write_above(block, rates)
-        block.index_of_robustness = Constraint(expr=self.level <= self._increase() - self.worst.level)
+    def write_above(self, block: BlockData, rates: list[Any]) -> None:
+        super().write_above(block, rates)
+        block.index_of_robustness = Constraint(expr=self.level <= self.scaled_increase() - self.worst.level)  # (8)
 
     def _write_range(self, block: BlockData, scenario: Scenario) -> None:
         super()._write_range(block, scenario)
@@ -168,7 +167,7 @@ class RobustnessIndex(FailureMetric):
         return dict(zip(self.plant.names, worst.tolist(), strict=True))
 
 
-class _WorstRate(Metric):
+class _WorstRate(ScaledRate):
     """The worst-case rate of a `RobustnessIndex`, which enforces it. As a metric, it cannot be pushed up unnoticed."""
 
     quantity = "worst_failure_rate"
@@ -177,6 +176,10 @@ class _WorstRate(Metric):
 
     def __init__(self) -> None:
         super().__init__((0, None))
+
+    def construct(self, data: Any = None) -> None:
+        self.unit = self.parent_block().unit
+        super().construct(data)
 
     @property
     def network(self) -> SensorNetwork:
@@ -190,12 +193,3 @@ class _WorstRate(Metric):
 
     def make_oracle(self, context: Context) -> None:
         return None
-
-    def _expression(self) -> Any:
-        return self.parent_block().unit * self.level
-
-    def true_level(self, sensors: frozenset[str]) -> float:
-        return self.evaluate(sensors) / self.parent_block().unit
-
-    def design_figures(self, sensors: frozenset[str]) -> Mapping[str, float]:
-        return {} if math.isnan(rate := self.evaluate(sensors)) else {self.quantity: rate}

@@ -1,4 +1,17 @@
-"""The average economic loss."""
+"""The average economic loss of steering a plant by estimates.
+
+    min  ½ tr(W Σ(q))    where Σ(q) = C (Cᵀ diag(q_i / σ_i²) C)⁻¹ Cᵀ.
+
+q_i is 1 if stream i is measured, the columns of C span the solutions of the balances, and W prices the errors. The
+model is Nabil and Narasimhan's (2012). Equation numbers are those of the later paper on its mixed-integer cone program.
+
+- `components.py`: `AverageLoss`, as cones or as the matrix inequality (12).
+- `weights.py`: W, from the user's economics.
+- `figures.py`: the loss of one design, and its tangent.
+- `cuts.py`: the oracles, and their cuts.
+- `downward/`: the specialist solver.
+- `builders.py`, `section.py`: the ready-made model, and the [loss] section of a problem file.
+"""
 
 from pyomo_snd.core.declarations import Backend, Formulation, Key, Kind, NamedObjective, Section, deferred
 

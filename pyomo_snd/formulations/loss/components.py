@@ -31,10 +31,14 @@ from pyomo_snd.solvers.conic.matrix_inequality import MatrixInequality
 
 PAPER_TRUNCATION = 1e-3
 """The share of the sum of W's singular values below which `truncate=True` drops one."""
+_LEAST_LEVEL = 16  # about the value of `level` when every sensor is in place
+_ROWS_PER_ENTRY = 4  # about how many constraints the cones have for each entry of the factor of W
+_HOPELESS = 1e3  # a larger error would swamp a solver's tolerances; counting it as this can only lower the loss
+_NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
 
 
 class AverageLoss(Metric):
-    """L(q) = ½ tr(W Σ(q)), the profit lost on average to estimation error. Minimise `expr`, or bound it from above.
+    """L(q) = ½ tr(W Σ(q)), (9): the profit lost on average to estimation error. Minimise `expr`, or cap it.
 
     Give the second derivatives `Juu` and `Jud` of the operating cost in its `inputs` and `disturbances`, or else
     the positive semidefinite matrix `weights`, W, over some `variables`. A design that cannot estimate what W
@@ -89,7 +93,7 @@ class AverageLoss(Metric):
         factor = np.zeros((len(self.plant), self._factor.shape[1]))
         factor[[self.plant.index(name, self.name) for name in self._names]] = self._factor * 0.5**0.5
         self._loss = Loss(self.plant, factor)
-        self._unit = 2.0 ** (math.floor(math.log2(self._loss.typical)) - 4)
+        self._unit = 2.0 ** math.floor(math.log2(self._loss.typical / _LEAST_LEVEL))
         return self._unit * self.level
 
     def evaluate(self, sensors: frozenset[str]) -> float:
@@ -106,7 +110,7 @@ class AverageLoss(Metric):
 
     def explicit(self, block: BlockData) -> None:
         """Sparse rotated cones, for each column of the exact factor. They hold only for a design of finite loss."""
-        self.limit_explicit_size(4 * self._loss.factor.size)
+        self.limit_explicit_size(_ROWS_PER_ENTRY * self._loss.factor.size)
         if self._loss.noise and not self.plant.is_flowsheet:
             raise UnsupportedError(
                 f"{self.name} has no explicit form for general balances with a sensor of sigma 0; "
@@ -129,13 +133,9 @@ class AverageLoss(Metric):
             self.limit_explicit_size((factor.shape[1] + self.plant.space.dimension) ** 2)
             write_matrix_inequality(block, self.plant, sensors, factor, self.level)
         else:
-            self.limit_explicit_size(4 * factor.size)
+            self.limit_explicit_size(_ROWS_PER_ENTRY * factor.size)
             write_cones(block, self.plant, sensors, factor, self.level, bounded=False)
         return block
-
-
-_HOPELESS = 1e3  # a larger error would swamp a solver's tolerances; counting it as this can only lower the loss
-_NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a cone, where the level is 16 or more
 
 
 def write_cones(
@@ -168,7 +168,7 @@ def write_cones(
 
 
 def _blunted(plant: Plant, factor: Floats, sigma: Floats) -> Floats:
-    """Sigmas for the cones to count in. In a very precise sensor's own, any use of it would be within tolerance."""
+    """The sigmas by which the cones are scaled: the sensors' own, but none so small that tolerances hide its use."""
     unit = np.ones(len(plant)) if plant.is_flowsheet else plant.balances.scale
     largest = np.abs(factor * unit[:, None]).max(initial=0)
     return np.maximum(sigma, _NOTICED * unit / largest) if largest else sigma

@@ -19,6 +19,7 @@ from pyomo_snd.formulations.loss.figures import Loss, Sensitivity
 
 _INSIDE = 1e-6  # added to a fractional point, so that the loss is finite and has a tangent there
 _NEGLIGIBLE = 1e-8  # a coefficient below this share of the right-hand side is moved into it
+_WORTH_ADDING = 10 * tolerances.VIOLATION  # the share of its right-hand side by which a tangent must be violated
 _STEEPEST = 1e3  # a cut lifts the level by at most this factor, which keeps its numbers within an LP's reach
 _HIGHEST = 1e8  # no cut lifts the level further: with larger numbers in their rows, solvers drop designs that are best
 
@@ -48,7 +49,10 @@ class LossLimitOracle(MonotoneOracle):
         return self.cuts(tangent, x) if tangent.blind else super().enforce(x)
 
     def cuts(self, tangent: Sensitivity, x: Floats) -> list[Row]:
-        """With V scaled at best, loss ≤ limit needs Σ q_i gain_i · limit / value² ≥ 1."""
+        """The cuts from a tangent that `x` violates.
+
+        Each blind cycle needs a sensor. And, for the best multiple of V, loss ≤ limit needs gain @ q ≥ value² / limit.
+        """
         rows = [Row.at_least(1, cycle[self.plant.allowed[cycle]]) for cycle in tangent.blind]
         if 0 < self.limit < tangent.value < math.inf:
             rows.append(_capped(tangent.gain * (self.limit / tangent.value**2), 1.0, 1.0))
@@ -74,7 +78,7 @@ class LossOracle(Oracle):
         return value < math.inf and value <= x[-1] * self.unit * (1 + tolerances.REQUIREMENT)
 
     def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterator[Floats]:
-        """As many sensors as `x` has in all, the largest first: as they come, and after making all observable."""
+        """Round `x` to as many sensors as it has in all: once with every stream made observable first, once not."""
         plant = self.loss.plant
         cost = plant.data("cost", "cost") if plant.has("cost") else np.zeros(len(plant))
         order = np.lexsort((cost, -x[:-1], -(lower + upper)[:-1]))
@@ -95,11 +99,11 @@ class LossOracle(Oracle):
         rows = self.within_limit.cuts(tangent, x)
         if x[-1] * self.unit < tangent.value < math.inf:
             row = self._tangent_cut(tangent, x[-1])
-            rows += [row] if row.violation(x) > 10 * tolerances.VIOLATION * row.lower else []
+            rows += [row] if row.violation(x) > _WORTH_ADDING * row.lower else []
         return rows
 
     def enforce(self, x: Floats) -> list[Row]:
-        """Besides the tangent: unless a sensor is added, the level is at least this design's."""
+        """The tangent at this design, and the cut that its loss stays at least as high unless a sensor is added."""
         sensors, plant = x[:-1], self.loss.plant
         if not self.within_limit.feasible(sensors):
             return self.within_limit.enforce(sensors)
@@ -114,6 +118,7 @@ class LossOracle(Oracle):
         return [self._tangent_cut(tangent, x[-1]), self._lifting(np.where(absent, height, 0.0), height)]
 
     def _height(self, tangent: Sensitivity, level: float) -> float:
+        """How far one cut may lift the level towards the loss."""
         return min(tangent.value / self.unit, _STEEPEST * max(level, self.loss.typical / self.unit), _HIGHEST)
 
     def _tangent_cut(self, tangent: Sensitivity, level: float) -> Row:
@@ -129,6 +134,7 @@ class LossOracle(Oracle):
 
 
 def _capped(coef: Floats, lower: float, cap: float) -> Row:
+    """The cut coef @ q ≥ lower, with no coefficient above `cap`, and the negligible ones moved to the right."""
     coef = np.minimum(coef, cap)
     kept = coef > _NEGLIGIBLE * lower
     return Row(np.flatnonzero(kept), coef[kept], lower - float(coef[~kept].sum()))

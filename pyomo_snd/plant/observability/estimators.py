@@ -1,49 +1,65 @@
 """The ways in which a design's sensors estimate a stream."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pyomo_snd.arrays import Mask
-from pyomo_snd.errors import TooLargeError
-from pyomo_snd.plant.cutsets import bits, crossing, neighbourhoods, sides
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.cutsets import crossing, neighbourhoods, sides
+from pyomo_snd.plant.elimination import pivot
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.contraction import Contraction
-from pyomo_snd.plant.observability.diagram import Diagram, decision_diagram
-from pyomo_snd.plant.observability.sweep import OBSERVABLE
 from pyomo_snd.plant.plant import Plant
 
-MAX_SETS = 1_000_000
-"""For general balances the sets are found all at once, from at most this many partial ones."""
 
+def estimating_cutsets(
+    plant: Plant, measured: Mask, stream: int, tick: Callable[[], None] = lambda: None
+) -> Iterator[list[int]]:
+    """Each minimal set of other sensors that determines `stream`: the rest of a cutset through it.
 
-def estimating_cutsets(plant: Plant, measured: Mask, stream: int) -> Iterator[list[int]]:
-    """Each minimal set of other sensors that determines `stream`: the rest of a cutset through it."""
+    `tick` is called for each step of work, and may raise to end the listing.
+    """
     if isinstance(plant.space, Flowsheet):
         graph = Contraction(plant.space, measured).around(stream)
         tail, head, source, target = graph.tails.tolist(), graph.heads.tolist(), graph.source, graph.target
         neighbours = neighbourhoods(len(plant.space.units) + 1, [*tail, source], [*head, target])
         for side in sides(neighbours, source, target) if source != target else ():
+            tick()
             yield graph.sensors[crossing(side, tail, head)].tolist()
         return
-    diagram = decision_diagram(plant, measured & (np.arange(len(plant)) != stream), stream, MAX_SETS)
-    yield from (list(bits(sensors)) for sensors in _minimal_sets(diagram))
+    yield from _circuits(plant.space, stream, measured & (np.arange(len(plant)) != stream), tick)
 
 
-def _minimal_sets(diagram: Diagram) -> list[int]:
-    """As bit masks: those of a node's low child, and with its sensor those of the high child that need it."""
-    sensor, low, high = diagram.sensor.tolist(), diagram.low.tolist(), diagram.high.tolist()
+def _circuits(balances: Balances, stream: int, usable: Mask, tick: Callable[[], None]) -> Iterator[list[int]]:
+    """The same sets for general balances.
 
-    def suffices(node: int, sensors: int) -> bool:
-        while node > OBSERVABLE:
-            node = high[node] if sensors >> sensor[node] & 1 else low[node]
-        return node == OBSERVABLE
-
-    minimal: list[list[int]] = [[], [0]]
-    room = MAX_SETS
-    for node in range(2, len(diagram)):
-        needing = (rest | 1 << sensor[node] for rest in minimal[high[node]] if not suffices(low[node], rest))
-        minimal.append([*minimal[low[node]], *needing])
-        if (room := room - len(minimal[node])) < 0:
-            raise TooLargeError("the stream has too many estimating cutsets to list")
-    return minimal[diagram.root]
+    The stream is written in terms of free variables, and each of those is either kept free or pivoted out for good.
+    The last row of a matrix is the stream, and the others are the spare variables that may still be pivoted in.
+    A set is yielded on the one path that keeps exactly its members.
+    """
+    others = usable & ~balances.forced_zero
+    tableau = balances.structure(others)
+    if tableau.matrix[stream, ~others[tableau.free]].any():
+        return
+    spare = np.setdiff1d(np.flatnonzero(others), tableau.free).tolist()
+    matrix = tableau.matrix[[*spare, stream]]
+    stack = [(matrix, spare, tableau.free.tolist(), frozenset[int]())]
+    while stack:
+        tick()
+        matrix, spare, free, kept = stack.pop()
+        used = np.flatnonzero(matrix[-1]).tolist()
+        if any(not matrix[:, column].any() for column in kept.difference(used)):
+            continue  # a kept variable can never be used again
+        column = next((column for column in used if column not in kept), None)
+        if column is None:
+            if len(used) == len(kept):
+                yield sorted(free[column] for column in used)
+            continue
+        stack.append((matrix, spare, free, kept | {column}))
+        if matrix[:-1, column].any():
+            row = int(np.abs(matrix[:-1, column]).argmax())
+            pivoted = matrix.copy()
+            pivot(pivoted, row, column)
+            pivoted[row] = 0
+            stack.append((pivoted, spare, [*free[:column], spare[row], *free[column + 1 :]], kept))

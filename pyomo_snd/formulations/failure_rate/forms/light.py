@@ -1,25 +1,66 @@
-"""The light-cutset form: a tree is a choice of one branch for each unit, so every rate is linear in that choice."""
+"""The light-cutset form: a MILP that chooses one branch of the spanning tree for each unit.
+
+A branch (see `trees/branches.py`) fixes the rate of the stream that it hangs from, so every rate is linear in that
+choice. Only the branches within the limits on the rate are listed.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pyomo.core import Binary, Constraint, ConstraintList, Var
+from pyomo.core import Binary, Block, Constraint, ConstraintList, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pyomo_snd.arrays import Floats
+from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.trees.branches import Branch
+from pyomo_snd.formulations.failure_rate.trees.branches import Branch, Effort, assemble
 from pyomo_snd.formulations.failure_rate.trees.light_cutsets import routes
 from pyomo_snd.plant.cutsets import bits
 
+if TYPE_CHECKING:
+    from pyomo_snd.formulations.failure_rate.components import FailureMetric
 
-def terms_of(branches: Iterable[Branch]) -> int:
-    """About how many terms the form has."""
-    return sum(2 * branch.units.bit_count() + 2 for branch in branches)
+MAX_TERMS = 400_000
+"""The most terms of the form. Building it takes a second or two at that size."""
+_STEPS = 6_000_000
+"""The effort on listing the branches for one solve, at about two microseconds a step."""
+
+
+def write_shared_form(block: BlockData, group: Sequence["FailureMetric"], context: Context) -> bool:
+    """Write one form for a `group` of metrics on the same network. Return False if it is of no use, or too large."""
+    first, scenarios = group[0], [part.scenario(context) for part in group]
+    watched = [part.is_watched(context) for part in group]
+    if not any(watched) and all(scenario.is_slack for scenario in scenarios):
+        return False
+    lower, upper = np.array([context.bounds(sensor) for sensor in first.network.measured.values()]).T > 0.5
+    graph, effort = first.plant.flowsheet(first.name), Effort(_STEPS, context.remaining)
+    try:
+        assembly = assemble(graph, scenarios, lower, upper, effort, context.memory)
+        if assembly.is_impossible:
+            block.no_tree = Constraint(expr=_impossible(first))
+            return True
+        branches = assembly.usable()
+        if sum(2 * branch.units.bit_count() + 2 for branch in branches) > MAX_TERMS or not context.remaining():
+            raise TooLargeError
+    except TooLargeError:
+        if context.remaining() and any(part.formulation == "light" for part in group):
+            raise TooLargeError(
+                f"{first.plant.name} has too many light cutsets for the formulation 'light' of {first.name}; "
+                "set a lower limit on the failure rate, or use the formulation 'auto'"
+            ) from None
+        return False
+    form = LightForm(block, first, branches)
+    block.metric = Block(range(len(group)))
+    for part, scenario, is_watched, own in zip(group, scenarios, watched, block.metric.values(), strict=True):
+        form.write_limits(own, scenario, part.scaled_increase())
+        if is_watched:
+            part.write_above(own, form.rates(scenario, part.scaled_increase()))
+    return True
 
 
 class LightForm:
@@ -49,7 +90,7 @@ class LightForm:
         @block.Constraint(list(topped))
         def tops_one_branch(block: BlockData, unit: int) -> Any:
             if not topped[unit]:
-                return impossible(owner)
+                return _impossible(owner)
             return LinearExpression([hangs[number] for number in topped[unit]]) == 1
 
         @block.Constraint(list(below))
@@ -74,32 +115,22 @@ class LightForm:
                 found.append(k * increase + _chosen(fixed + (count - k) * np.where(count > k, low, high), choice))
         return found
 
-    def write_increase(self, block: BlockData, scenario: Scenario, increase: Any) -> None:
-        """Keep e within the range that each chosen branch tolerates."""
+    def write_limits(self, block: BlockData, scenario: Scenario, increase: Any) -> None:
+        """Keep e within the range that each chosen branch tolerates, and rule out a choice that tolerates none."""
         block.tolerated = ConstraintList()
         for choice in self._choices:
-            _, _, low, high = _figures(scenario, choice)
+            fixed, count, low, high = _figures(scenario, choice)
+            if len(choice) == 1 and scenario.tolerated(fixed, count) is None:  # such a branch would not be listed
+                block.tolerated.add(choice[0][0] == 0)
             if low.max() > scenario.least:
                 block.tolerated.add(increase >= _chosen(low, choice))
             if high.min() < scenario.most:
                 block.tolerated.add(increase <= _chosen(high, choice))
 
-    def write_cap(self, block: BlockData, scenario: Scenario) -> None:
-        """Rule out the options that no increase makes acceptable. The branches among them were never listed."""
-        block.too_high = ConstraintList()
-        for choice in self._choices:
-            if len(choice) == 1 and scenario.tolerated(*scenario.lines([choice[0][1]])) is None:
-                block.too_high.add(choice[0][0] == 0)
 
-
-def impossible(owner: Requirement) -> Any:
+def _impossible(owner: Requirement) -> Any:
     """A constraint that nothing satisfies, in a form that every solver and writer takes."""
     return next(iter(owner.network.measured.values())) >= 2
-
-
-def write_impossible(block: BlockData, owner: Requirement) -> None:
-    """State that no tree meets the thresholds."""
-    block.no_tree = Constraint(expr=impossible(owner))
 
 
 def _figures(scenario: Scenario, choice: list[tuple[Any, tuple[int, ...]]]) -> tuple[Floats, Floats, Floats, Floats]:
@@ -108,5 +139,6 @@ def _figures(scenario: Scenario, choice: list[tuple[Any, tuple[int, ...]]]) -> t
 
 
 def _chosen(values: Floats, choice: list[tuple[Any, tuple[int, ...]]]) -> Any:
+    """The linear expression that equals the value of whichever option is taken."""
     terms = zip(values.tolist(), choice, strict=True)
     return LinearExpression([MonomialTermExpression((value, chosen)) for value, (chosen, _) in terms])

@@ -5,7 +5,9 @@ from typing import Any
 from pyomo.core import Constraint, ConstraintList, Var, quicksum
 from pyomo.core.base.block import BlockData
 
+from pyomo_snd.core.explicit import solve_context
 from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.failure_rate.figures import Scenario
 from pyomo_snd.formulations.failure_rate.trees.light_cutsets import routes
 
@@ -59,7 +61,10 @@ def write_path_rates(block: BlockData, owner: Requirement, scenario: Scenario, i
     def through(unit: int, stream: int) -> Any:
         return quicksum(block.path[unit, stream, way] for way in _WAYS if (unit, stream, way) in block.path)
 
+    context = solve_context(block)
     for sensor in streams:
+        if context and not context.remaining():
+            raise TooLargeError(f"the time ran out while {owner.name} was being written as algebra")
         block.service.add(block.serves[sensor, sensor] >= measured[sensor])
         for stream in streams:
             if stream != sensor:

@@ -29,6 +29,8 @@ _DEAR, _CHEAP = 0.5, 0.01
 """The same for a search on cost, where 1 is the standard deviation of the prices."""
 _OUTLIER = 100
 """For that deviation, a price counts as at most this multiple of the median."""
+_HEAVY = 0.97, 0.6
+"""Moves take turns at the streams whose rates are above these two shares of the highest."""
 _BATCH = 100
 """Moves between looks at the clock and at which streams are heaviest."""
 
@@ -113,7 +115,7 @@ class Annealing(_Walk):
                 return
             temperature = _HOT * (_COLD / _HOT) ** (done / moves)
             load = np.where(self._measured, 0, self._load)
-            heaviest, heavy = (np.flatnonzero(load >= share * load.max()).tolist() for share in (0.97, 0.6))
+            heaviest, heavy = (np.flatnonzero(load >= share * load.max()).tolist() for share in _HEAVY)
             for move in range(_BATCH):
                 self._try(self._random.choice(heavy if move % 2 else heaviest), temperature)
 

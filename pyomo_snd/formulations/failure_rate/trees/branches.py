@@ -26,6 +26,9 @@ _STEPS_PER_BRANCH = 25
 """An effort of so many steps may keep one branch in memory, which takes about 400 bytes."""
 _SPLIT_STEPS = 300_000
 """The steps after which the search for the splits of one branch is given up."""
+_STEPS_BETWEEN_LOOKS = 2000  # at the clock
+_STEPS_TO_FILE, _TESTS_PER_STEP = 5, 10  # the effort of filing one branch, and of testing sets for inclusion
+_ROUNDING = 1e-12  # of a sum of rates, relatively
 
 
 class Branch(NamedTuple):
@@ -41,19 +44,19 @@ class Branch(NamedTuple):
 class Effort:
     """Counts steps, and raises TooLargeError after `steps` of them or when no time is `remaining`."""
 
-    def __init__(self, steps: float, remaining: Callable[[], float] = lambda: math.inf) -> None:
+    def __init__(self, steps: float, remaining: Callable[[], float] | None = None) -> None:
         self.steps, self.remaining, self.spent, self._next_look = steps, remaining, 0, 0
 
     def __call__(self, steps: int = 1) -> None:
         self.spent += steps
         if self.spent > self._next_look:
-            self._next_look = self.spent + 2000
-            if self.spent > self.steps or not self.remaining():
+            self._next_look = self.spent + _STEPS_BETWEEN_LOOKS
+            if self.spent > self.steps or (self.remaining is not None and not self.remaining()):
                 raise TooLargeError("there are too many light cutsets")
 
 
 def parts(graph: Flowsheet) -> list[tuple[int, int]]:
-    """Each root with each connected group of the other units next to it. Such a group is split among its children."""
+    """Each root, paired with each connected group of units that its removal leaves. Its branches cover that group."""
     neighbours, found = neighbourhoods(len(graph.units), graph.tail, graph.head), []
     for root, route in enumerate(routes(graph)):
         left = neighbours[root] & ~route if route == 1 << root else 0
@@ -69,7 +72,7 @@ def light_branches(
     """The branches that every scenario accepts, with the sensors `lower` and no others than `upper`; `most` at most."""
     tightest = min(scenarios, key=lambda scenario: scenario.threshold / (scenario.mildest.sum() or 1))
     weight = np.where(upper, tightest.mildest, math.inf).tolist()
-    threshold = min(tightest.threshold, 2 * tightest.mildest.sum()) * (1 + 1e-12)  # finite, and safe from rounding
+    threshold = min(tightest.threshold, 2 * tightest.mildest.sum()) * (1 + _ROUNDING)  # finite, and safe from rounding
     branches, measured = [], lower.tolist()
     for units, cutset in light_cutsets(graph, weight, threshold, effort):
         effort(2 * len(cutset))
@@ -90,7 +93,7 @@ def light_branches(
 
 
 class _GaveUpError(Exception):
-    pass
+    """The splits of one branch are too many to search."""
 
 
 class Assembly:
@@ -113,7 +116,7 @@ class Assembly:
         self._known: dict[tuple[int, int], bool] = {}
         self._allowance = 0
         for branch in sorted(branches, key=lambda branch: branch.units.bit_count()):
-            effort(5)
+            effort(_STEPS_TO_FILE)
             if self._may_split(branch.top, branch.units ^ 1 << branch.top):
                 if branch.units not in self._built[branch.parent]:
                     self._through[self._door(branch.parent, branch.units)].append(branch.units)
@@ -194,14 +197,17 @@ class Assembly:
         return [(units, *found) for (parent, units), found in least.items() if parent in roots and found[0] < math.inf]
 
     def _door(self, parent: int, units: int) -> tuple[int, int]:
+        """The parent and its first neighbour in `units`. Exactly one of its branches holds that neighbour."""
         near = self._neighbours[parent] & units
         return parent, (near & -near).bit_length()
 
     def _within(self, parent: int, units: int) -> list[int]:
-        self._effort(len(self._built[parent]) // 10)
+        """The units of each branch that hangs from the parent and lies within `units`."""
+        self._effort(len(self._built[parent]) // _TESTS_PER_STEP)
         return [child for child in self._built[parent] if child & units == child]
 
     def _begin(self, parent: int, units: int) -> None:
+        """Start the allowance for one search of splits, or give it up at once at a hub."""
         if (self._neighbours[parent] & units).bit_count() > _MOST_CHILDREN:
             raise _GaveUpError
         self._allowance = self._effort.spent + _SPLIT_STEPS
@@ -214,6 +220,7 @@ class Assembly:
             return True
 
     def _splits(self, parent: int, units: int) -> bool:
+        """Whether the units can be shared out among branches that hang from the parent."""
         if not units or units in self._built[parent]:
             return True
         if (self._neighbours[parent] & units).bit_count() < 2:
@@ -225,7 +232,7 @@ class Assembly:
     def _first_children(self, parent: int, units: int) -> Iterator[int]:
         """Each child that can take the parent's first neighbour in `units` and leave a rest that splits."""
         options = self._through.get(self._door(parent, units), [])
-        self._effort(1 + len(options) // 10)
+        self._effort(1 + len(options) // _TESTS_PER_STEP)
         if self._effort.spent > self._allowance:
             raise _GaveUpError
         return (child for child in options if child & units == child and self._splits(parent, units ^ child))

@@ -66,9 +66,10 @@ def solve(run: Run) -> None:
 
 
 def _metric(task: Task) -> FailureMetric | None:
+    """The failure-rate metric that makes the task one for this solver, if there is one."""
     goal = level_metric(task)
     for part in task.program.components:
-        if isinstance(part, FailureMetric) and part._is_light():
+        if isinstance(part, FailureMetric) and part.takes_light_form():
             sensors = task.program.columns(list(part.network.measured.values()))
             if part is goal or not np.delete(task.cost, sensors).any():
                 return part
@@ -103,7 +104,7 @@ class _Trees:
         return assembly
 
     def least_cost(self) -> None:
-        """Bound the objective by the cheapest tree, then by the cheapest one within the thresholds, and offer both."""
+        """Find the cheapest tree, then the cheapest within the thresholds. Each is both a bound and a candidate."""
         run, price = self.run, self.run.task.cost[self.columns]
         cheapest = design_near(self.plant, -price, self.lower, self.upper)
         self.offer(cheapest)
@@ -156,7 +157,7 @@ class _Trees:
         self.offer(~np.isin(np.arange(len(self.plant)), streams))
 
     def offer(self, measured: Mask) -> None:
-        """A design that answers a step of a search reaches its parent through it. Any other may still be the best."""
+        """Offer a design to this run. If this run is a step whose threshold it misses, it may still be the best yet."""
         x = np.zeros(len(self.run.task))
         x[self.columns] = measured
         if not offer_completed(self.run, x) and self.run.parent is not None:

@@ -14,12 +14,16 @@ _GROWTH = 1.3
 """Each threshold is at most this factor above the bound. A best design within it is challenged directly."""
 _APART = 16
 """Two levels are the same if they are closer than this many times the slack with which they are tested."""
+_JUST_OVER = 1.001
+"""So that, despite rounding, refuting the level just under the best design brings the bound up to that design."""
+_MOST_DECIMALS = 5
 
 
 class Thresholds:
-    """Raise the threshold T from `first`, where light cutsets are few, and finish just under the best design.
+    """Raise the threshold T on the rate from `first`, where light cutsets are few, to just under the best design.
 
-    With `sign` 1 the level is the rate T. With −1 it is the index: T below the largest increase.
+    With `sign` 1 the metric is the rate, and its level is T. With −1 it is the index, and its level is the largest
+    increase less T. The methods are those of `Levels`.
     """
 
     def __init__(self, plant: Plant, scenario: Scenario, sign: int, first: float) -> None:
@@ -44,7 +48,7 @@ class Thresholds:
         if self._grain:
             reached = threshold + self._scenario.slack(level) / 2  # within the slack with which it was tested
             return self._origin + self._sign * self._grain * (math.floor(reached / self._grain) + 1)
-        return level + self._sign * 1.001 * self._apart(threshold)
+        return level + self._sign * _JUST_OVER * self._apart(threshold)
 
     def first_bound(self, allowed: Mask) -> None:
         return None
@@ -65,7 +69,7 @@ class Thresholds:
 
 def _grain(rates: np.ndarray) -> float:
     """The largest short decimal of which every rate, and so every sum of rates, is a multiple; 0 if there is none."""
-    for digits in range(6):
+    for digits in range(_MOST_DECIMALS + 1):
         scaled = rates * 10**digits
         if np.allclose(scaled, np.rint(scaled), rtol=1e-14, atol=0):
             return math.gcd(*map(round, scaled.tolist())) / 10**digits

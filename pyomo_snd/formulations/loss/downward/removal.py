@@ -14,6 +14,8 @@ _RIDGE = 1e-13
 """Added to each pivot of G, scaled to a unit diagonal. It is as if a removed sensor left a very poor one behind, so
 prices can only come out too low, and stay valid bounds, with no decision on whether a pivot is zero."""
 
+_SENSORS_PER_RIDGE = 50  # rounding grows with the number of pivots, so the ridge does too
+_REDUNDANT = 100  # a sensor has a backup if its pivot is this many ridges or more
 _RUINOUS = 1e3  # b for a sensor that the loss cannot do without, in square roots of a typical loss
 
 
@@ -22,7 +24,7 @@ class Removals:
 
     def __init__(self, loss: Loss | None, top: Mask, free: Mask) -> None:
         self._free = np.flatnonzero(free) if loss is not None else np.empty(0, dtype=np.intp)
-        self._ridge = _RIDGE * max(1.0, len(self._free) / 50)
+        self._ridge = _RIDGE * max(1.0, len(self._free) / _SENSORS_PER_RIDGE)
         self._base, self._table = 0.0, np.zeros((0, 0))
         if loss is not None:
             start = loss.at(top.astype(float))
@@ -63,7 +65,7 @@ class Removals:
         order: list[int] = []
         factor: Floats = np.empty((1, size, self._table.shape[1]))
         slack, b, saving = self._table.diagonal().copy(), self._table[:, size:].copy(), saving[self._free]
-        while len(redundant := np.flatnonzero((slack > 100 * self._ridge) & (saving > 0))):
+        while len(redundant := np.flatnonzero((slack > _REDUNDANT * self._ridge) & (saving > 0))):
             rise = (b[redundant] ** 2).sum(axis=1) / slack[redundant]
             pivot = redundant[(rise / saving[redundant]).argmin()]
             self._eliminate(factor, len(order), np.array([pivot]), np.ones(1, dtype=bool))

@@ -57,8 +57,10 @@ class Clauses:
 
 
 class Rules:
-    """The budgets coef @ q + slope · loss ≤ upper, of which the first is the objective less its `offset`; the
-    `clauses`; and the oracles. What does not fit this form is refused by name.
+    """A task in the form that the search takes. Whatever does not fit is refused by name.
+
+    A *budget* is a row coef @ q + slope · loss ≤ upper. The first is the objective, less its `offset`, held below
+    the best value so far. The `clauses` are rows on the sensors alone, and `learnt` are the requirements' cuts.
     """
 
     def __init__(self, task: Task) -> None:

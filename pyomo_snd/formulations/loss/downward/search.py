@@ -16,12 +16,13 @@ _POOL_BYTES = 200e6  # with more open nodes than this the deepest go first, whic
 _BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy call, and few enough to stop on time
 _ROUND = 8  # a round expands the best eighth of the open nodes
 _BEAM = 16  # the nodes that a dive follows
+_DIVE_SPACING, _BATCHES_TO_A_DIVE = 1.5, 10  # the next dive waits for this multiple of the nodes, and these batches
 _ROUNDING = 1e-12  # of a sum, as a share of its largest term
 _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
 
 
 class Search:
-    """Open nodes are only their decisions and a bound, so millions fit, and the least bound is the global one."""
+    """The search. An open node is only its decisions and a bound, so millions fit in memory."""
 
     def __init__(self, run: Run, rules: Rules, removals: Removals) -> None:
         self.run, self.rules, self.removals = run, rules, removals
@@ -51,7 +52,7 @@ class Search:
             parts += (self._dive if diving else self._sweep)(nodes[chosen], bounds[chosen])
             if run.best is not None and run.best is not best:
                 descend(run, self.rules, run.best[self.rules.columns] > 0.5)
-            next_dive = int(1.5 * run.nodes) + 10 * self._batch if diving else next_dive
+            next_dive = int(_DIVE_SPACING * run.nodes) + _BATCHES_TO_A_DIVE * self._batch if diving else next_dive
             nodes, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
             if not (promising := bounds < self._cutoff).all():
                 nodes, bounds = nodes[promising], bounds[promising]
@@ -121,7 +122,7 @@ class Search:
         return np.vstack([nodes[again], kept, removed]), np.concatenate([bounds[again], bounds[split], without])
 
     def _settle_ties(self, nodes: Nodes, least: Floats, loss: Floats, rise: Floats) -> None:
-        """Prices are a shade too low, which would keep alive every node that ties with the best design."""
+        """Compute the exact loss of nodes that nearly fill a budget, so that those tied with the best are pruned."""
         rules = self.rules
         fits, fits_well = (
             (self._room(least + np.outer(loss * factor, rules.slope)) >= 0).all(axis=1) for factor in (1, 1 + _DOUBT)
@@ -177,6 +178,7 @@ class Search:
         return run.offer(point) or (run.collection is not None and run.task.accepted(point) is not None)
 
     def _learn_from(self, point: Floats) -> None:
+        """Remember the cuts of each requirement that the point fails."""
         cuts = [
             cut
             for lazy in self.run.task.lazies

@@ -34,11 +34,12 @@ _MOST_STEPS = 256  # of the relaxation
 _SHARE_OF_LIMIT = 0.3  # of the time limit, planned for the relaxation or for another solver's first designs
 _MOST_SECONDS_FOR_OTHERS = 2.0  # the most that is planned for those designs
 _SECONDS_PER_STREAM = 3e-5  # what one step of the relaxation, or one round of exchanges, takes for each stream
+_FIRST_ROUNDING = 8  # the step at which the relaxation's point is first rounded to a design
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
 
 def suits(task: Task) -> bool:
-    """Whether `auto` should choose this solver. Its bound on the cost of sensors knows only of observability."""
+    """Whether `auto` should choose this solver. If sensors are charged for, cuts do better on most requirements."""
     rules = Rules.if_possible(task)
     if rules is None or rules.loss is None:
         return False
@@ -86,7 +87,7 @@ def offer_designs(run: Run) -> None:
 
 
 def propagator(task: Task) -> Callable[[Floats, Floats], bool]:
-    """Fix the sensors that observing everything within the budgets forces, which cuts on cycles cannot see."""
+    """For another solver's nodes: fix the sensors that the budgets force when every stream must be observable."""
     rules = Rules.if_possible(task)
 
     def narrow(lower: Floats, upper: Floats) -> bool:
@@ -155,8 +156,8 @@ def _use_the_relaxation(run: Run, rules: Rules, planned: float) -> None:
     steps = islice(relax(rules, lambda: run.should_stop), int(min(len(rules.root), _MOST_STEPS, planned + 1)))
     for step, (bound, value, point) in enumerate(steps, start=1):
         run.raise_bound(bound - tolerances.REQUIREMENT * abs(bound) if math.isfinite(bound) else bound)
-        if run.should_stop or (step > 16 and abs(value - bound) < _SETTLED * value):
+        if run.should_stop or (step > 2 * _FIRST_ROUNDING and abs(value - bound) < _SETTLED * value):
             break
-        if step >= 8 and step.bit_count() == 1:
+        if step >= _FIRST_ROUNDING and step.bit_count() == 1:
             start.offer_ranked(run, rules, point, polish=False)
     start.offer_ranked(run, rules, point)

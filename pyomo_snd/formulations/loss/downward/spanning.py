@@ -1,7 +1,7 @@
-"""What keeping every stream observable demands of a batch of nodes: the upward half of the search.
+"""Deductions from the need to observe every stream, for a batch of nodes at once.
 
-Removing sensors raises the loss, and keeping them uses up the budget. Once a node's kept sensors determine a
-stream, a sensor there is a luxury. With a tight budget it must go, which raises the loss long before a leaf.
+Once a node's kept sensors determine a stream, a sensor there is a *luxury*: it lowers the loss but observes nothing
+new. With a tight budget it must go, which raises the node's bound long before a leaf.
 """
 
 from dataclasses import dataclass

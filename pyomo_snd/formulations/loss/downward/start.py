@@ -78,6 +78,7 @@ def _fits(rules: Rules, design: Mask) -> bool:
 
 
 def _core(rules: Rules, order: Ints) -> Mask:
+    """The fewest sensors, taken in `order`, that observe everything, or else just what the loss needs."""
     kept = rules.root == KEPT
     core = (rules.plant.space.independent(order.tolist()) | kept) & (rules.root != REMOVED)
     if rules.spanning:
