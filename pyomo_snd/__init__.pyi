@@ -26,9 +26,9 @@ from .formulations.precision.components import MaxSigma as MaxSigma
 from .formulations.problem import Problem as Problem
 from .formulations.reliability.builders import max_reliability as max_reliability
 from .formulations.reliability.components import MinReliability as MinReliability
+from .formulations.reliability.components import SystemReliability as SystemReliability
 from .formulations.reliability.duality import tuy_dual as tuy_dual
 from .formulations.reliability.exchange import exchange_heuristic as exchange_heuristic
-from .formulations.reliability.system_reliability import SystemReliability as SystemReliability
 from .io.epanet.reader import read_epanet as read_epanet
 from .io.problems.cases import list_cases as list_cases
 from .io.problems.problem_file import read_problem as read_problem

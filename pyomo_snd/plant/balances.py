@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant import digits
-from pyomo_snd.plant.elimination import Numbers, independent_rows
+from pyomo_snd.plant.elimination import Numbers, converted, independent_rows, residue
 from pyomo_snd.plant.solutions import ComputedSolutions, TypedSolutions
 from pyomo_snd.plant.tableau import Tableau
 
@@ -77,10 +77,12 @@ class Balances:
         """
         return self._solutions.circulations
 
-    @property
+    @cached_property
     def equations(self) -> Numbers:
         """The `essential` rows of A, in the arithmetic of `circulations`."""
-        return (self._residues if self._typed else self.matrix)[self.essential]
+        if isinstance(self._solutions, ComputedSolutions):
+            return self.scaled[self.essential]
+        return converted(self.matrix[self.essential], lambda value: residue(digits.as_typed(value)), np.int64)
 
     @cached_property
     def forced_zero(self) -> Mask:

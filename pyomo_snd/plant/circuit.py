@@ -14,6 +14,7 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 
 _DENSE_UNITS = 250  # up to here a dense solve is quicker than a sparse one, and needs no SciPy
 _STREAMS_PER_CYCLE = 16  # how many streams are looked at for each cycle that is wanted
+_LEAK = 1e-7  # from each unit to the ground, as a share of the least conductance
 
 
 class Circuit:
@@ -56,7 +57,7 @@ def _solver(graph: Flowsheet, conductance: Floats) -> Callable[[Floats], Floats]
     """The function from the currents fed in at the units to their potentials."""
     units, tails, heads = len(graph.units), graph.tails, graph.heads
     # A slight leak to the ground at every unit makes the Laplacian regular, whatever separate parts there are.
-    leak = np.full(units, 1e-7 * conductance.min())
+    leak = np.full(units, _LEAK * conductance.min())
     entries = np.concatenate([conductance, conductance, -conductance, -conductance, leak])
     rows = np.concatenate([tails, heads, tails, heads, np.arange(units)])
     columns = np.concatenate([tails, heads, heads, tails, np.arange(units)])

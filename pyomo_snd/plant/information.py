@@ -25,9 +25,10 @@ def scaled(entries: NDArray[Any], columns: Floats, rows: Floats | None = None) -
 
 
 class Information:
-    """In a large flowsheet `b` is sparse, since each row is one balance.
+    """Solves systems in I + BᵀB, where each row of `b` gives one spare sensor from the free ones.
 
-    BᵀB need not be, so what is factorised then is [I Bᵀ; B −I], which is as well conditioned and needs no pivoting.
+    In a large flowsheet B is sparse, but BᵀB need not be.
+    So what is factorised then is [I Bᵀ; B −I], which is as well conditioned and needs no pivoting.
     """
 
     def __init__(self, b: Any) -> None:

@@ -11,6 +11,7 @@ from pyomo_snd.plant.information import Information, scaled
 from pyomo_snd.plant.plant import Plant
 
 _BLOCK = 512  # streams handled at once, which bounds the memory
+_EXACT_TOGETHER = 1e3  # an estimate from exact sensors alone has at most this many times their stand-in sigma
 
 
 class Reconciliation:
@@ -104,4 +105,4 @@ def deviation(plant: Plant, variance: Floats) -> Floats:
 
 def resolution(plant: Plant) -> float:
     """The standard deviation below which an estimate counts as exact. It is 0 unless some sensor's sigma is."""
-    return 1e3 * plant.exact_sigma if any(stream.sigma == 0 for stream in plant.streams) else 0.0
+    return _EXACT_TOGETHER * plant.exact_sigma if any(stream.sigma == 0 for stream in plant.streams) else 0.0

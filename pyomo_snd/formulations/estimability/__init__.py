@@ -1,4 +1,16 @@
-"""Estimability."""
+"""Estimability: how many sensors must be lost before a stream can no longer be computed.
+
+    E_k(q) = min { Σ q_i over the streams i that v moves : A v = 0, v_k ≠ 0 } ≥ E*_k
+
+Here q_i is 1 if stream i has a sensor, and A holds the balances. In a flowsheet v is a cycle through stream k.
+It is a constraint of models (5) and (14) in Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networks*.
+
+- `components.py`: `MinEstimability` and its explicit algebra
+- `figures.py`: the estimabilities of one design
+- `cuts.py`: cycle and rank cuts
+- `pruning.py`: dropping sensors from a design, for the heuristics
+- `outages.py`: which limits the loss of each sensor breaks
+"""
 
 from pyomo_snd.core.declarations import Formulation, Kind, StreamFigure, StreamKey, deferred
 

@@ -1,4 +1,4 @@
-"""The estimability requirement."""
+"""The Pyomo component for estimability, and its explicit form. Equation numbers are Bagajewicz and Sánchez's."""
 
 import math
 from collections.abc import Iterable
@@ -22,7 +22,10 @@ from pyomo_snd.plant.stream import whole
 
 
 class MinEstimability(StreamRequirement):
-    """E_k(q) ≥ E*_k: stream k stays observable until E*_k sensors are lost. 1 is observable, 2 redundant."""
+    """The constraint of models (5) and (14), E_k(q) ≥ E*_k.
+
+    Stream k stays observable until E*_k sensors are lost: 1 asks for an observable stream, 2 for a redundant one.
+    """
 
     quantity = "estimability"
     limit_sense = ">="

@@ -20,6 +20,10 @@ from pyomo_snd.plant.plant import Plant
 _KEYS_PER_ROUND = 150
 _MANY_KEYS = 30  # from here on rank cuts come from Kruskal's algorithm, and no longer from adding cycle to cycle
 _PER_STREAM = 1e-6  # added to every length, so that of two equally light cycles the shorter is found
+_PRICE_LEVELS = 64  # the most price levels whose rank cuts start a solve
+_RANK_LEVELS = (tolerances.VIOLATION, 0.26, 0.51, 0.76, 1 - tolerances.VIOLATION)  # F is the streams with x below each
+_TIGHT = 0.01  # a cycle with no more than this to spare is kept, since adding a path to it may give a cut
+_LIGHT_PATH = 0.95  # such a path must have less x than this, for the cut to be violated
 
 
 class EstimabilityOracle(MonotoneOracle):
@@ -62,7 +66,11 @@ class EstimabilityOracle(MonotoneOracle):
             return []
         cost = np.where(self.plant.allowed, self.plant.data("cost", "cost"), np.inf)
         levels = np.unique(cost)
-        return [row for level in levels[:: -(-len(levels) // 64)] for row in self._rank_cuts(space, cost >= level)]
+        return [
+            row
+            for level in levels[:: -(-len(levels) // _PRICE_LEVELS)]
+            for row in self._rank_cuts(space, cost >= level)
+        ]
 
     def separate(self, x: Floats) -> list[Row]:
         if not len(self.streams):
@@ -70,7 +78,7 @@ class EstimabilityOracle(MonotoneOracle):
         space = self.plant.space
         rows = self._cycle_cuts(x, self._turns.among(x[self.streams] < self.degrees))
         if isinstance(space, Flowsheet) and len(self.streams) >= _MANY_KEYS:
-            for level in (tolerances.VIOLATION, 0.26, 0.51, 0.76, 1 - tolerances.VIOLATION):
+            for level in _RANK_LEVELS:
                 rows += self._rank_cuts(space, x < level)
         return violated(rows, x)
 
@@ -94,15 +102,17 @@ class EstimabilityOracle(MonotoneOracle):
 
     def _cycle_cuts(self, x: Floats, positions: Ints) -> list[Row]:
         streams, degrees = self.streams[positions], self.degrees[positions]
-        found = zip(light_cycles(self.plant, x, streams, degrees + 0.01), degrees.tolist(), strict=True)
+        found = zip(light_cycles(self.plant, x, streams, degrees + _TIGHT), degrees.tolist(), strict=True)
         rows = [Row.at_least(degree, cycle) for cycles, degree in found for cycle in cycles]
         rows = list({row.key(): row for row in rows}.values())
         space = self.plant.space
         if isinstance(space, Flowsheet) and len(self.streams) < _MANY_KEYS and not violated(rows, x):
-            rows = [grown for row in rows if x[row.index].max() < 1 for grown in self._with_ears(space, x, row)]
+            rows = [
+                grown for row in rows if x[row.index].max() < 1 for grown in self._with_a_second_cycle(space, x, row)
+            ]
         return rows
 
-    def _with_ears(self, graph: Flowsheet, x: Floats, row: Row) -> list[Row]:
+    def _with_a_second_cycle(self, graph: Flowsheet, x: Floats, row: Row) -> list[Row]:
         """Add to a tight cycle a path that closes a cycle through another key stream. That needs one more sensor."""
         if row.lower > 1:
             return []
@@ -110,12 +120,12 @@ class EstimabilityOracle(MonotoneOracle):
         length[row.index] = 0
         lengths = length.tolist()
         for stream in np.setdiff1d(self.streams, row.index).tolist():
-            if cycle := shortest_cycle(graph, lengths, stream, 0.95):
+            if cycle := shortest_cycle(graph, lengths, stream, _LIGHT_PATH):
                 return [Row.at_least(2, np.union1d(row.index, cycle))]
         return []
 
     def _rank_cuts(self, graph: Flowsheet, chosen: Mask) -> list[Row]:
-        """One for each part of `chosen` that stays connected without its bridges."""
+        """The rank cut of each part of the streams `chosen` that stays connected once their bridges are taken out."""
         streams = np.flatnonzero(chosen & ~graph.bridges(chosen))
         # Key streams come last, so each one that closes a cycle moves the key streams in a new way.
         ordered = streams[np.argsort(self._is_key[streams], kind="stable")].tolist()

@@ -9,7 +9,11 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 
 
 class CyclePruning(Pruning):
-    """For estimability in a flowsheet, the shortest cycle through the sensor nearly always decides."""
+    """For a flowsheet. Dropping a sensor harms only the cycles through it, so it looks at the one with fewest sensors.
+
+    If that has sensors to spare for any key, the sensor can go; if too few for a key on it, it stays. Only otherwise
+    is the whole design checked. `degree` is each stream's required estimability.
+    """
 
     def __init__(self, measured: Mask, passes: Callable[[Mask], bool], graph: Flowsheet, degree: Floats) -> None:
         super().__init__(measured, passes)

@@ -1,4 +1,18 @@
-"""Precision."""
+"""Precision: the standard deviation of a stream's reconciled estimate.
+
+    σ_k²(q) = max { 2 v_k − Σ q_i v_i² / σ_i² : A v = 0 } ≤ σ*_k²
+
+Here q_i is 1 if stream i has a sensor, σ_i is that sensor's error, and A holds the balances. It is the constraint of
+model (15) in Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networks*. *Residual* precision, as
+Nguyen and Bagajewicz use it, asks the same after the loss of any one sensor.
+
+- `components.py`: `MaxSigma`, `MaxResidualSigma` and their explicit algebra
+- `figures.py`: the sigmas of one design
+- `cuts.py`: knapsack cuts, which `circulations.py` derives and `cut_search.py` looks for
+- `cones.py`: the algebra of a variance without a limit, for the loss
+- `pruning.py`: dropping sensors from a design, for the heuristics
+- `outages.py`: which limits the loss of each sensor breaks
+"""
 
 from pyomo_snd.core.declarations import Formulation, Kind, StreamFigure, StreamKey, deferred
 

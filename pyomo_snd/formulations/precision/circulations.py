@@ -21,14 +21,17 @@ _ROOM = 1e-9  # the least 1 − c(F) that is trusted
 _USELESS = 1e30  # a c that caps every stream, for a search that has failed
 _TINY, _TINY_TOGETHER = 0.02, 0.1  # coefficients this small are given up, if their sum is this small
 _BLOCK = 12  # sensors decided between two updates of the whole covariance
+_LEAST_FLOW = 1e-9  # a v_k below this share of the largest flow is mostly rounding
+_LEAST_LEVEL = 0.02  # a refit never takes the capped streams to leave less of the right side than this
+_SHORT_CIRCUIT, _TRACE, _RIDGE = 1e-4, 1e-3, 1e-10  # resistances that keep a refit's matrix regular
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Searches side by side. Search b is for the stream in place `key[b]` of its streams, at the point `x[b]`.
+    """Several searches for cuts, stacked so that NumPy runs them together.
 
-    Its circulations are `basis[b] @ u`, and its streams have the weights `weight[b]`. If all
-    share one basis, it is given once.
+    Search b works on some of the plant's streams. They have the weights `weight[b]` and the values `x[b]`, and the
+    key stream is in place `key[b]`. Its circulations are `basis[b] @ u`; a basis that all share is given once.
     """
 
     basis: Floats
@@ -40,7 +43,7 @@ class Batch:
         """The c_i of the circulations `basis @ free`."""
         flows = free @ self.basis[0].T if len(self.basis) == 1 else (self.basis @ free[:, :, None])[:, :, 0]
         on_key = flows[np.arange(len(flows)), self.key, None]
-        usable = np.abs(on_key) > 1e-9 * np.abs(flows).max(axis=1, keepdims=True)  # else v_k is mostly rounding
+        usable = np.abs(on_key) > _LEAST_FLOW * np.abs(flows).max(axis=1, keepdims=True)
         return np.where(usable, self.weight * (flows / np.where(usable, on_key, 1)) ** 2, _USELESS)
 
     def _key_rows(self) -> Floats:
@@ -86,16 +89,21 @@ class Batch:
         if its x is above that level, so the best circulation is the electrical current under the resistances
         W_i min(1, x_i / level), with the capped streams as short circuits.
         """
-        level = (1 - (self.x * capped).sum(axis=1, keepdims=True)).clip(0.02)
+        level = (1 - (self.x * capped).sum(axis=1, keepdims=True)).clip(_LEAST_LEVEL)
         weight = self.weight.clip(*_WEIGHTS)
         # A trace of resistance everywhere keeps the current off the streams that x does not use.
-        resistance = np.where(capped, 1e-4 * np.minimum(weight, 1), (np.minimum(1, self.x / level) + 1e-3) * weight)
-        matrix = self.basis.transpose(0, 2, 1) * resistance[:, None] @ self.basis + 1e-10 * np.eye(self.basis.shape[2])
+        resistance = np.where(
+            capped, _SHORT_CIRCUIT * np.minimum(weight, 1), (np.minimum(1, self.x / level) + _TRACE) * weight
+        )
+        matrix = self.basis.transpose(0, 2, 1) * resistance[:, None] @ self.basis + _RIDGE * np.eye(self.basis.shape[2])
         return self._energies(np.linalg.solve(matrix, self._key_rows()[:, :, None])[:, :, 0])
 
 
 def knapsack_cuts(energy: Floats, settled: Mask) -> Floats:
-    """The coefficients for F = `settled`; all NaN where that F is no use. Tiny ones join F, to keep cuts sparse."""
+    """The coefficients of the cut for c = `energy` and F = `settled`; all NaN if c(F) reaches 1.
+
+    Streams with tiny coefficients are moved into F, which keeps the cut valid and makes it sparse.
+    """
     room = 1 - (energy * settled).sum(axis=-1, keepdims=True)
     coef = np.where(settled, 0, energy) / np.where(room > _ROOM, room, np.nan)
     tiny = coef < _TINY

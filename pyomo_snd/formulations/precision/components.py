@@ -1,19 +1,27 @@
-"""The precision and residual-precision requirements."""
+"""The Pyomo components for precision and residual precision, and their explicit form.
 
-from collections.abc import Iterable
+Both are the constraint σ_k(q) ≤ σ*_k of Bagajewicz and Sánchez's model (15). An estimate Σ y_i z_i of stream k is
+*unbiased* when it is right on every solution of the balances. It may use only measured streams, its variance is
+Σ σ_i² y_i², and reconciliation finds the one of least variance. So the limit holds if some unbiased estimate meets it.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block
+from pyomo.core import Block, Constraint, Expression, Var, quicksum
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.explicit import explicit_algebra
 from pyomo_snd.core.stream_requirement import StreamRequirement
-from pyomo_snd.formulations.precision.cones import precise_tableau, write_limit
+from pyomo_snd.formulations.precision.cones import NEGLIGIBLE, precise_tableau
 from pyomo_snd.formulations.precision.cuts import PrecisionOracle, allowed_variance
+from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.reconciliation import deviation, reconcile
+from pyomo_snd.plant.tableau import Tableau
 
 _MOST_CONES = 20_000  # the conic solvers leave a larger requirement to its cuts
 
@@ -53,7 +61,7 @@ class _SigmaLimit(StreamRequirement):
         block.estimate = Block(list(cases))
         for (name, lost), (stream, variance) in cases.items():
             limit = (variance * (1 + tolerances.CONE_ROOM)) ** 0.5
-            write_limit(block.estimate[name, lost], plant, tableau, self.oracle_variables(), stream, limit, lost)
+            _write_limit(block.estimate[name, lost], plant, tableau, self.oracle_variables(), stream, limit, lost)
 
 
 class MaxSigma(_SigmaLimit):
@@ -73,3 +81,51 @@ class MaxResidualSigma(_SigmaLimit):
 
     quantity = "residual sigma"
     _residual = True
+
+
+def _write_limit(
+    block: BlockData, plant: Plant, tableau: Tableau, measured: Sequence[VarData], key: int, limit: float, lost: int
+) -> None:
+    """Demand that stream `key` has an estimate of standard deviation `limit` or less without sensor `lost` (or −1).
+
+    The estimate is unbiased when Σ v_i y_i = v_key for each circulation v of the `tableau`. Each `weight` w_i is y_i
+    as a fraction of the largest that it can be, and e_i is the error of that largest y_i as a fraction of the limit:
+
+        w_i² ≤ s_i q_i,    Σ e_i² s_i ≤ 1,    |w_i| ≤ q_i.
+
+    The last is implied, but the cone alone would let a solver's tolerance ε pass a weight of √ε without a sensor.
+    Since |w_i| ≤ 1, a negligible term can be replaced by a margin that covers it, and no feasible design is lost.
+    """
+    sigma = plant.data("sigma", "precision")
+    usable = [stream for stream in np.flatnonzero(plant.allowed).tolist() if stream != lost]
+    # In a flowsheet the best estimate is an average of sums over cutsets, so no |y_i| passes 1.
+    largest = np.minimum(limit / sigma, 1 if plant.is_flowsheet else np.inf)
+    error = (largest * sigma / limit).tolist()
+    block.weight = Var(usable, bounds=(-1, 1))
+    block.share = Var(usable, bounds=(0, 1))
+    noticed = [stream for stream in usable if error[stream] ** 2 > NEGLIGIBLE]
+    block.variance = Expression(expr=quicksum(error[stream] ** 2 * block.share[stream] for stream in noticed))
+    block.precise_enough = Constraint(expr=block.variance <= 1 if noticed else Constraint.Skip)
+
+    @block.Constraint(range(len(tableau.free)))
+    def unbiased(block: BlockData, circulation: int) -> Any:
+        terms, needed = (tableau.matrix[:, circulation] * largest)[usable], float(tableau.matrix[key, circulation])
+        if abs(needed) > 2 * np.abs(terms).sum():  # out of reach even with every sensor, so no design is feasible
+            return quicksum(measured) <= -1
+        if not (size := float(np.abs(terms).max(initial=0))):
+            return Constraint.Skip
+        terms = np.append(terms, -needed) / size
+        kept = np.abs(terms) > NEGLIGIBLE
+        factors = [*block.weight.values(), 1]
+        bias = quicksum(float(terms[i]) * factors[i] for i in np.flatnonzero(kept))
+        if not (left_out := float(np.abs(terms[~kept]).sum())):
+            return bias == 0
+        return -max(left_out, NEGLIGIBLE), bias, max(left_out, NEGLIGIBLE)
+
+    @block.Constraint(usable)
+    def cone(block: BlockData, stream: int) -> Any:
+        return block.weight[stream] ** 2 <= block.share[stream] * measured[stream]
+
+    @block.Constraint(usable, (1, -1))
+    def unused_unless_measured(block: BlockData, stream: int, sign: int) -> Any:
+        return sign * block.weight[stream] <= measured[stream]

@@ -20,12 +20,23 @@ _SEEDS = 500  # cuts remembered as starting points
 _CUTS_PER_KEY = 4  # in one round
 _WORTHWHILE = 0.01  # the least violation of a cut
 
+# These were set by trial. They only steer the searches, and cannot make a cut wrong.
+_MEMORY = 0.8  # the weight of earlier rounds in the running average of x
+_FOR_RECENT_USE, _FOR_CHEAPNESS = 0.05, 1e-3  # what is added to x, to rank the sensors that it leaves tied
+_UNSHAKEN = 0.01  # the share of the noise that each key's first greedy search gets
+_IN_USE, _CROWDED = 0.01, 0.7  # a neighbourhood is widened once it has this many sensors in use for each cycle
+_TIGHT, _SLACK = 1.05, 1.5  # a cut whose left side is below the first is tight; above the second it is not refitted
+_SHAKE_CHOICE, _SHAKE_CAP, _SHAKE_FREE = 0.05, 0.6, 0.3  # the noise in which cuts are refitted, and in their caps
+_RECENT_RESISTANCE, _LEAST_RESISTANCE = 0.3, 1e-2  # added to x in a circuit: for recent use, and for every stream
+_LEAST_WEIGHT = 1e-4  # a poorer sensor counts as this good in a circuit
+_SAME_DEPTH = 1e-4  # two cuts of a key whose depths differ by less are taken to be the same
+
 
 class PrecisionSearch:
-    """Two searches share the work.
+    """Finds precision cuts that a fractional point x violates, by two searches.
 
-    The greedy one finds new covers. The other refits the cuts that are tight at the point, since the least gain on
-    such a cut makes it violated. The amounts of noise in both only steer the search; they were set by trial.
+    `covers` builds new cuts, by adding sensors to a design for as long as it stays too imprecise. `refits` takes
+    earlier cuts that x only just satisfies and chooses their circulations anew, since a small gain makes them bite.
 
     A `key` is a position in `streams`. `lost` is a sensor that counts as missing, or −1.
     """
@@ -49,18 +60,19 @@ class PrecisionSearch:
     def covers(self, x: Floats, keys: Ints, lost: Ints) -> list[Row]:
         """Cuts from greedy searches: for each key one in the order of x, and if there is room more in shaken orders."""
         starts = max(1, _GREEDY_SEARCHES // len(keys))
-        self._lately = 0.8 * self._lately + 0.2 * x
+        self._lately = _MEMORY * self._lately + (1 - _MEMORY) * x
         for key in keys.tolist():
             self._parts.pop(key, None)
         count, keys, lost = len(keys), np.tile(keys, starts), np.tile(lost, starts)
         streams, batch = self._batch(x, keys, lost)
         # Sensors go in by falling x. Of the rest, those used lately and then cheap ones stay out of the cover.
         noise = self._random.random(batch.x.shape)
-        noise[:count] *= 0.01
-        ties = (0.05 * self._lately + 1e-3 * self._cheapness)[streams] * self._random.uniform(0.2, 1, noise.shape)
+        noise[:count] *= _UNSHAKEN
+        ties = (_FOR_RECENT_USE * self._lately + _FOR_CHEAPNESS * self._cheapness)[streams]
+        ties *= self._random.uniform(0.2, 1, noise.shape)
         energy, design = batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
         settled = np.stack([design, best_settled(energy, batch.x)])
-        self.widen(np.unique(keys[(batch.x > 0.01).sum(axis=1) > 0.7 * self._cycles[keys]]))
+        self.widen(np.unique(keys[(batch.x > _IN_USE).sum(axis=1) > _CROWDED * self._cycles[keys]]))
         return self._strongest(knapsack_cuts(energy, settled), batch.x, streams, keys, lost)
 
     def widen(self, keys: Ints) -> None:
@@ -72,17 +84,17 @@ class PrecisionSearch:
         self._calls += 1
         known = np.flatnonzero((self._last_tight >= 0) & waiting[self._seed_keys])
         activity = (self._seeds @ x.astype(np.float32))[known]
-        self._last_tight[known[activity < 1.05]] = self._calls
-        known, activity = known[activity < 1.5], activity[activity < 1.5]  # a slacker one seldom leads to a cut
+        self._last_tight[known[activity < _TIGHT]] = self._calls
+        known, activity = known[activity < _SLACK], activity[activity < _SLACK]
         if not len(known):
             return []
-        chosen = known[np.argsort(np.maximum(activity, 1) + 0.05 * self._random.random(len(known)))[:_REFITS]]
+        chosen = known[np.argsort(np.maximum(activity, 1) + _SHAKE_CHOICE * self._random.random(len(known)))[:_REFITS]]
         keys, lost = self._seed_keys[chosen], self._seed_losses[chosen]
         streams, batch = self._batch(x, keys, lost)
         # A shake: cap some streams that were nearly capped, and free some that x uses.
         noise = self._random.random(batch.x.shape)
-        capped = self._seeds[chosen[:, None], streams] >= 1 - 0.6 * noise[:, :1]
-        energy = batch.refitted(capped & ~((batch.x > 0) & (noise < 0.3)))
+        capped = self._seeds[chosen[:, None], streams] >= 1 - _SHAKE_CAP * noise[:, :1]
+        energy = batch.refitted(capped & ~((batch.x > 0) & (noise < _SHAKE_FREE)))
         return self._strongest(knapsack_cuts(energy, best_settled(energy, batch.x))[None], batch.x, streams, keys, lost)
 
     def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[Row]:
@@ -95,7 +107,7 @@ class PrecisionSearch:
         for found in np.argsort(-depth).tolist():
             search = searches[found]
             taken = depths.setdefault(keys[search], [])
-            if len(taken) < _CUTS_PER_KEY and not (taken and taken[-1] - depth[found] < 1e-4):
+            if len(taken) < _CUTS_PER_KEY and not (taken and taken[-1] - depth[found] < _SAME_DEPTH):
                 taken.append(depth[found])
                 used = np.flatnonzero(coef[found])
                 rows.append(row := Row(streams[search, used], coef[found, used], 1.0))
@@ -112,9 +124,10 @@ class PrecisionSearch:
         else:
             assert isinstance(space, Flowsheet)
             circuits: dict[float, Circuit] = {}
-            for key in set(keys.tolist()) - self._parts.keys():
+            for key in sorted(set(keys.tolist()) - self._parts.keys()):
                 if (limit := _ALIKE ** round(math.log(self._limits[key], _ALIKE))) not in circuits:
-                    resistance = (x + 0.3 * self._lately + 1e-2) * (limit * self._weight).clip(1e-4, 1)
+                    use = x + _RECENT_RESISTANCE * self._lately + _LEAST_RESISTANCE
+                    resistance = use * (limit * self._weight).clip(_LEAST_WEIGHT, 1)
                     circuits[limit] = Circuit(space, resistance)
                 self._parts[key] = circuits[limit].neighbourhood(int(self._streams[key]), self._cycles[key])
             parts = [self._parts[key] for key in keys.tolist()]

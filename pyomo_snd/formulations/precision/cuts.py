@@ -21,11 +21,13 @@ _LARGE, _MOST_LIKELY_KEYS = 300, 2000  # `likely` is for plants of this many str
 _LESSER_USE, _LIKELY_ROUNDS = 0.25, 8  # the weight from which a sensor joins it, and the factor for each further try
 _FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
+_DENSE_WORK = 10**8  # for general balances, the keys of one round times the cube of the plant's size
+_LEAST_SIGMA = 1e-150  # a smaller limit would underflow when it is squared
 
 
 def allowed_variance(plant: Plant, sigma: Floats) -> Floats:
     """The largest variance that meets each limit on a standard deviation."""
-    return np.maximum(sigma * (1 + tolerances.REQUIREMENT), max(resolution(plant), 1e-150)) ** 2
+    return np.maximum(sigma * (1 + tolerances.REQUIREMENT), max(resolution(plant), _LEAST_SIGMA)) ** 2
 
 
 class PrecisionOracle(MonotoneOracle):
@@ -39,7 +41,9 @@ class PrecisionOracle(MonotoneOracle):
         self.streams, self.limits, self.residual = streams[needed], allowed_variance(plant, sigmas[needed]), residual
         self.weight = plant.allowed / plant.data("sigma", "a precision requirement") ** 2
         self._cycles = EstimabilityOracle(plant, self.streams, np.full(len(self.streams), 1.0 + residual))
-        affordable = _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, 10**8 // len(plant) ** 3))
+        affordable = (
+            _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, _DENSE_WORK // len(plant) ** 3))
+        )
         self._turns = Turns(affordable)
         self._rounds = 0
         self._last: tuple[Mask, Mask] = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
@@ -59,7 +63,7 @@ class PrecisionOracle(MonotoneOracle):
         return failing, np.full(len(self.streams), -1)
 
     def _unserved(self, measured: Mask) -> Mask:
-        """The keys that miss their limits. Round after round asks about the same design, or one without hope."""
+        """The keys that miss their limits. The answer is kept, since many rounds of cuts ask about the same design."""
         if not np.array_equal(measured, self._last[0]):
             hopeless = self.plant.is_flowsheet and not self.plant.space.observable(measured)[self.streams].any()
             self._last = measured, np.ones(len(self.streams), dtype=bool) if hopeless else self._failing(measured)[0]
@@ -72,7 +76,10 @@ class PrecisionOracle(MonotoneOracle):
         return CovariancePruning(measured, state, self.streams, self.limits)
 
     def likely(self) -> Mask | None:
-        """The sensors that weigh most in each key's estimate when all are in place, and more while it falls short."""
+        """A first design for a large flowsheet with few keys, from the estimates that all the sensors would give.
+
+        It takes the sensors that weigh most in each key's estimate, and then lesser ones while the key falls short.
+        """
         plant, streams = self.plant, self.streams
         if not plant.is_flowsheet or len(plant) < _LARGE or len(streams) > min(len(plant) / 5, _MOST_LIKELY_KEYS):
             return None
@@ -103,7 +110,7 @@ class PrecisionOracle(MonotoneOracle):
         keys = self._turns.among(waiting)
         if not self.residual:
             return rows + self._search.covers(x, keys, np.full(len(keys), -1))
-        lost = np.append(self._failing(x + 1e-6)[1][keys], self.streams[keys])
+        lost = np.append(self._failing(x + tolerances.FEASIBILITY)[1][keys], self.streams[keys])
         return rows + self._cycles.separate(x) + self._search.covers(x, np.tile(keys, 2), lost)
 
     def enforce(self, x: Floats) -> list[Row]:
@@ -116,7 +123,7 @@ class PrecisionOracle(MonotoneOracle):
         return violated((self._exact_cut(x > 0.5, key, lost[key]) for key in keys), x) or super().enforce(x)
 
     def _exact_cut(self, measured: Mask, key: int, lost: int) -> Row:
-        """From the key's column of the covariance: the circulation that this design notices least."""
+        """The cut of the circulation that this design notices least, which is the key's column of the covariance."""
         weight = self.weight * (np.arange(len(measured)) != lost)
         stream = self.streams[key : key + 1]
         flow = Reconciliation(self.plant.space, measured * weight).covariance(stream)[:, 0]

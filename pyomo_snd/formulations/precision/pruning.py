@@ -7,8 +7,6 @@ from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.plant.reconciliation import Reconciliation
 
 _NO_SLACK = 1e-9  # a sensor whose 1 − Σ_jj/σ_j² is below this counts as having no backup
-
-
 _PENDING = 256  # rank-one updates that are gathered before the covariance takes them in one product
 
 

@@ -1,4 +1,19 @@
-"""Reliability."""
+"""Reliability: the probability R_k(q) that the sensors that work leave stream k observable.
+
+    (1)  min Σ c_i q_i      subject to  R_k(q) ≥ R*_k for each key stream k
+    (8)  max min_k R_k(q)   subject to  Σ c_i q_i ≤ budget
+
+Here q_i is 1 if stream i has a sensor, which costs c_i and works with probability r_i. The models and their numbers
+are from Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networks*.
+
+- `components.py`: `MinReliability`, `SystemReliability` and their explicit algebra
+- `figures.py`: the reliabilities of one design, by `two_terminal.py` for a flowsheet and else by `factoring.py`
+- `cuts.py`: cuts for floors, with covers from `diagram_covers.py`; `system_cuts.py`: cuts for a variable floor
+- `builders.py`: the ready-made model (8)
+- `duality.py`: turning (1) into (8) and back; `levels.py`: solving (8) as a series of (1)
+- `exchange.py`: Ali and Narasimhan's heuristic
+- `pruning.py`: dropping sensors from a design, for the heuristics
+"""
 
 from pyomo_snd.core.declarations import Formulation, Kind, NamedObjective, StreamFigure, StreamKey, deferred
 

@@ -8,7 +8,7 @@ from pyomo.core import ConcreteModel, Constraint, Objective, maximize
 from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.formulations.builders import base_model
 from pyomo_snd.formulations.problem import Problem
-from pyomo_snd.formulations.reliability.system_reliability import SystemReliability
+from pyomo_snd.formulations.reliability.components import SystemReliability
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import whole
 

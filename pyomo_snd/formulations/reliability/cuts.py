@@ -1,4 +1,9 @@
-"""Cuts for reliability: cycles, the estimability that a floor implies, and covers."""
+"""Cuts for reliability floors, from the cheapest to find to the dearest.
+
+- A stream is lost if no sensor on one of its cycles works, so on each cycle Σ −ln(1 − r_i) q_i ≥ −ln(1 − R*).
+- Even the best sensors must therefore be several on each cycle, which is an estimability, with its own cuts.
+- A *cover* takes a design that misses a floor, and demands a sensor outside it.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -25,6 +30,13 @@ from pyomo_snd.formulations.reliability.pruning import FactoringPruning, GraphPr
 from pyomo_snd.plant.plant import Plant
 
 _KEYS_PER_ROUND = 40
+_SURE = 1e-300  # stands for the chance that a sensor of reliability 1 fails, whose logarithm is needed
+_ROUNDING = 1e-12  # a sum of logarithms that is this near to its target reaches it
+
+# The order in which a cover takes in sensors. These were set by trial, and only steer the search.
+_HIGH, _MIDDLING = 0.45, 0.2  # first those with x above these levels
+_SHAKE = 0.2  # each x is lowered by up to this share, so that two rounds find different covers
+_CHEAP = 0.25  # of the sensors that x does not use, first those whose cheapness times a random share is above this
 
 
 class ReliabilityOracle(MonotoneOracle):
@@ -38,7 +50,7 @@ class ReliabilityOracle(MonotoneOracle):
         self.streams = streams[needed]
         self._allowed = np.array([allowed_unreliability(floor) for floor in floors[needed].tolist()])
         self._limits = list(zip(self.streams.tolist(), self._allowed.tolist(), strict=True))
-        self.gain = plant.allowed * -np.log(np.maximum(1 - plant.data("reliability", "a reliability floor"), 1e-300))
+        self.gain = plant.allowed * -np.log(np.maximum(1 - plant.data("reliability", "a reliability floor"), _SURE))
         """−ln(1 − r_i). A stream is lost if no sensor on a cycle works, so their gains must reach −ln(1 − R*)."""
         self._diagrams = Diagrams(plant) if diagrams is None else diagrams
         self._diagrams.remaining = lambda: self.remaining()
@@ -47,9 +59,9 @@ class ReliabilityOracle(MonotoneOracle):
 
     @cached_property
     def _cycles(self) -> EstimabilityOracle:
-        """Even the best sensors must be this many on each cycle."""
+        """The estimability that the floors imply: how many sensors each cycle needs, even if they are the best."""
         best_first = np.sort(self.gain)[::-1].cumsum()
-        degrees = np.where(self._allowed < 1, 1 + np.searchsorted(best_first, -np.log(self._allowed) - 1e-12), 0)
+        degrees = np.where(self._allowed < 1, 1 + np.searchsorted(best_first, -np.log(self._allowed) - _ROUNDING), 0)
         oracle = EstimabilityOracle(self.plant, self.streams, degrees.astype(float))
         oracle.remaining = lambda: self.remaining()
         return oracle
@@ -105,7 +117,7 @@ class ReliabilityOracle(MonotoneOracle):
         if rows:
             return rows
         covers = (self._diagram_cover(x, *self._limits[key]) for key in keys.tolist())
-        return rows + violated((row for row in covers if row is not None), x)
+        return violated((row for row in covers if row is not None), x)
 
     def enforce(self, x: Floats) -> list[Row]:
         measured = x > 0.5
@@ -130,6 +142,7 @@ class ReliabilityOracle(MonotoneOracle):
         return all(not self.remaining() or reliability.bounds(stream, allowed).low <= allowed for stream in streams)
 
     def _weighted_cycles(self, x: Floats, keys: Ints) -> list[Row]:
+        """The cycle cuts that x violates, with each sensor weighed by its `gain`."""
         if len(np.unique(self.gain[self.plant.allowed])) <= 1:
             return []  # with equal sensors, these are weaker than the cuts of the implied estimability
         rows = []
@@ -141,13 +154,17 @@ class ReliabilityOracle(MonotoneOracle):
         return violated(rows, x)
 
     def _diagram_cover(self, x: Floats, stream: int, allowed: float) -> Row | None:
-        """Grow a failing design from the largest x downwards, unless what it leaves out already has x of 1."""
+        """Return a cover cut that x violates, or None.
+
+        Sensors are added in order of x for as long as the design still misses the floor. Any feasible design must
+        then measure one of the streams that are left.
+        """
         if not self.remaining() or (diagram := self._diagrams.near(stream, x)) is None:
             return None
-        level = x * self._random.uniform(0.8, 1, len(x))
+        level = x * self._random.uniform(1 - _SHAKE, 1, len(x))
         measured = (x > 1 - tolerances.VIOLATION).tolist()
-        late = self._cheapness * self._random.random(len(x)) > 0.25
-        for candidates in (level > 0.45, level > 0.2, x > tolerances.VIOLATION, late, self.plant.allowed):
+        cheap = self._cheapness * self._random.random(len(x)) > _CHEAP
+        for candidates in (level > _HIGH, level > _MIDDLING, x > tolerances.VIOLATION, cheap, self.plant.allowed):
             if (candidates & ~np.array(measured)).any() and not diagram.grow(measured, candidates.tolist(), allowed):
                 return None
             if x[candidates & ~np.array(measured)].sum() >= 1:

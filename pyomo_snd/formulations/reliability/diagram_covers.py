@@ -1,4 +1,4 @@
-"""Reliability covers from a decision diagram, which prices every sensor in one pass."""
+"""The decision diagrams that the reliability cuts work on. One pass down a diagram gives the effect of every sensor."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,13 +11,16 @@ from pyomo_snd.errors import TooLargeError
 from pyomo_snd.plant.circuit import Circuit
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.diagram import Diagram, decision_diagram
-from pyomo_snd.plant.observability.sweep import LOST
+from pyomo_snd.plant.observability.sweep import LOST, SUBSPACE_STEP
 from pyomo_snd.plant.plant import Plant
 
 _WHOLE = 120  # exact diagrams are tried on plants of up to this many streams
 _NODES, _NODES_EACH = 100_000, 15_000  # for all exact diagrams together (about half a second to build), and for one
 _FIRST_CYCLES, _MOST_CYCLES = 10, 30  # the size of a neighbourhood, which grows when it proves too small
 _USES = 10  # how often a neighbourhood's diagram serves before it is drawn anew
+_FAILED_BUILD = 4  # a diagram that proves too large uses up this many times its allowance, so that few more are tried
+_LEAST_RESISTANCE = 0.02  # added to x, so that the current also tries the streams that x does not use
+_ROUNDING = 1e-12  # the relative error that subtracting gains from an unreliability may gather
 
 
 class DiagramCovers:
@@ -64,7 +67,7 @@ class DiagramCovers:
             live = [(reach[node], low, high) for node, low, high in level if reach[node]]
             if candidates[sensor] and not measured[sensor]:
                 gain = (1 - unread) * sum([chance * (lost[low] - lost[high]) for chance, low, high in live])
-                if total - gain > allowed + 1e-12 * total:
+                if total - gain > allowed + _ROUNDING * total:
                     measured[sensor], total = True, total - gain
             if measured[sensor]:
                 for chance, low, high in live:
@@ -83,7 +86,7 @@ class Diagrams:
         self._plant = plant
         self.remaining: Callable[[], float] = lambda: math.inf
         """The seconds left in the solve. Without any, no further diagram is built."""
-        self._room = _NODES if plant.is_flowsheet else _NODES // 20
+        self._room = _NODES if plant.is_flowsheet else _NODES // SUBSPACE_STEP
         self._unread = (1 - plant.data("reliability", "a reliability requirement")).tolist()
         self._whole: dict[int, DiagramCovers | None] = {}
         self._near: dict[int, tuple[DiagramCovers | None, int]] = {}
@@ -97,13 +100,14 @@ class Diagrams:
             self._whole[stream], most = None, min(self._room, _NODES_EACH)
             if len(self._plant) <= min(most, _WHOLE):
                 self._whole[stream] = diagram = self._built(stream, most, None)
-                self._room -= 4 * most if diagram is None else diagram.size
+                self._room -= _FAILED_BUILD * most if diagram is None else diagram.size
         return self._whole[stream]
 
     def near(self, stream: int, x: Floats) -> DiagramCovers | None:
-        """A diagram that is exact, or else right about the cycles that matter at `x` and hopeful about the rest.
+        """The exact diagram, or for a large flowsheet that of the cycles near `stream` that matter most at `x`.
 
-        A design that fails in it truly fails, so its covers are valid.
+        All other streams count as having sensors that never fail. A design that misses a floor in that diagram
+        therefore truly misses it, and its covers are valid.
         """
         space = self._plant.space
         if self.whole(stream) is not None or not isinstance(space, Flowsheet):
@@ -111,7 +115,7 @@ class Diagrams:
         diagram, uses = self._near.get(stream, (None, 0))
         if uses % _USES == 0:
             if self._circuit is None or not np.array_equal(x, self._point):
-                self._circuit, self._point = Circuit(space, x + 0.02), x.copy()
+                self._circuit, self._point = Circuit(space, x + _LEAST_RESISTANCE), x.copy()
             within, _ = self._circuit.neighbourhood(stream, self._cycles.setdefault(stream, _FIRST_CYCLES))
             diagram = self._built(stream, _NODES_EACH, within)
         self._near[stream] = diagram, uses + 1

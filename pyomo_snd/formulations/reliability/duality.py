@@ -1,4 +1,4 @@
-"""Tuy's duality: a minimum-cost model and a maximum-reliability model that have the same optimal designs."""
+"""Tuy's duality (7): a minimum-cost model and a maximum-reliability model that have the same optimal designs."""
 
 from typing import Any
 
@@ -11,9 +11,10 @@ from pyomo_snd.core.lazy import Guard
 from pyomo_snd.core.network import SensorNetwork, measured_streams, only_network, parts_of
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.formulations.reliability.components import MinReliability
-from pyomo_snd.formulations.reliability.system_reliability import SystemReliability
+from pyomo_snd.formulations.reliability.components import MinReliability, SystemReliability
 from pyomo_snd.plant.stream import finite, probability
+
+_FROM_THE_OBJECTIVE = "The objective of the Tuy dual, as a cap"  # marks the one cap that the way back must undo
 
 
 def tuy_dual(model: BlockData, *, budget: float | None = None, floor: float | None = None) -> BlockData:
@@ -75,8 +76,7 @@ def _to_max_reliability(
         )
     else:
         raise InputError("the Tuy dual needs a MinReliability, or one lower bound on a SystemReliability")
-    # Remembered, in a list so that Pyomo does not adopt it twice: the way back must undo this cap and no other.
-    network._tuy_budget = [_add(network, "budget", Constraint(expr=objective.expr <= budget))]
+    _add(network, "budget", Constraint(expr=objective.expr <= budget, doc=_FROM_THE_OBJECTIVE))
     objective.expr, objective.sense = metric.expr, maximize
 
 
@@ -86,19 +86,18 @@ def _to_min_cost(
     if floor is None and metric.level.value is None:
         raise InputError("give the dual a floor=, or solve the model first")
     floor = metric.evaluate(frozenset(measured_streams(network))) if floor is None else probability(floor, "floor")
-    caps = getattr(network, "_tuy_budget", None)
+    caps = [row for row in network.component_objects(Constraint, active=True) if row.doc == _FROM_THE_OBJECTIVE]
     for spent in (network.component("cost"), network.count):
         if not caps and spent is not None:
             caps = [row for row in _constraints_on(model, spent) if row.has_ub() and not row.has_lb()]
-    if not caps or len(caps) > 1:
-        found = listed(row.name for row in caps or ()) or "none"
+    if len(caps) != 1:
+        found = listed(row.name for row in caps) or "none"
         raise InputError(f"the Tuy dual needs one constraint that caps the network's cost or count, and found {found}")
     objective.expr, objective.sense = caps[0].body, minimize
     if caps[0].parent_component().is_indexed():
         caps[0].deactivate()
     else:
         caps[0].parent_block().del_component(caps[0])
-    network._tuy_budget = None
     _add(network, "min_reliability", MinReliability(dict.fromkeys(metric.key_streams or network.plant.names, floor)))
 
 

@@ -18,10 +18,10 @@ from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.reliability.factoring import Factoring
+from pyomo_snd.formulations.reliability.two_terminal import TwoTerminal
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.contraction import Contraction
 from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, subspace_price
-from pyomo_snd.plant.observability.two_terminal import TwoTerminal
 from pyomo_snd.plant.plant import Plant
 
 MAX_STEPS = 1_000_000
@@ -134,7 +134,7 @@ class Reliability:
     def _of_flowsheet(self, stream: int, allowed: float, near_first: bool) -> Iterator[Bounds]:
         assert self._contraction is not None
         self._allow(self.max_steps)
-        graph = self._contraction.around(stream)
+        graph = TwoTerminal(*self._contraction.around(stream))
         size = len(graph.sensors) if graph.source != graph.target else 0
         self._spend(len(self._plant) // 20)
         if size > (_FEW_EDGES if near_first else _MOST_EDGES // 3):

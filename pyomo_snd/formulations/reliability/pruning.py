@@ -13,7 +13,7 @@ from pyomo_snd.arrays import Mask
 from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.formulations.reliability.factoring import Factoring
 from pyomo_snd.formulations.reliability.figures import Reliability, case_steps, quick_steps
-from pyomo_snd.plant.observability.two_terminal import TwoTerminal
+from pyomo_snd.formulations.reliability.two_terminal import TwoTerminal
 from pyomo_snd.plant.plant import Plant
 
 

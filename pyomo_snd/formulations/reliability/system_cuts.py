@@ -50,7 +50,7 @@ class SystemReliabilityOracle(Oracle):
         return violated(rows, x)
 
     def enforce(self, x: Floats) -> list[Row]:
-        """Unless a sensor is added from outside a maximal design that is no better, t is at most today's R."""
+        """Grow the design for as long as it gets no more reliable. Without a sensor outside that, t is at most R."""
         measured = x[:-1] > 0.5
         if not self.at_floor.feasible(x[:-1]):
             return self.at_floor.enforce(x[:-1])

@@ -1,10 +1,21 @@
 """A flowsheet as one stream sees it: every other unmeasured stream contracted."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pyomo_snd.arrays import Mask
+from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.plant.flowsheet import Flowsheet
-from pyomo_snd.plant.observability.two_terminal import TwoTerminal
+
+
+class SensorGraph(NamedTuple):
+    """Edge n is sensor `sensors[n]`, from node `tails[n]` to `heads[n]`. The stream in question joins the terminals."""
+
+    sensors: Ints
+    tails: Ints
+    heads: Ints
+    source: int
+    target: int
 
 
 class Contraction:
@@ -27,7 +38,7 @@ class Contraction:
             self._below[stream] = (group[node], first[node], first[node] + size[node])
         self._group, self._first = np.array(group), np.array(first)
 
-    def around(self, stream: int) -> TwoTerminal:
+    def around(self, stream: int) -> SensorGraph:
         """The graph of the other sensors between different groups, with the ends of `stream` as its terminals."""
         group = self._group
         if self._bridges[stream]:
@@ -36,4 +47,4 @@ class Contraction:
         tail, head = group[self._graph.tails], group[self._graph.heads]
         between = self._measured & (tail != head)
         between[stream] = False
-        return TwoTerminal(np.flatnonzero(between), tail[between], head[between], int(tail[stream]), int(head[stream]))
+        return SensorGraph(np.flatnonzero(between), tail[between], head[between], int(tail[stream]), int(head[stream]))

@@ -45,7 +45,8 @@ def solve_explicit(run: Run) -> None:
 class _Loop:
     def __init__(self, run: Run, task: Task, heuristics: Heuristics | None) -> None:
         task = outer_approximation(run, task, cones=True)
-        task.require_linear(run.options.solver)
+        if not task.is_empty:  # else its cones were not looked at
+            task.require_linear(run.options.solver)
         self.run, self.task, self.heuristics = run, task, heuristics
         self.scaling = Scaling(run, task)
         self.candidates: list[Floats] = []

@@ -1,4 +1,8 @@
-"""The chance that two nodes are joined by edges that each are there with their own probability."""
+"""The graph in which a flowsheet's stream is lost, and smaller graphs that stand in for it.
+
+A stream that is not read is lost when its two ends, the *terminals*, are joined by other streams that are not read.
+That is the two-terminal reliability problem, in which an edge is "there" when its sensor gives no reading.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,7 +14,8 @@ import numpy as np
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.plant.observability.sweep import Edge, narrow_order
 
-_MANY = 40  # edges
+_MANY = 40  # from this many edges up, parallel ones are merged by NumPy and not one by one
+_LONGEST_WALK = 12  # a node's nearness to the terminals counts the walks of up to this many edges
 _HUB = 20  # a node with more edges than this, such as the environment, is as good as joined to the far plant
 
 
@@ -88,7 +93,7 @@ class TwoTerminal:
         far = int(degree.argmax()) if degree.max() > _HUB else nodes
         chance = unread[self.sensors] * (tails != far) * (heads != far)
         nearness = wave = np.bincount(terminals, minlength=nodes).astype(float)
-        for _ in range(12):  # the probability of the walks from the terminals, by length
+        for _ in range(_LONGEST_WALK):
             wave = np.bincount(heads, chance * wave[tails], nodes) + np.bincount(tails, chance * wave[heads], nodes)
             wave = wave / max(2 * wave.max(), 1)
             nearness = nearness + wave
