@@ -1,7 +1,10 @@
 """Every numerical tolerance, defined once."""
 
 RANK = 1e-9
-"""A vector of unit length is in a span when its distance from it is below this, after scaling."""
+"""A vector of unit length is in a span when its distance from it is below this, after scaling.
+
+It applies to general balances with computed coefficients. The ranks of typed ones are exact.
+"""
 
 REQUIREMENT = 1e-9
 """Relative slack on a requirement's limit, so that a design that meets it exactly is not lost to rounding."""

@@ -30,7 +30,8 @@ class Balances:
         self.labels = tuple(labels if labels is not None else (f"balance {row + 1}" for row in range(count)))
         if len(self.labels) != count:
             raise InputError(f"there are {count} balances but {len(self.labels)} labels")
-        for row, column in np.argwhere(~np.isfinite(self.matrix))[:1]:
+        if not np.isfinite(self.matrix).all():
+            row, column = np.argwhere(~np.isfinite(self.matrix))[0]
             raise InputError(f"{self.labels[row]}, column {column + 1}: the coefficient is not a finite number")
         self.matrix.flags.writeable = False
 
@@ -118,7 +119,7 @@ class Balances:
 
     @cached_property
     def magnitude(self) -> Floats:
-        """See `directions`. Zero for a variable that is forced to zero."""
+        """How far each variable moves along its row of `directions`. Zero for one that is forced to zero."""
         return self._solutions.orthonormal[1] * self.scale
 
     @cached_property

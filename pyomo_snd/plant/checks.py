@@ -74,7 +74,7 @@ def folded(name: str) -> str:
 
 
 def _loosely(name: str) -> str:
-    """Also without a hyphen or underscore after a letter, or the zeros that spreadsheets drop from 007."""
+    """A `folded` name, without any hyphen or underscore after a letter, or the zeros that a sheet drops from 007."""
     name = _JOINER.sub("", folded(name))
     return name.lstrip("0") if name.isdigit() else name
 
@@ -83,6 +83,7 @@ _JOINER = re.compile(r"(?<=[^\W\d_])[-_]")
 
 
 def _check_units(plant: "Plant", sheet: Flowsheet) -> None:
+    """Warn of units with only inflows or only outflows, and of units whose nominal flows do not balance."""
     flows = [stream.flow for stream in plant.streams]
     negligible = NEGLIGIBLE_FLOW * max(abs(flow or 0) for flow in flows)
     one_sided: dict[str, list[str]] = {"inflows": [], "outflows": []}

@@ -1,4 +1,8 @@
-"""Minimal cutsets of a flowsheet, listed with polynomial work for each. Sets of nodes are bit masks."""
+"""The minimal cutsets of a flowsheet, listed with polynomial work for each.
+
+A cutset is the streams that cross the boundary of a group of units, which is its *side*. Their flows balance, so
+any one follows from the rest. A set of units is an integer here, whose bit i is set if it holds unit i.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +27,7 @@ def neighbourhoods(size: int, tail: Sequence[int], head: Sequence[int]) -> list[
 
 
 def reach(neighbours: Sequence[int], start: int, within: int) -> int:
-    """The nodes that `start` reaches without leaving `within`."""
+    """The nodes that `start` reaches without leaving `within`, which is -1 for all nodes."""
     seen = fringe = 1 << start
     while fringe:
         onward = 0
@@ -37,8 +41,8 @@ def reach(neighbours: Sequence[int], start: int, within: int) -> int:
 def sides(neighbours: Sequence[int], inside: int, outside: int, barred: int = 0) -> Iterator[int]:
     """Each side of a minimal cutset that holds node `inside`, but not node `outside` or any `barred` node.
 
-    A cutset is minimal when both of its sides are connected. The side grows by one neighbour at a time and
-    swallows whatever that cuts off from `outside`, so every branch of the search ends in an answer.
+    A cutset is minimal when both of its sides are connected. The side grows by one neighbour at a time, and
+    takes in any nodes that are then cut off from `outside`. So every branch of the search ends in an answer.
     """
     part = reach(neighbours, outside, -1)
     stack = [(1 << inside, barred | 1 << outside)] if part >> inside & 1 else []

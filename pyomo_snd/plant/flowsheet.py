@@ -35,8 +35,9 @@ class Groups:
 
 
 class Flowsheet:
-    """Stream i runs from node `tail[i]` to node `head[i]`. Parallel streams and separate parts are allowed.
+    """The balances of a plant whose units conserve flow. It answers the same questions as `Balances`.
 
+    Stream i runs from node `tail[i]` to node `head[i]`. Parallel streams and separate parts are allowed.
     `tails` and `heads` are the same as arrays; the lists are quicker in loops.
     """
 
@@ -86,7 +87,10 @@ class Flowsheet:
         return taken
 
     def walk(self, tree: Mask) -> list[tuple[int, int, int]]:
-        """(node, parent, stream between them) for a forest, parents first, from the environment outwards."""
+        """The steps (node, parent, stream between them) that visit the forest `tree`, each parent before its children.
+
+        The walk starts at the environment.
+        """
         kept = tree.tolist()
         seen = [False] * len(self.units)
         steps = []
@@ -140,7 +144,7 @@ class Flowsheet:
         queue = streams.tolist()
         for stream in queue:
             distance[stream] = 0
-        seen = {0}
+        seen = {0}  # the environment
         for stream in queue:
             for node in {self.tail[stream], self.head[stream]} - seen:
                 seen.add(node)
@@ -170,6 +174,7 @@ class Flowsheet:
         columns = np.arange(len(free))
         matrix = np.zeros((self.size, len(free)), dtype=np.int8)
         matrix[free, columns] = 1
+        # A unit flow on each free stream leaves a surplus at its ends, which the forest carries towards the root.
         surplus = np.zeros((len(self.units), len(free)), dtype=np.int8)
         surplus[self.heads[free], columns] += 1
         surplus[self.tails[free], columns] -= 1

@@ -14,15 +14,22 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream, whole
 
 FEWEST_STREAMS = 2
+
+# A pair is the range from which a number is drawn. Flows are in hundredths.
 _TRAIN_STREAMS = (8, 18)
+_UNITS_PER_STREAM = (0.4, 0.55)
+_PRODUCTS_DRAWN = (1, 3)  # how many products of earlier trains feed a train
+_NEARBY = 8  # they are among this many of the latest, so that links are local, as on a real site
 _FEED = (5_000, 50_000)
-_SMALL_FLOW = 2_000
-"""A train that would start with less than this, in hundredths, gets a fresh feed as well."""
-_NEARBY = 8
-"""A train draws on this many of the latest products, so that links are local, as on a real site."""
-_LONGEST_LOOP = 4
-_SIDE_STREAMS = {"product": 4, "feed": 2, "recycle": 2, "bypass": 1}
-"""How common each kind of side stream is."""
+_SMALL_FLOW = 2_000  # a train that would start with less gets a fresh feed as well
+_FRESH_FEED_CHANCE = 0.3  # and so does this share of the others
+_LOOP_UNITS = (2, 4)  # how far a recycle or a bypass reaches
+_SIDE_STREAMS = {"product": 4, "feed": 2, "recycle": 2, "bypass": 1}  # how common each kind is
+_SIDE_FLOWS = {"product": (0.1, 0.45), "feed": (0.1, 0.6), "recycle": (0.2, 1.5), "bypass": (0.05, 0.3)}  # of the line
+_PRICE_EXPONENT = 0.3  # a meter's price grows as this power of its flow
+_PRICE_SCATTER = (0.8, 1.25)
+_FAILURE_SCATTER = (0.7, 1.4)
+_REPAIR_RATE = 100  # in the units of the failure rates; a meter's reliability is the share of time that it works
 
 
 class _Meter(NamedTuple):
@@ -74,11 +81,11 @@ class _Site:
     def add_train(self, size: int) -> None:
         """Add a line of units and its side streams: `size` new streams in all."""
         end = len(self.pipes) + size
-        units = [f"U{self.units + i + 1}" for i in range(max(1, round(size * self.random.uniform(0.4, 0.55))))]
+        units = [f"U{self.units + i + 1}" for i in range(max(1, round(size * self.random.uniform(*_UNITS_PER_STREAM))))]
         self.units += len(units)
-        drawn = [self._draw_product() for _ in range(min(len(self.products), self.random.randint(1, 3)))]
+        drawn = [self._draw_product() for _ in range(min(len(self.products), self.random.randint(*_PRODUCTS_DRAWN)))]
         flow = drawn[0].flow if drawn else 0
-        if flow < _SMALL_FLOW or self.random.random() < 0.3:
+        if flow < _SMALL_FLOW or self.random.random() < _FRESH_FEED_CHANCE:
             flow += self._pipe(None, units[0], self.random.randint(*_FEED)).flow
         line = [self._pipe(unit, onward, flow) for unit, onward in zip(units, [*units[1:], None], strict=True)]
         for position, product in enumerate(drawn):
@@ -86,7 +93,7 @@ class _Site:
             product.target = units[inlet]
             if position:
                 _shift(line[inlet:], product.flow)
-        # Side streams go first to the units that have none, since a unit with one inlet and one outlet is dull.
+        # Side streams go first to the units that have none, so that few units have just one inlet and one outlet.
         spots = self.random.sample(range(len(line)), len(line))
         for turn in range(end - len(self.pipes)):
             self._add_side_stream(line, spots[turn % len(spots)])
@@ -96,23 +103,24 @@ class _Site:
         """Attach a stream to the unit that `line[spot]` leaves, and rebalance the line."""
         (kind,) = self.random.choices(list(_SIDE_STREAMS), list(_SIDE_STREAMS.values()))
         unit, onward = line[spot].source, line[spot:]
-        loop = onward[:-1][: self.random.randint(2, _LONGEST_LOOP)]
+        loop = onward[:-1][: self.random.randint(*_LOOP_UNITS)]
         if kind == "recycle" and loop:
-            _shift(loop, self._pipe(loop[-1].target, unit, self._share(loop, 0.2, 1.5)).flow)
+            _shift(loop, self._pipe(loop[-1].target, unit, self._share(loop, "recycle")).flow)
         elif kind == "bypass" and loop:
-            _shift(loop, -self._pipe(unit, loop[-1].target, self._share(loop, 0.05, 0.3)).flow)
+            _shift(loop, -self._pipe(unit, loop[-1].target, self._share(loop, "bypass")).flow)
         elif kind == "feed":
-            _shift(onward, self._pipe(None, unit, self._share(onward, 0.1, 0.6)).flow)
+            _shift(onward, self._pipe(None, unit, self._share(onward, "feed")).flow)
         else:
-            self.products.append(self._pipe(unit, None, self._share(onward, 0.1, 0.45)))
+            self.products.append(self._pipe(unit, None, self._share(onward, "product")))
             _shift(onward, -self.products[-1].flow)
 
     def _draw_product(self) -> _Pipe:
         self.products.rotate(self.random.randrange(len(self.products)))
         return self.products.pop()
 
-    def _share(self, pipes: list[_Pipe], least: float, most: float) -> int:
-        return max(1, int(min(pipe.flow for pipe in pipes) * self.random.uniform(least, most)))
+    def _share(self, pipes: list[_Pipe], kind: str) -> int:
+        """The flow of a side stream of this `kind`: a random share of the least flow in `pipes`."""
+        return max(1, int(min(pipe.flow for pipe in pipes) * self.random.uniform(*_SIDE_FLOWS[kind])))
 
     def _pipe(self, source: str | None, target: str | None, flow: int) -> _Pipe:
         self.pipes.append(_Pipe(source, target, flow))
@@ -126,14 +134,14 @@ def _shift(pipes: list[_Pipe], change: int) -> None:
 
 def _metered(name: str, pipe: _Pipe, random: Random) -> Stream:
     meter, flow = random.choice(_METERS), pipe.flow / 100
-    failure_rate = round(meter.failure_rate * random.uniform(0.7, 1.4))
+    failure_rate = round(meter.failure_rate * random.uniform(*_FAILURE_SCATTER))
     return Stream(
         name,
         pipe.source or ENVIRONMENT,
         pipe.target or ENVIRONMENT,
         flow=flow,
-        cost=max(1, round(meter.price * (flow / 100) ** 0.3 * random.uniform(0.8, 1.25))),
+        cost=max(1, round(meter.price * (flow / 100) ** _PRICE_EXPONENT * random.uniform(*_PRICE_SCATTER))),
         sigma=round(meter.error * flow, 6),
-        reliability=round(1 / (1 + failure_rate / 100), 3),
+        reliability=round(1 / (1 + failure_rate / _REPAIR_RATE), 3),
         failure_rate=failure_rate,
     )

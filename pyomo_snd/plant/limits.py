@@ -25,7 +25,7 @@ TABLEAU_CELLS = 500_000_000
 """A flowsheet's streams times its free streams, for precision and the loss. A cell is one byte."""
 
 SIGMAS = 1e-50, 1e50
-"""A sensor's sigma, unless it is 0. Past these, ratios of variances leave the range of a float."""
+"""The least and the most for a sigma that is not 0. Past these, ratios of variances leave the range of a float."""
 
 
 def check(count: int, limit: int, what: str, where: str) -> None:

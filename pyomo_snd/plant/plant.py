@@ -46,7 +46,7 @@ class Plant:
                 first = self[stream.name].origin or "an earlier stream"
                 raise InputError(f"{stream.place}: duplicate name, also used by {first}")
         self.space: Flowsheet | Balances
-        """The solutions of the balances, in the form that the kernels use."""
+        """The balances as a graph if the plant is a flowsheet, and as a matrix otherwise."""
         if balances is None:
             if not any(stream.source or stream.target for stream in self.streams):
                 raise InputError(f"{name}: no stream has a unit at either end; give from and to, or balances")
@@ -126,14 +126,14 @@ class Plant:
         return _frozen(np.array([stream.status != "forbidden" for stream in self.streams]))
 
     def has(self, column: Column) -> bool:
-        """Whether every sensor that needs `column` has it."""
+        """Whether `column` is filled for every sensor that a design may use. An installed one needs no cost."""
         return column in self._data or not self._lacking(column)
 
     def data(self, column: Column, purpose: str) -> Floats:
         """A column of sensor data, or an error naming a sensor that lacks it and the `purpose` that needs it.
 
         An installed sensor costs 0. A forbidden stream's values are placeholders that no design uses.
-        Every sigma is positive: see `exact_sigma`.
+        A sigma of 0 is given as `exact_sigma`.
         """
         if column in self._data:
             return self._data[column].copy()
@@ -151,7 +151,7 @@ class Plant:
 
     @cached_property
     def exact_sigma(self) -> float:
-        """The tiny positive number that stands for a sigma of zero, since the kernels divide by sigma."""
+        """The tiny positive number that stands for a sigma of zero, since reconciliation divides by sigma."""
         return tolerances.EXACT_SENSOR * min((s.sigma for s in self.streams if s.sigma), default=1.0)
 
     def absolute(self, name: str, amount: float | str, what: str) -> float:
@@ -171,7 +171,7 @@ class Plant:
 
 
 def percentage(text: str, what: str) -> float:
-    """The 2.5 of "2.5%"."""
+    """The number in a percentage: 2.5 for "2.5%". Any other text is an error that starts with `what`."""
     number, sign, rest = text.strip().partition("%")
     try:
         if sign and not rest:

@@ -11,7 +11,7 @@ Let e_ij be the most by which a_ij may have been rounded. Some matrix that round
 (the theorem of Oettli and Prager). Each variable is judged on its own scale, so a trace counts as much as a flow.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _SIGN_GUESSES = 3  # how often the linear program is solved, each time with the 
 _LP_TOLERANCE = 1e-7  # HiGHS's default for feasibility
 _MINOR = 0.05  # a row whose terms are all below this share of the largest may be no real part of a dependency
 _NEARLY_DEPENDENT = 1e-6  # a singular value of the scaled balances that is more likely rounding than physics
+_INVOLVED = 0.01  # a row is named as nearly dependent if its multiplier is this share of the largest
 
 
 def without_rounded_rows(balances: Balances, where: str, keep: bool, error: Floats | None = None) -> Balances:
@@ -45,25 +46,25 @@ def without_rounded_rows(balances: Balances, where: str, keep: bool, error: Floa
         return balances
     sources = dict(_repeats(balances, error))
     kept, reduced = np.arange(len(balances.labels)), balances
+    # A repeat that adds to the rank is a rounded one. Once it is gone, an exact copy of it would add to the rank.
     while rounded := [row for row in sources if row in kept[reduced.essential]]:
         kept = np.setdiff1d(kept, rounded)
         reduced = balances.only(kept)
-    labels = balances.labels
-    if cases := [
-        f"{labels[row]!r} follows from {listed((repr(labels[source]) for source in sources[row]), SHOWN)}"
-        for row in sorted(sources.keys() - set(kept.tolist()))
-    ]:
-        these = "it is" if len(cases) == 1 else "they are"
-        shown = "; ".join(cases[:SHOWN])
-        if cases[SHOWN:]:
-            others = [repr(labels[row]) for row in sorted(sources) if row not in kept][SHOWN:]
-            shown += f"; {listed(others)} from others"
-        warn(
-            f"{where}: to within the digits typed, the balance {shown}. So {these} left out; "
-            "set keep_balances if every balance is exact as typed"
-        )
+    if left_out := {row: sources[row] for row in sorted(sources) if row not in kept}:
+        _warn_of_left_out(where, balances.labels, left_out)
     _warn_if_nearly_dependent(where, reduced)
     return reduced
+
+
+def _warn_of_left_out(where: str, labels: Sequence[str], sources: Mapping[int, list[int]]) -> None:
+    names, rows = [repr(label) for label in labels], list(sources)
+    cases = [f"{names[row]} follows from {listed((names[i] for i in sources[row]), SHOWN)}" for row in rows[:SHOWN]]
+    if rows[SHOWN:]:
+        cases.append(f"the same goes for {listed(names[row] for row in rows[SHOWN:])}")
+    warn(
+        f"{where}: to within the digits typed, the balance {'; '.join(cases)}. "
+        f"So {'they are' if rows[1:] else 'it is'} left out; set keep_balances if every balance is exact as typed"
+    )
 
 
 def _entangled(pattern: Mask, rows: Ints) -> Ints:
@@ -160,6 +161,6 @@ def _warn_if_nearly_dependent(where: str, balances: Balances) -> None:
     left, singular, _ = np.linalg.svd(balances.scaled[rows], full_matrices=False)
     share = np.abs(left[:, singular < _NEARLY_DEPENDENT]).max(axis=1, initial=0)
     if share.any():
-        names = listed(balances.labels[row] for row in rows[share > share.max() / 100])
+        names = listed(balances.labels[row] for row in rows[share > _INVOLVED * share.max()])
         advice = "if one follows from the rest, leave it out"
         warn(f"{where}: {names} are nearly dependent, and count as independent; {advice}")

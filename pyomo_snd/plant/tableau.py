@@ -13,8 +13,9 @@ from pyomo_snd.arrays import Ints, Mask
 class Tableau:
     """Every solution of A z = 0 is z = matrix @ z[free].
 
-    Column j is the circulation that is 1 on stream `free[j]` and 0 on the other free streams. Row k is the
-    balance that gives stream k from the free ones. Zeros are exact, so they can be compared with 0.
+    Column j is the circulation (a solution of the balances) that is 1 on stream `free[j]` and 0 on the other
+    free streams. Row k is the balance that gives stream k from the free ones. Zeros are exact, so they can be
+    compared with 0.
     """
 
     free: Ints

@@ -1,4 +1,4 @@
-"""Flowsheets whose streams carry components."""
+"""Flowsheets whose streams carry components. An assay is the concentration of one component in one stream."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,8 +10,8 @@ from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.closure import CLOSURE, warn_if_flat, warn_if_unsatisfied
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat, warn_if_unsatisfied
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import Stream, non_negative
@@ -46,6 +46,7 @@ def plant_with_assays(
     limits.check_matrix(blocks * len(units), blocks * len(flows), flows.name)
     incidence, flow = flows.balances.matrix, np.array([stream.flow for stream in flows.streams], dtype=float)
     concentrations = [np.ones(len(flows)), *(_concentrations(flows, *item) for item in assays.items())]
+    # A block of rows for the total and for each component. F multiplies that block's dC, and C multiplies dF.
     matrix = np.kron(np.eye(blocks), incidence * flow)
     matrix[:, : len(flows)] = np.vstack([incidence * concentration for concentration in concentrations])
     balances = Balances(matrix, [f"{unit} ({what})" for what in ("total", *assays) for unit in units])
@@ -81,6 +82,7 @@ def _concentrations(flows: Plant, component: str, by_stream: Mapping[str, float]
 
 
 def _warn_if_open(where: str, balances: Balances, terms: Floats, tolerance: float) -> None:
+    """Warn of the balances whose nominal `terms`, one row for each, do not add up to zero."""
     largest = np.abs(terms).max(axis=1)
     shares = np.abs(terms.sum(axis=1)) / np.where(largest > 0, largest, 1)
     missed = dict(zip(balances.labels, shares.tolist(), strict=True))

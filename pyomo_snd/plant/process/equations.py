@@ -17,8 +17,10 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.plant import digits, limits
-from pyomo_snd.plant.closure import warn_if_unsatisfied
+from pyomo_snd.plant.balances import Balances
+from pyomo_snd.plant.process.closure import warn_if_unsatisfied
 from pyomo_snd.plant.process.sensor_data import several
+from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import non_negative
 
 Label = Callable[[Any], str]
@@ -28,11 +30,12 @@ _NOT_YET_EQUATIONS = ("Arc", "Disjunction", "Complementarity", "LogicalConstrain
 
 
 class Equations:
-    """The active equalities of a model, and the inequalities that are `held` at their nearer bound.
+    """The equations of a process model, and their `jacobian` at the `point` that its variables hold.
 
-    The `variables` are the free ones in them or in `also`, and the fixed variables and mutable parameters named
-    as `varying`, in the order of their declaration. Every other quantity, and a variable that is `held`, is a
-    constant. The model is only read.
+    The equations are the active equalities, and the inequalities that are `held` at their nearer bound. The
+    `variables` are the free ones in them or in the expression `also`, and the fixed variables and mutable parameters
+    named as `varying`, in the order of their declaration. Every other quantity, and a variable that is `held`, is a
+    constant. `bodies` has each equation's expression by name. The model is only read.
     """
 
     def __init__(
@@ -75,8 +78,11 @@ class Equations:
         }
         warn_if_unsatisfied(self.where, missed, non_negative(tolerance, "the tolerance"))
 
-    @property
-    def rounding(self) -> Floats:
+    def balances(self, keep: bool) -> Balances:
+        """The linearised equations. Unless `keep` is true, those that repeat others but for rounding are left out."""
+        return without_rounded_rows(Balances(self.jacobian, list(self.bodies)), self.where, keep, self._rounding())
+
+    def _rounding(self) -> Floats:
         """How far each entry of the `jacobian` may be off, because the numbers in its equation were rounded.
 
         A derivative such as 4.187 · T has more digits than the heat capacity in it, but is known no better.
@@ -171,10 +177,11 @@ class Equations:
             raise InputError(f"{self.where}: label gives two variables the name {twice!r}")
 
     def _refuse_the_unexpanded(self) -> None:
+        """Refuse a component, such as an Arc, that stands for equations which have not been written out yet."""
         for ctype in self.model.collect_ctypes(active=True):
-            for part in (
-                self.model.component_objects(ctype, active=True) if ctype.__name__ in _NOT_YET_EQUATIONS else ()
-            ):
+            if ctype.__name__ not in _NOT_YET_EQUATIONS:
+                continue
+            for part in self.model.component_objects(ctype, active=True):
                 if not getattr(part, "get_discretization_info", dict)():
                     raise InputError(
                         f"{part.name} ({ctype.__name__}) is not yet algebra; first apply Pyomo's transformation"
@@ -207,6 +214,7 @@ def _value(quantity: Any) -> float:
 
 @contextmanager
 def _evaluating(name: str) -> Iterator[None]:
+    """Turn a failure to evaluate the equation `name` into an InputError."""
     try:
         yield
     except (ArithmeticError, ValueError, TypeError, DifferentiationException, PyomoException) as error:

@@ -1,6 +1,5 @@
 """From a nonlinear Pyomo process model to a plant, and to the second derivatives that price estimation error."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, TypedDict, Unpack
 
@@ -9,13 +8,13 @@ from pyomo.core import Objective, Var, maximize, value
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Floats
-from pyomo_snd.errors import InputError, InputWarning, listed
+from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.closure import CLOSURE, warn_if_flat
+from pyomo_snd.plant.checks import warn
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat
 from pyomo_snd.plant.process.equations import Equations, Label
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped, several
-from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import Stream
 
 _ACTIVE = 1e-6  # an inequality is active this near its bound, relatively: an interior-point solver stops just short
@@ -54,9 +53,8 @@ def linearise(
     may be given as itself or by name, and an indexed one stands for all of its members. The model is not changed.
     """
     equations = Equations(model, varying, held, label, tolerance)
-    balances = Balances(equations.jacobian, list(equations.bodies))
+    balances = equations.balances(keep_balances)
     warn_if_flat(equations.where, balances)
-    balances = without_rounded_rows(balances, equations.where, keep_balances, equations.rounding)
     streams = [Stream(name, flow=flow) for name, flow in zip(equations.names, equations.point.tolist(), strict=True)]
     return Plant(equipped(streams, sensors, equations.members), balances, equations.where)
 
@@ -86,12 +84,11 @@ def loss_hessians(
     if not u or len({*u, *d}) < len(u) + len(d):
         raise InputError("give at least one input, and name each input and disturbance once")
     independent = [equations.names.index(name) for name in u + d]
-    balances = Balances(equations.jacobian, list(equations.bodies))
-    balances = without_rounded_rows(balances, equations.where, keep_balances, equations.rounding)
+    balances = equations.balances(keep_balances)
     directions = _sensitivities(equations, balances, independent)
     if active := list(_active_limits(equations, [equations.variables[column] for column in independent[len(u) :]])):
         message = f"{listed(active)} is at its limit, but is taken as free; if it stays there, name it in held"
-        warnings.warn(f"{equations.where}: {message}", InputWarning, stacklevel=2)
+        warn(f"{equations.where}: {message}")
 
     cost = equations.with_constants(-objective.expr if objective.sense == maximize else objective.expr, objective.name)
     gradient = equations.gradient(cost, objective.name)
@@ -156,6 +153,7 @@ def _active_limits(equations: Equations, disturbances: list[Any]) -> Iterator[st
 
 
 def _warn_unless_optimal(equations: Equations, found: Hessians, slope: Floats, inputs: Floats) -> None:
+    """The loss is measured from an optimum. Warn if the cost's `slope` and curvature show that this is none."""
     if np.linalg.eigvalsh(found["Juu"]).min() <= 0:
         message = "Juu is not positive definite, so the operating point is no strict optimum in these inputs"
     else:
@@ -164,4 +162,4 @@ def _warn_unless_optimal(equations: Equations, found: Hessians, slope: Floats, i
         moves = listed(f"{found['inputs'][column]} by about {step[column]:.3g}" for column in far)
         message = moves and f"the operating point is not optimal, as the loss assumes: the optimum differs in {moves}"
     if message:
-        warnings.warn(f"{equations.where}: {message}", InputWarning, stacklevel=3)
+        warn(f"{equations.where}: {message}")

@@ -12,8 +12,9 @@ Amounts = float | str | Mapping[Any, float | str]
 
 
 class SensorData(TypedDict, total=False):
-    """The first four are each one value for all, or a mapping by name. A sigma may be text such as "2%".
+    """The keywords that describe the sensors of a plant that is made from a model.
 
+    Each of the first four is one value for all, or a mapping by name. A sigma may be text such as "2%".
     `candidates` are the variables that may be measured (default: all), and `installed` those that already are.
     """
 
@@ -27,8 +28,8 @@ class SensorData(TypedDict, total=False):
 
 def equipped(streams: Iterable[Stream], data: SensorData, members: Callable[[Any, str], list[str]]) -> list[Stream]:
     """`streams` with the sensor `data`. `members(key, where)` gives the names of the streams that a key stands for."""
-    for key in data.keys() - SensorData.__annotations__.keys():
-        raise TypeError(f"unexpected argument {key!r}{suggestion(key, SensorData.__annotations__)}")
+    if unknown := [key for key in data if key not in SensorData.__annotations__]:
+        raise TypeError(f"unexpected argument {unknown[0]!r}{suggestion(unknown[0], SensorData.__annotations__)}")
     by_name = {stream.name: stream for stream in streams}
     fields: dict[str, dict[str, Any]] = {name: {} for name in by_name}
     given: Mapping[str, Any] = data
@@ -58,6 +59,7 @@ def several(keys: Any) -> list[Any]:
 
 
 def _number(stream: Stream, column: str, amount: Any) -> Any:
+    """`amount`, with a percentage turned into a number: of the nominal value for a sigma, of 1 for a reliability."""
     if not isinstance(amount, str) or column not in ("sigma", "reliability"):
         return amount
     what = f"{column} of {stream.name}"

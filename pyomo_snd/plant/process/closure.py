@@ -11,7 +11,7 @@ CLOSURE = 1e-4
 
 
 def warn_if_unsatisfied(where: str, shares: Mapping[str, float], tolerance: float) -> None:
-    """`shares` has each equation's residual as a share of its largest term."""
+    """Warn of the equations that the point misses. `shares` has each one's residual over its largest term."""
     missed = sorted((name for name in shares if shares[name] > tolerance), key=lambda name: -shares[name])
     if missed:
         worst = listed(f"{name} (off by {100 * shares[name]:.3g}%)" for name in missed)
