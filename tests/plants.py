@@ -45,3 +45,15 @@ def random_balances(seed, size=7, statuses=True):
 def random_plant(seed, statuses=True):
     """Two flowsheets in three, then general balances."""
     return (random_balances if seed % 3 == 2 else random_flowsheet)(seed, statuses=statuses)
+
+
+def drum_plant():
+    """The manual's five streams. Observing them all costs 9 at the least, and 15 with the vapour redundant."""
+    rows = [
+        ("feed", None, "splitter", 100, 9),
+        ("top", "splitter", None, 40, 2),
+        ("bottom", "splitter", "drum", 60, 6),
+        ("vapour", "drum", None, 15, 3),
+        ("liquid", "drum", None, 45, 4),
+    ]
+    return Plant(Stream(name, a, b, flow=f, cost=c, sigma=0.02 * f, reliability=0.9) for name, a, b, f, c in rows)

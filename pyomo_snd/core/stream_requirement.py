@@ -1,17 +1,20 @@
 """What the requirements with one limit per stream have in common."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pyomo.core import Any as AnyValue
-from pyomo.core import Param, Set
+from pyomo.core import Constraint, Expression, Param, Set
+from pyomo.core.base.component import Component
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle
+from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present_value
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
+from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Column
 
 Limit = float | str
@@ -19,48 +22,99 @@ Limits = Limit | Mapping[str, Limit]
 
 
 class StreamRequirement(Requirement):
-    """`limits` is one value for every stream, or a mapping by stream name.
+    """A requirement with a limit for each of some streams.
 
-    Once added to a network they are in the mutable parameter `limit[stream]`, which may change between solves.
+    Parameters
+    ----------
+    limits
+        One limit for every stream, or a mapping or an indexed `Param` by stream name. A limit may be a `Param` or an
+        expression of parameters, and then has the value that they have at each solve. With a `rule`, this is
+        instead the streams to call it for (default: all).
+    rule
+        `rule(block, stream)` returns the stream's limit, or `Constraint.Skip`. As for a `Constraint`, `block` is the
+        one that the requirement was added to.
+
+    Once the requirement is in a model, `limit[stream]` holds each limit, and may be assigned between solves.
     """
 
     quantity: str
     limit_sense: Literal[">=", "<="]
     _needs: Column | None = None
 
-    def __init__(self, limits: Limits, **kwargs: Any) -> None:
+    def __init__(self, limits: Any = None, *, rule: Callable[[Any, str], Any] | None = None, **kwargs: Any) -> None:
+        if rule is None and is_rule(limits):
+            limits, rule = None, limits
+        if limits is None and rule is None:
+            raise InputError(f"{type(self).__name__} needs its limits, or a rule")
         super().__init__(**kwargs)
-        given: Any = limits  # a pandas Series is no Mapping, but serves as one
-        self._given = dict(given) if hasattr(given, "keys") else given
+        if not is_symbolic(limits) and hasattr(limits, "keys"):  # a pandas Series is no Mapping, but serves as one
+            limits = dict(limits)
+        self._given: tuple[Any, Any] = (limits, rule)  # in a tuple, or Pyomo would adopt a Param as a child
 
     def construct(self, data: Any = None) -> None:
         super().construct(data)
-        if self.component("limit") is None and self.parent_block() is not None:
+        if self.component("limit") is None and self.parent_block() is not None and not self._waits_for_data():
             self._declare()
 
+    def _waits_for_data(self) -> bool:
+        """In an AbstractModel, rules and parameters mean nothing until there is an instance."""
+        (limits, rule), model = self._given, self.model()
+        return (rule is not None or is_symbolic(limits)) and model is not None and not model.is_constructed()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("limit", "streams") and "_given" in self.__dict__ and self.parent_block() is not None:
+            self._declare()
+            return self.component(name)
+        return super().__getattr__(name)
+
+    def _by_stream(self) -> dict[str, Any]:
+        """The limits that were given, whatever their form, by stream."""
+        limits, rule = constructed(self._given[0]), self._given[1]
+        if rule is None:
+            by_stream = isinstance(limits, dict) or _is_indexed(limits)
+            return dict(limits) if by_stream else dict.fromkeys(self.plant.names, limits)
+        if isinstance(limits, str) or not isinstance(limits, Iterable | None):
+            raise InputError(f"{self.name} has both a limit and a rule; with a rule, give only a list of streams")
+        found = {name: rule(self.parent_block(), name) for name in (self.plant.names if limits is None else limits)}
+        for name in (name for name, limit in found.items() if limit is None):
+            raise InputError(f"the rule of {self.name} returned None for {name}; return a limit, or Constraint.Skip")
+        return {name: limit for name, limit in found.items() if limit is not Constraint.Skip}
+
     def _declare(self) -> None:
-        given = self._given if isinstance(self._given, dict) else dict.fromkeys(self.plant.names, self._given)
+        given = self._by_stream()
         if self._needs:
             self.plant.data(self._needs, self.name)
         self.plant.mask(given, self.name)
-        limits = {stream: self._checked(stream, limit) for stream, limit in given.items()}
+        limits = {s: constructed(one) if is_symbolic(one) else self._checked(s, one) for s, one in given.items()}
         self.streams = Set(initialize=list(limits))
-        self.limit = Param(self.streams, initialize=limits, mutable=True, within=AnyValue)
+        if _is_indexed(self._given[0]) or any(map(is_symbolic, limits.values())):
+            self.limit = Expression(self.streams, initialize=limits)
+        else:
+            self.limit = Param(self.streams, initialize=limits, mutable=True, within=AnyValue)
+        if self._given[1] is not None:
+            self._given = (given, None)  # the rule has done its work, and a lambda would keep the model from pickling
 
     def replace_limits(self, limits: Mapping[str, Limit]) -> None:
         """Ask for these limits, on these streams, in place of the present ones."""
         self.del_component("limit")
         self.del_component("streams")
-        self._given = dict(limits)
+        self._given = (dict(limits), None)
         self._declare()
 
     def current_limits(self) -> tuple[Ints, Floats]:
         """The positions of the streams, and their limits as they stand now."""
-        if self.component("limit") is None:
-            self._declare()
-        plant = self.plant
+        plant, limit = self.plant, self.limit
+        if _is_indexed(given := self._given[0]):  # a sparse Param may have gained members
+            for name in [name for name in given if name not in self.streams]:
+                plant.index(name, self.name)
+                self.streams.add(name)
+                limit[name] = given[name]
         streams = np.array([plant.index(name) for name in self.streams], dtype=np.intp)
-        return streams, np.array([self._checked(name, limit.value) for name, limit in self.limit.items()], dtype=float)
+        if limit.ctype is Param:
+            values = [one.value for one in limit.values()]
+        else:
+            values = [present_value(one.expr, f"the limit of {name} in {self.name}") for name, one in limit.items()]
+        return streams, np.array(list(map(self._checked, self.streams, values)), dtype=float)
 
     def _checked(self, stream: str, limit: Any) -> float:
         """The limit as a number, or an error."""
@@ -101,3 +155,8 @@ class StreamRequirement(Requirement):
     def _overrides(self, method: str) -> bool:
         """Whether a user's subclass has changed `method`, which the fast kernel would not know."""
         return getattr(type(self), method) is not getattr(StreamRequirement, method)
+
+
+def _is_indexed(limits: Any) -> bool:
+    """Whether `limits` is a Pyomo component with a member for each of some streams."""
+    return isinstance(limits, Component) and limits.is_indexed()

@@ -9,6 +9,7 @@ from pyomo.core import ConcreteModel, Constraint, Objective
 
 from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
 from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.core.parameters import right_side
 from pyomo_snd.errors import suggestion
 from pyomo_snd.formulations.problem import is_given
 from pyomo_snd.plant.plant import Plant
@@ -33,9 +34,9 @@ def base_model(plant: Plant, **demands: Any) -> ConcreteModel:
             settings = demands.get(key.settings.name) if key.settings else None
             net.add_component(name, key.load()(limits, **(settings or {})))
     if (budget := demands.get("budget")) is not None:
-        net.budget = Constraint(expr=net.cost <= non_negative(budget, "budget"))
+        net.budget = Constraint(expr=net.cost <= right_side(budget, net, "budget", non_negative))
     if (max_sensors := demands.get("max_sensors")) is not None:
-        net.max_sensors = Constraint(expr=net.count <= whole(max_sensors, "max_sensors"))
+        net.max_sensors = Constraint(expr=net.count <= right_side(max_sensors, net, "max_sensors", whole))
     return model
 
 
@@ -51,6 +52,7 @@ def min_cost(plant: Plant, *, equal_costs: bool = False, **demands: Any) -> Conc
     **demands
         `budget`, `max_sensors`, and any requirement by stream, such as `max_sigma={"S1": "2%"}` or
         `min_estimability=1`. Each becomes the component of `model.net` with the same name. Every builder takes them.
+        A limit may be a `Param`, an expression of parameters, or a rule.
     """
     model = base_model(plant, **demands)
     model.objective = Objective(expr=model.net.count if equal_costs else model.net.cost)

@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.core import ConcreteModel, Constraint, Objective, maximize
 
 from pyomo_snd.core.network import SensorNetwork
+from pyomo_snd.core.parameters import right_side
 from pyomo_snd.formulations.builders import base_model
 from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.formulations.reliability.components import SystemReliability
@@ -28,7 +29,8 @@ def max_reliability(
     model = base_model(plant, **demands)
     model.net.reliability = SystemReliability(key_streams)
     if exact_sensors is not None:
-        model.net.exact_sensors = Constraint(expr=model.net.count == whole(exact_sensors, "exact_sensors"))
+        count = right_side(exact_sensors, model.net, "exact_sensors", whole)
+        model.net.exact_sensors = Constraint(expr=model.net.count == count)
     model.objective = Objective(expr=model.net.reliability.expr, sense=maximize)
     return model
 
