@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from pyomo_snd import tolerances
 from pyomo_snd.errors import InputError
@@ -128,8 +129,7 @@ class Search:
         if self.run.offer(self.choices.point(self.choices.flags(design))):
             self._tighten()
             if len(self._traced) == self.nodes:
-                node = self._traced[-1]
-                self._traced[-1] = TraceNode(node.path, node.cost, "best", node.phase)
+                self._traced[-1] = replace(self._traced[-1], outcome="best")
 
     def _tighten(self) -> None:
         """Lower the cutoff to the best solution so far."""

@@ -4,7 +4,7 @@ A design inside a failing one fails, and a design around a passing one passes. S
 pushed as far as its verdict goes, a failing one grown and a passing one shrunk, and then decides all its like.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,20 +23,17 @@ class _Sets:
     """A family of sets, indexed to find one that has nothing in common with a given set."""
 
     def __init__(self, size: int) -> None:
-        self._sets: list[int] = []
+        self.sets: list[int] = []
         self._holding = [0] * size
         """For each element, the positions of the sets that hold it, as bits."""
         self._latest: int | None = None
 
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._sets)
-
     def add(self, members: int) -> None:
-        if len(self._sets) >= _MOST_SETS:
-            self._sets, self._holding = [], [0] * len(self._holding)
+        if len(self.sets) >= _MOST_SETS:
+            self.sets, self._holding = [], [0] * len(self._holding)
         for element in bits(members):
-            self._holding[element] |= 1 << len(self._sets)
-        self._sets.append(members)
+            self._holding[element] |= 1 << len(self.sets)
+        self.sets.append(members)
         self._latest = members
 
     def apart_from(self, members: int) -> int | None:
@@ -48,9 +45,9 @@ class _Sets:
             element = members.bit_length() - 1
             met |= holding[element]
             members ^= 1 << element
-        if not (missed := met ^ ((1 << len(self._sets)) - 1)):
+        if not (missed := met ^ ((1 << len(self.sets)) - 1)):
             return None
-        self._latest = self._sets[missed.bit_length() - 1]
+        self._latest = self.sets[missed.bit_length() - 1]
         return self._latest
 
 
@@ -104,7 +101,7 @@ class Verdicts:
         """
         left = [max(cost, 0.0) for cost in self._choices.cost]
         total, effort = self._choices.rebate[0], 0
-        for lack in sorted(self._lacks, key=int.bit_count):
+        for lack in sorted(self._lacks.sets, key=int.bit_count):
             if (effort := effort + lack.bit_count()) > _BOUNDING_CHOICES:
                 break
             share = min((left[choice] for choice in bits(lack)), default=0.0)

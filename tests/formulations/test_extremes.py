@@ -81,3 +81,28 @@ def test_the_answer_does_not_depend_on_how_fast_the_clock_runs(solver, monkeypat
 
     monkeypatch.setattr(Clock, "elapsed", property(racing))
     assert outcome() == usual
+
+
+class Undecided(snd.Requirement):
+    """Two sensors pass, and whether S1 alone does is too hard to say."""
+
+    def check(self, sensors):
+        if sensors == {"S1"}:
+            raise snd.TooLargeError("too hard")
+        return len(sensors) >= 2
+
+
+@pytest.mark.parametrize("solver", SEARCHES)
+def test_a_search_goes_past_a_design_that_cannot_be_judged_and_claims_no_proof(solver):
+    model = snd.min_cost(reference.flowsheet(("ENV", "A", 1), ("A", "B", 1), ("B", "ENV", 1)))
+    model.net.undecided = Undecided()
+    result = snd.solve(model, solver=solver)
+    assert (result.status, result.objective) == ("feasible", 2) and result.bound <= 1
+
+
+@pytest.mark.parametrize("solver", ["downward", "scip", "highs"])
+def test_no_false_proof_of_a_loss_a_billion_times_the_least(solver):
+    model, optimum = extremes.loss_model(72)
+    result = snd.solve(model, solver=solver)
+    assert optimum > 1e8 * model.net.loss.evaluate(frozenset(model.net.plant.names))
+    assert result.objective is not None and not extremes.is_false(result, optimum)

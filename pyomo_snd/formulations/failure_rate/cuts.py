@@ -11,10 +11,16 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.oracle import Oracle, Row, violated
 from pyomo_snd.formulations.failure_rate.figures import Scenario, is_non_redundant, sources, totals
-from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, design_near, shallow_design, short_search
+from pyomo_snd.formulations.failure_rate.trees.annealing import (
+    MOVES_PER_STREAM,
+    Annealing,
+    design_near,
+    start_annealing,
+)
 from pyomo_snd.plant.flowsheet import Flowsheet, Groups
 from pyomo_snd.plant.plant import Plant
 
+_MOST_MOVES = 30_000  # of annealing in one call, which is about half a second
 _COST_BREAKS_TIES = 1e-3
 """In rounding a point, the dearest sensor counts as this much less wanted than a free one."""
 _MOST_TERMS = 300_000
@@ -144,13 +150,12 @@ class RateOracle(TreeOracle):
         if not self.plant.is_flowsheet or self._proposals.bit_count() > 1 or not (self.watched or threshold < math.inf):
             return
         if self._search is None:
-            rates, sure, allowed = self.scenario.mildest, lower[: self.size] > 0.5, upper[: self.size] > 0.5
-            self._search = Annealing(
-                self.plant, rates, shallow_design(self.plant, rates, sure, allowed), allowed & ~sure
-            )
+            sure, allowed = lower[: self.size] > 0.5, upper[: self.size] > 0.5
+            self._search = start_annealing(self.plant, self.scenario.mildest, sure, allowed)
         elif self._search.rate <= threshold:
             return
-        self._search.cool(short_search(self.plant), 0 if self.watched else threshold, lambda: not remaining())
+        moves = min(MOVES_PER_STREAM * self.size, _MOST_MOVES)
+        self._search.cool(moves, 0 if self.watched else threshold, lambda: not remaining())
         yield self._point(x, self._search.best)
 
     def _lines(self, x: Floats) -> tuple[Floats, Floats] | None:

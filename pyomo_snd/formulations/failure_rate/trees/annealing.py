@@ -17,8 +17,6 @@ Limits = Sequence[tuple[Floats, float]]
 
 MOVES_PER_STREAM = 30
 """The length of a first search."""
-_MOST_SHORT_MOVES = 30_000
-"""The most that a short search takes, which is about half a second."""
 _POWER = 12
 """The search minimises Σ rate ** _POWER, which, unlike the highest rate, rewards progress on every heavy stream."""
 _HOPELESS = 10
@@ -33,11 +31,6 @@ _HEAVY = 0.97, 0.6
 """Moves take turns at the streams whose rates are above these two shares of the highest."""
 _BATCH = 100
 """Moves between looks at the clock and at which streams are heaviest."""
-
-
-def short_search(plant: Plant) -> int:
-    """The number of moves for a search that only gives another solver a start."""
-    return min(MOVES_PER_STREAM * len(plant), _MOST_SHORT_MOVES)
 
 
 def design_near(plant: Plant, wish: Floats, lower: Mask, upper: Mask) -> Mask:
@@ -147,6 +140,15 @@ class Annealing(_Walk):
                 self.best, self.rate = self._measured.copy(), worst
                 if self._noise > tolerances.GAP * worst:
                     self._add_up()
+
+
+def start_annealing(plant: Plant, rates: Floats, lower: Mask, upper: Mask, limits: Limits = ()) -> Annealing:
+    """A search among the designs from `lower` to `upper`. It starts within the `limits` if that is easy."""
+    start = shallow_design(plant, rates, lower, upper)
+    for weight, most in limits:
+        if weight[start].sum() > most:
+            start = design_near(plant, -weight, lower, upper)
+    return Annealing(plant, rates, start, upper & ~lower, limits)
 
 
 class Cheapening(_Walk):

@@ -18,10 +18,9 @@ from pyomo_snd.formulations.failure_rate.cuts import RateOracle
 from pyomo_snd.formulations.failure_rate.figures import sources
 from pyomo_snd.formulations.failure_rate.trees.annealing import (
     MOVES_PER_STREAM,
-    Annealing,
     Cheapening,
     design_near,
-    shallow_design,
+    start_annealing,
 )
 from pyomo_snd.formulations.failure_rate.trees.branches import Assembly, Effort, assemble
 from pyomo_snd.formulations.failure_rate.trees.partition import cheapest_tree
@@ -134,14 +133,6 @@ class _Trees:
             if search.cost >= before or self.run.should_stop:
                 return
 
-    def annealing(self, rates: Floats) -> Annealing:
-        """A search on these `rates`, which starts within the limits if that is easy."""
-        start, limits = shallow_design(self.plant, rates, self.lower, self.upper), self.limits()
-        for weight, most in limits:
-            if weight[start].sum() > most:
-                start = design_near(self.plant, -weight, self.lower, self.upper)
-        return Annealing(self.plant, rates, start, self.upper & ~self.lower, limits)
-
     def first_searches(self, at_once: int) -> Iterator[int]:
         """The moves of each round of annealing, ever more, until `at_once` searches have had their share.
 
@@ -181,7 +172,9 @@ class _LeastRate:
     def __init__(self, run: Run, metric: FailureMetric) -> None:
         self.run, self.metric, self.trees = run, metric, (trees := _Trees(run, metric))
         scenario = trees.oracles[0].scenario
-        self.searches = {e: trees.annealing(scenario.at(e)[0]) for e in sorted({scenario.least, scenario.most})}
+        within = trees.lower, trees.upper, trees.limits()
+        increases = sorted({scenario.least, scenario.most})
+        self.searches = {e: start_annealing(trees.plant, scenario.at(e)[0], *within) for e in increases}
         """One annealing for the least increase, and one for the largest."""
         self.moves = MOVES_PER_STREAM * len(trees.plant)
 

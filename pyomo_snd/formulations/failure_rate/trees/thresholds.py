@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_snd.arrays import Mask
 from pyomo_snd.formulations.failure_rate.figures import Scenario
-from pyomo_snd.formulations.failure_rate.trees.annealing import Annealing, shallow_design, short_search
+from pyomo_snd.formulations.failure_rate.trees.annealing import MOVES_PER_STREAM, start_annealing
 from pyomo_snd.plant.plant import Plant
 
 _GROWTH = 1.3
@@ -57,10 +57,8 @@ class Thresholds:
         """Annealed trees: for no increase, and for the largest."""
         plant, scenario = self._plant, self._scenario
         for increase in sorted({0.0, scenario.most}) if plant.is_flowsheet else ():
-            rates = scenario.at(increase)[0]
-            start = shallow_design(plant, rates, plant.installed, plant.allowed)
-            search = Annealing(plant, rates, start, plant.allowed & ~plant.installed)
-            search.cool(short_search(plant), 0, stop)
+            search = start_annealing(plant, scenario.at(increase)[0], plant.installed, plant.allowed)
+            search.cool(MOVES_PER_STREAM * len(plant), 0, stop)
             yield search.best
 
     def _apart(self, threshold: float) -> float:

@@ -57,13 +57,11 @@ def solve(run: Run) -> None:
     if not _has_a_design(rules):
         run.finish()
         return
-    if run.collection is None:
-        removals = _prepare(run, rules, _planned_steps(rules, _SHARE_OF_LIMIT * run.clock.limit), alone=True)
-    else:
+    if run.collection is not None:  # a list of designs needs no start, and must keep the twins
         removals = _prices(run, rules)
+    elif removals := _prepare(run, rules, _planned_steps(rules, _SHARE_OF_LIMIT * run.clock.limit), alone=True):
+        order_twins(rules)
     if removals is not None:
-        if run.collection is None:  # a list of designs needs the twins too
-            order_twins(rules)
         rules.learn(run.task.initial_rows())
         Search(run, rules, removals).solve()
 
