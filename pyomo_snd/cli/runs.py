@@ -27,7 +27,8 @@ Journal = Annotated[
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Make this many runs at once, in local processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")]
 Report = Annotated[
-    list[str] | None, typer.Option(metavar="FILE", help="Also write FILE.csv, .json or .svg. May be repeated.")
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Write FILE.csv, .json, .svg, .png or .pdf. May be repeated."),
 ]
 
 

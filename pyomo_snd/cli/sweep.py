@@ -35,7 +35,7 @@ def sweep(
         key: [value for item in common.names(text) for value in _values(key, item)]
         for key, text in common.assignments(over, "--over").items()
     }
-    if not axes and any(path.lower().endswith(".svg") for path in report or ()):
+    if not axes and any(path.lower().endswith((".svg", ".png", ".pdf")) for path in report or ()):
         raise InputError("a picture of a sweep needs a key for its axis; give --over")
     runs.check_reports(report, problems, journal)
     swept = sweep_all(

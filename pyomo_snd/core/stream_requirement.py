@@ -1,6 +1,7 @@
 """What the requirements with one limit per stream have in common."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,8 @@ from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Column
+from pyomo_snd.plant.stream import Percentage
+from pyomo_snd.plant.wildcards import streams_of
 
 Limit = float | str
 Limits = Limit | Mapping[str, Limit]
@@ -84,7 +87,9 @@ class StreamRequirement(Requirement):
         given = self._by_stream()
         if self._needs:
             self.plant.data(self._needs, self.name)
+        given = self._without_wildcards(given)
         self.plant.mask(given, self.name)
+        self._in_percent = {stream for stream, limit in given.items() if isinstance(limit, str | Percentage)}
         limits = {s: constructed(one) if is_symbolic(one) else self._checked(s, one) for s, one in given.items()}
         self.streams = Set(initialize=list(limits))
         if _is_indexed(self._given[0]) or any(map(is_symbolic, limits.values())):
@@ -93,6 +98,19 @@ class StreamRequirement(Requirement):
             self.limit = Param(self.streams, initialize=limits, mutable=True, within=AnyValue)
         if self._given[1] is not None:
             self._given = (given, None)  # the rule has done its work, and a lambda would keep the model from pickling
+
+    def _without_wildcards(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The limits by stream. One that matches several patterns gets the strictest of their limits."""
+        strictest, found = max if self.limit_sense == ">=" else min, dict[str, Any]()
+        for key, streams in streams_of(given, self.plant, self.name).items():
+            for stream in streams:
+                limit, checked = given[key], partial(self._checked, stream)
+                found[stream] = strictest(limit, found[stream], key=checked) if stream in found else limit
+        return found
+
+    def as_typed(self, stream: str, limit: float) -> float:
+        """`limit`, marked as a `Percentage` if the stream's limit was given as one."""
+        return Percentage(limit, of=self._checked(stream, "100%")) if stream in self._in_percent else limit
 
     def replace_limits(self, limits: Mapping[str, Limit]) -> None:
         """Ask for these limits, on these streams, in place of the present ones."""
@@ -131,9 +149,10 @@ class StreamRequirement(Requirement):
     def _stream_margins(self, sensors: Iterable[str]) -> list[Margin]:
         (streams, limits), plant, name = self.current_limits(), self.plant, self.name
         figures = self._measure(plant.mask(sensors, name), streams, limits)
+        names = [plant.names[stream] for stream in streams.tolist()]
         return [
-            Margin(name, bool(met), self.quantity, plant.names[stream], value, self.limit_sense, limit)
-            for stream, limit, (value, met) in zip(streams.tolist(), limits.tolist(), figures, strict=True)
+            Margin(name, bool(met), self.quantity, stream, value, self.limit_sense, self.as_typed(stream, limit))
+            for stream, limit, (value, met) in zip(names, limits.tolist(), figures, strict=True)
         ]
 
     def check(self, sensors: frozenset[str]) -> bool:

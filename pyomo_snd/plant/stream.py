@@ -13,6 +13,16 @@ Status = Literal["candidate", "installed", "forbidden"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 
 
+class Percentage(float):
+    """An amount that was typed as a percentage `of` another. It is the plain amount to all but a report."""
+
+    def __new__(cls, amount: float, of: float = 1.0) -> "Percentage":
+        return super().__new__(cls, amount)
+
+    def __init__(self, amount: float, of: float = 1.0) -> None:
+        self.of = of
+
+
 def finite(value: object, what: str) -> float:
     """Return `value` as a float, or raise an error that starts with `what`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -60,6 +70,7 @@ class Stream:
     `source` and `target` are units; None is the environment. `sigma` is the sensor's absolute standard
     deviation and `reliability` its probability of working. An `installed` sensor is always measured and costs
     nothing; a `forbidden` one is never measured. `origin` says where the stream was read, for messages.
+    Reports show the `description`, the `unit` of the flow and its sigmas, and the `currency` of the cost.
     """
 
     name: str
@@ -72,6 +83,9 @@ class Stream:
     failure_rate: float | None = None
     status: Status = "candidate"
     origin: str = field(default="", compare=False, repr=False)
+    description: str = field(default="", compare=False, repr=False, kw_only=True)
+    unit: str = field(default="", compare=False, repr=False, kw_only=True)
+    currency: str = field(default="", compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():

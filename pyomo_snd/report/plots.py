@@ -21,12 +21,13 @@ _MARKED = 40  # a frame of up to this many rows gets a marker at each
 
 @singledispatch
 def plot(thing: object, **options: Any) -> Picture:
-    """A picture of `thing`, which shows inline in a notebook and can be saved as SVG.
+    """A picture of `thing`, which shows inline in a notebook, and has the text `svg` and a method `save`.
 
-    A Plant or a Design gives its flowsheet, or with `around="name"` the part near one unit or stream. A Result
-    gives the best objective and the bound against time, a Front its points, a search's trace its tree, and a
-    comparison of solvers its performance profile. A pandas frame or series gives a line for each column against
-    the index, with the options `title`, `y_label`, `kind` ("line", "step" or "scatter") and `log_y`.
+    A Plant or a Design gives its flowsheet, or with `around="name"` the part near one unit or stream. A search's
+    trace gives its tree. The rest are Matplotlib charts, which have a `figure`, take the option `ax`, and can also be
+    saved as PNG or PDF. A Result gives the best objective and the bound against time, a Front its points, a sweep its
+    curve, and a comparison of solvers its performance profile. A pandas frame or series gives a line for each column
+    against the index, with the options `title`, `y_label`, `kind` ("line", "step" or "scatter") and `log_y`.
     """
     pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
     if pandas is not None and isinstance(thing, pandas.DataFrame | pandas.Series):
@@ -46,6 +47,7 @@ def _frame(
     y_label: str = "",
     kind: Literal["line", "step", "scatter"] = "line",
     log_y: bool = False,
+    ax: Any = None,
 ) -> Picture:
     if kind not in ("line", "step", "scatter"):
         raise InputError(f"kind is {kind!r}; write 'line', 'step' or 'scatter'")
@@ -55,7 +57,7 @@ def _frame(
         raise InputError(f"a frame can be plotted only if its index and its columns are numbers: {error}") from error
     series = [Series(name, points, kind, markers=len(frame) <= _MARKED) for name, points in columns]
     y_label = y_label or (series[0].name if len(series) == 1 and isinstance(frame.columns[0], str) else "")
-    return chart(series, x_label=str(frame.index.name or ""), y_label=y_label, title=title, log_y=log_y)
+    return chart(series, x_label=str(frame.index.name or ""), y_label=y_label, title=title, log_y=log_y, ax=ax)
 
 
 @plot.register
@@ -67,12 +69,12 @@ plot.register(Design, draw_design)
 
 
 @plot.register
-def _result(result: Result) -> Picture:
+def _result(result: Result, *, ax: Any = None) -> Picture:
     states: list[Progress | Result] = [*result.history, result]
     best = [(state.seconds, state.objective) for state in states if state.objective is not None]
     bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
     series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]
-    return chart(series, x_label="seconds", y_label=_quantity(result), x_from=0, title="Bound against time")
+    return chart(series, x_label="seconds", y_label=_quantity(result), title="Bound against time", ax=ax)
 
 
 def _quantity(result: Result) -> str:
@@ -86,10 +88,9 @@ def _quantity(result: Result) -> str:
 
 
 @plot.register
-def _front(front: Front) -> Picture:
+def _front(front: Front, *, ax: Any = None) -> Picture:
     first, second = front.objectives
     points = [(point.objectives[first], point.objectives[second]) for point in front.points]
-    notes = [f"point {number}: {first} {x:.8g}, {second} {y:.8g}" for number, (x, y) in enumerate(points, 1)]
     title = "Pareto front" if front.complete else "Part of the Pareto front"
     x_label, y_label = (name.replace("_", " ") for name in front.objectives)
-    return chart([Series(title, points, "step", True, notes)], x_label=x_label, y_label=y_label, title=title)
+    return chart([Series(title, points, "step", True)], x_label=x_label, y_label=y_label, title=title, ax=ax)

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import Any
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.report.drawing.charts import Series, chart
@@ -12,7 +13,7 @@ from pyomo_snd.studies.compare.sweep import Sweep
 
 
 @plot.register
-def _comparison(comparison: Comparison) -> Picture:
+def _comparison(comparison: Comparison, *, ax: Any = None) -> Picture:
     """For each solver, the share of problems that it proved within a factor of the quickest solver's time."""
     ratios = comparison.profile()
     largest = max((ratio for some in ratios.values() for ratio in some if ratio < math.inf), default=1.0)
@@ -24,11 +25,11 @@ def _comparison(comparison: Comparison) -> Picture:
         series.append(Series(name, shares, "step"))
     series.sort(key=lambda one: (-one.points[-1][1], -one.points[0][1]))
     x_label, y_label = "time, as a multiple of the quickest solver's", "problems proved, %"
-    return chart(series, x_label=x_label, y_label=y_label, title="Performance profile", log_x=True)
+    return chart(series, x_label=x_label, y_label=y_label, title="Performance profile", log_x=True, ax=ax)
 
 
 @plot.register
-def _sweep(sweep: Sweep) -> Picture:
+def _sweep(sweep: Sweep, *, ax: Any = None) -> Picture:
     """The objective against the last swept key, with a line for each scenario and value of the other keys."""
     if not sweep.points or not sweep.points[0].settings:
         raise InputError("a picture of a sweep needs a swept key for its axis, and at least one point")
@@ -47,4 +48,4 @@ def _sweep(sweep: Sweep) -> Picture:
     solved = [(point.objective, point.cost) for point in sweep.points if point.objective is not None]
     of_cost = solved and all(cost is not None and math.isclose(objective, cost) for objective, cost in solved)
     y_label = "cost" if of_cost else "objective"
-    return chart(series, x_label=key.replace("_", " ") + unit, y_label=y_label, title="Sweep")
+    return chart(series, x_label=key.replace("_", " ") + unit, y_label=y_label, title="Sweep", ax=ax)

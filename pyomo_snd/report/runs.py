@@ -13,14 +13,14 @@ from pyomo_snd.studies.compare.comparison import Comparison
 from pyomo_snd.studies.compare.outcome import Outcome
 from pyomo_snd.studies.compare.sweep import Sweep
 
-SUFFIXES = (".csv", ".json", ".svg")
+SUFFIXES = (".csv", ".json", ".svg", ".png", ".pdf")
 _MOST_SENSORS = 20  # named in a row on the terminal
 
 
 def write_runs(study: Comparison | Sweep, path: str | os.PathLike[str]) -> None:
-    """Write a table (.csv), everything (.json) or the picture (.svg), whole or not at all."""
+    """Write a table (.csv), everything (.json) or the chart (.svg, .png, .pdf), whole or not at all."""
     suffix = check_report_path(path, SUFFIXES)
-    if suffix == ".svg":
+    if suffix not in (".csv", ".json"):
         plot(study).save(path)
     elif suffix == ".json":
         write_text(path, json_text(study.as_dict()) + "\n")

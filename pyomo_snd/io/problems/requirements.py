@@ -15,9 +15,7 @@ from pyomo_snd.io.tables import values
 from pyomo_snd.io.tables.text import quoted, tidy
 from pyomo_snd.plant.checks import SHOWN, check_percentages, warn
 from pyomo_snd.plant.plant import Plant
-
-OTHERS = "*"
-"""In a table by stream, the key for every stream that is not named."""
+from pyomo_snd.plant.wildcards import OTHERS, is_pattern, streams_of
 
 
 def combine(
@@ -33,11 +31,12 @@ def combine(
                 merged[name] = stricter(limit, merged.get(name, limit))
         return merged
 
-    named, others = _limits(key, plant, written)
-    limits = before = together(column, named, others)
+    entries = _limits(key, plant, written)
+    limits = before = together(column, *entries.values())
     if flag:
-        flag_named, flag_others = _limits(key, plant, flag)
-        limits = together(column, named, flag_others or others) | flag_named
+        restated = _limits(key, plant, flag)
+        limits = together(column, *(entries | restated).values())
+        limits |= {name: entry[name] for name, entry in restated.items() if name in entry}
         if eased := [name for name, old in before.items() if stricter(old, limits[name]) != limits[name]]:
             warn(f"{flag.what} replaces a stricter limit in the files for {listed(eased, SHOWN)}")
     return {name: limits[name] for name in plant.names if name in limits}
@@ -52,10 +51,10 @@ def stream_name(value: object, plant: Plant, what: str) -> str:
 
 
 def by_stream(table: Mapping[Any, Any], plant: Plant, what: str, *, others: bool = False) -> dict[str, Any]:
-    """A table of values, with its keys checked as stream names. With `others`, "*" is allowed too."""
+    """A table of values, with its keys checked as stream names. With `others`, wildcards are allowed too."""
     found = {}
     for key, value in _undotted(table):
-        name = OTHERS if others and key == OTHERS else stream_name(key, plant, what)
+        name = tidy(key) if others and is_pattern(key, plant) else stream_name(key, plant, what)
         if name in found:
             raise InputError(f"{what} names {name} twice")
         found[name] = value
@@ -73,29 +72,27 @@ def _undotted(table: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
             yield key, value
 
 
-def _limits(key: StreamKey, plant: Plant, setting: Setting | None) -> tuple[dict[str, float], dict[str, float]]:
-    """The limits on the streams that a setting names, and those that it puts on all the others."""
+def _limits(key: StreamKey, plant: Plant, setting: Setting | None) -> dict[str, dict[str, float]]:
+    """For each entry of a setting, which is a stream's name or a pattern, the limits that it puts on streams."""
     if not setting:
-        return {}, {}
+        return {}
     if isinstance(setting.value, list | tuple):
         raise InputError(
             f"{setting.what} is a list; write one value for all streams, or a table such as "
             f"{{ {quoted(plant.names[0])} = ... }}"
         )
-    is_table = isinstance(setting.value, Mapping)
-    given = by_stream(setting.value, plant, setting.what, others=True) if is_table else {}
-    for_all = [] if is_table else [setting.value]
-    if OTHERS in given and OTHERS not in plant:
-        for_all.append(given.pop(OTHERS))
-    amounts = {name: values.given(key.kind, value, f"{setting.what} of {name}") for name, value in given.items()}
-    for value in for_all:
-        amounts = dict.fromkeys(plant.names, values.given(key.kind, value, setting.what)) | amounts
-    named: dict[str, float] = {}
-    others: dict[str, float] = {}
-    for name, amount in amounts.items():
-        stream = plant[name]
-        limit = values.absolute(amount, stream.flow, f"{key.name} ({setting.place})", stream.place)
-        (named if name in given else others)[name] = limit
-    zero = [name for name, amount in amounts.items() if amount.percent and plant[name].flow == 0]
+    if isinstance(setting.value, Mapping):
+        given = by_stream(setting.value, plant, setting.what, others=True)
+        streams = streams_of(given, plant, setting.what)
+    else:
+        given, streams = {OTHERS: setting.value}, {OTHERS: list(plant.names)}
+    entries, zero = {}, []
+    for entry, value in given.items():
+        amount = values.given(key.kind, value, setting.what if entry == OTHERS else f"{setting.what} of {entry}")
+        entries[entry] = {
+            name: values.absolute(amount, plant[name].flow, f"{key.name} ({setting.place})", plant[name].place)
+            for name in streams[entry]
+        }
+        zero += [name for name in streams[entry] if amount.percent and plant[name].flow == 0]
     check_percentages(setting.place, key.name, zero)
-    return named, others
+    return entries

@@ -12,6 +12,7 @@ from pyomo_snd.io.tables import values
 from pyomo_snd.io.tables.amounts import typed
 from pyomo_snd.io.tables.text import keyword, quoted
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.wildcards import is_pattern, matching
 
 
 def parsed(key: Key, setting: Setting | None, plant: Plant) -> Any:
@@ -32,10 +33,11 @@ def names(setting: Setting, plant: Plant) -> tuple[str, ...]:
         given = [given] if given in plant else given.split(",")
     if not isinstance(given, list | tuple):
         raise InputError(f'{setting.what} is {quoted(given)}; write a list of streams such as ["{plant.names[0]}"]')
-    found = tuple(stream_name(name, plant, setting.what) for name in given)
+    found = tuple(stream_name(name, plant, setting.what) for name in given if not is_pattern(name, plant))
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise InputError(f"{setting.what} names {listed(twice)} twice")
-    return found
+    groups = (matching(one, plant, setting.what) for one in given if is_pattern(one, plant))
+    return tuple(dict.fromkeys([*found, *(name for group in groups for name in group)]))
 
 
 def choice(setting: Setting, choices: Collection[str]) -> str:

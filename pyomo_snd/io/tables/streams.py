@@ -10,6 +10,7 @@ from pyomo_snd.io.problems.settings import Setting
 from pyomo_snd.io.tables import values
 from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank
 from pyomo_snd.io.tables.columns import DATA, KINDS, REQUIREMENTS
+from pyomo_snd.io.tables.labels import labels
 from pyomo_snd.io.tables.layout import Layout
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
@@ -66,8 +67,9 @@ def build(
         check_percentages(table.name, key, zero)
     data["status"] = _statuses(layout, defaults.get("status"), places)
     given = [key for key in (*DATA, "status") if key in data]
+    words = labels(layout, numbers.get("cost", ()))
     streams = [
-        Stream(name, source, target, **{key: data[key][row] for key in given}, origin=origins[row])
+        Stream(name, source, target, **{key: data[key][row] for key in given}, origin=origins[row], **words[row])
         for row, (name, (source, target)) in enumerate(zip(names, ends, strict=True))
     ]
     plant = Plant(streams, balances, table.name)

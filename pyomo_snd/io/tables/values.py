@@ -7,7 +7,7 @@ from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.io.tables.amounts import Amount, typed
 from pyomo_snd.io.tables.table import Unreadable
 from pyomo_snd.io.tables.text import keyword, quoted
-from pyomo_snd.plant.stream import STATUSES, Status, non_negative, probability, whole
+from pyomo_snd.plant.stream import STATUSES, Percentage, Status, non_negative, probability, whole
 
 _STATUSES: dict[str, str] = {
     **{status: status for status in STATUSES},
@@ -26,7 +26,8 @@ def checked(kind: Kind, amount: Amount, what: str) -> Amount:
     if kind is Kind.PROBABILITY:
         if amount.percent and not 0 <= amount.value <= 100:
             raise InputError(f"{what} is {amount.value:g}%; a probability is between 0% and 100%")
-        return Amount(probability(amount.plain, what))
+        share = probability(amount.plain, what)
+        return Amount(Percentage(share) if amount.percent else share)
     if amount.percent and kind is not Kind.RATE:
         raise InputError(f"{what} is {amount.value:g}%; it cannot be a percentage")
     if kind is Kind.COUNT:
@@ -47,7 +48,7 @@ def absolute(amount: Amount, flow: float | None, key: str, place: str) -> float:
         return amount.value
     if flow is None:
         raise InputError(f"{place}: {key} is {amount.value:g}% of the flow, but no flow is given")
-    return amount.value / 100 * abs(flow)
+    return Percentage(amount.value / 100 * abs(flow), of=abs(flow))
 
 
 def status(value: object, what: str) -> Status:

@@ -20,7 +20,7 @@ class Picture:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture to an .svg file, whole or not at all."""
         if Path(path).suffix.lower() != ".svg":
-            raise InputError(f"{path}: a picture is saved as SVG; end the name with .svg")
+            raise InputError(f"{path}: a flowsheet or a tree is saved as SVG; end the name with .svg")
         write_text(path, self.svg)
 
     def _repr_svg_(self) -> str:

@@ -1,6 +1,8 @@
 """The geometry of flowsheets, and the other pictures."""
 
 import math
+import subprocess
+import sys
 from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
@@ -113,12 +115,8 @@ def test_a_large_plant_is_counted_by_class_and_drawn_in_parts():
 def test_a_front_has_a_marker_for_each_point_and_a_result_two_curves():
     model = snd.max_reliability(snd.read_plant("ammonia/streams.csv"), ["S1"], max_sensors=2)
     front = snd.pareto(model, ["cost", "reliability"])
-    notes = [title.text for title in ElementTree.fromstring(snd.plot(front).svg).findall(".//{*}title")]
-    assert notes == [
-        "point 1: cost 0, reliability 0",
-        "point 2: cost 1500, reliability 0.9",
-        "point 3: cost 3500, reliability 0.99",
-    ]
+    (line,) = snd.plot(front).figure.axes[0].lines
+    assert line.get_xydata().ravel().tolist() == pytest.approx([0, 0, 1500, 0.9, 3500, 0.99]) and line.get_marker()
     assert {"best design", "proved bound", "seconds"} <= set(words(snd.plot(snd.solve("ammonia/case4"))))
 
 
@@ -126,10 +124,10 @@ def test_a_front_has_a_marker_for_each_point_and_a_result_two_curves():
     "points", [[], [(0, 0)], [(1, 5), (2, 5)], [(1, math.inf), (2, -3)], [(1e-9, 0.9999991), (2e-9, 0.9999993)]]
 )
 @pytest.mark.parametrize("log", [False, True])
+@pytest.mark.filterwarnings("error")
 def test_a_chart_copes_with_few_equal_infinite_or_close_values(points, log):
     picture = chart([Series("a", points, "step")], x_label="x", y_label="y", log_x=log, log_y=log)
-    assert "nan" not in picture.svg and "inf" not in picture.svg
-    assert words(picture)
+    assert {"x", "y"} <= set(words(picture)) and not {"nan", "inf"} & set(words(picture))
 
 
 def test_close_values_get_distinct_ticks():
@@ -147,6 +145,27 @@ def test_a_picture_shows_in_a_notebook_and_is_saved_only_as_svg(tmp_path):
         picture.save(tmp_path / "a.png")
 
 
+def test_a_chart_goes_on_the_users_axes_and_is_saved_as_png_or_pdf(tmp_path):
+    from matplotlib.figure import Figure
+
+    left, right = (figure := Figure()).subplots(1, 2)
+    picture = snd.plot(snd.solve("ammonia/case4"), ax=right)
+    assert picture.figure is figure and (len(left.lines), len(right.lines)) == (0, 2)
+    left.set_title("added later")
+    assert "added later" in words(picture) and picture.svg == picture.svg
+    for name, start in {"a.png": b"\x89PNG", "a.pdf": b"%PDF", "a.svg": b"<svg"}.items():
+        picture.save(tmp_path / name)
+        assert (tmp_path / name).read_bytes().startswith(start)
+    with pytest.raises(snd.InputError, match="must end with"):
+        picture.save(tmp_path / "a.doc")
+
+
+def test_matplotlib_is_imported_only_for_a_chart():
+    code = "import sys, pyomo_snd as snd; snd.plot(snd.solve('ammonia/case4').design); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pyomo_snd.report.drawing.charts" in loaded and "matplotlib" not in loaded
+
+
 def test_plot_says_what_it_can_draw():
     with pytest.raises(snd.InputError, match=r"no picture of a str; .*Design"):
         snd.plot("ammonia/case4")
@@ -155,9 +174,9 @@ def test_plot_says_what_it_can_draw():
 def test_a_frame_is_drawn_with_a_line_for_each_column():
     import pandas as pd
 
-    frame = pd.DataFrame({"<bound>": [1, 2, 4], "best": [math.nan, 6, 4]}).rename_axis("round")
+    frame = pd.DataFrame({"<bound>": [1, 2, 4], "_$1 or $2": [math.nan, 6, 4]}).rename_axis("round")
     texts = set(ElementTree.fromstring(snd.plot(frame, y_label="cost", kind="step").svg).itertext())
-    assert {"<bound>", "best", "round", "cost"} <= texts
+    assert {"<bound>", "_$1 or $2", "round", "cost"} <= texts
     with pytest.raises(snd.InputError, match="numbers"):
         snd.plot(frame.set_axis(list("abc")))
 
