@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from pyomo_snd.core.declarations import REGISTRY, Kind, StreamKey
 from pyomo_snd.formulations.precision import WORDS_FOR_SIGMA
+from pyomo_snd.io.tables import qualifiers
 from pyomo_snd.io.tables.table import Heading
 
 DATA = {
@@ -88,6 +89,14 @@ LAST_RESORTS = {
     "failure_rate": ("lambda", "λ"),
 }
 """Titles that often mean something else. They count only when no column has a better one."""
+SPANS = {
+    "span": (
+        *("span", "meter span", "sensor span", "instrument span", "calibrated span", "calibrated range"),
+        *("meter range", "sensor range", "instrument range", "measuring range", "flow range", "range"),
+    ),
+    "full scale": ("full scale", "full scale value", "full scale flow", "fs", "urv", "upper range value"),
+}
+"""The titles of a meter's range, best first. It is read only where a sigma is a share of it."""
 
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 _TRAILING_UNIT = re.compile(r"(?:,|\s/|\sin\s)(.*)$|[\s_]((?i:usd|eur|gbp|pct|percent)|\w+/\S+)$")
@@ -120,6 +129,11 @@ def without_unit(title: str) -> str:
     return _BRACKETS.sub(" ", title).strip()
 
 
+def unit_of(title: str) -> str:
+    """The "$" of "Cost ($)"."""
+    return " ".join("".join(groups) for groups in _BRACKETS.findall(title[:LONGEST]))
+
+
 def words_of(title: str) -> list[str]:
     """The words of "minReliability" or "Min. reliability", in lower case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
@@ -147,6 +161,23 @@ def identify(title: str) -> tuple[str, int, str] | None:
     if len(title) > LONGEST:
         return None
     title = " ".join(title.split())
+    return _by_name(title) or _by_qualifiers(title)
+
+
+def _by_qualifiers(title: str) -> tuple[str, int, str] | None:
+    """The column of sigmas that a title such as "Relative std dev" or "Uncertainty at 95%" names."""
+    found, rest = qualifiers.split(title)
+    if "accuracy" in found and not found.keys() & {*qualifiers.COVERAGES, *qualifiers.BASES}:
+        return None  # A bare "Accuracy" or "Error" can mean many things.
+    for name in (rest, f"sigma {rest}", f"{rest} sigma") if found.keys() & qualifiers.NOUNS else (rest,):
+        known = _by_name(name) or _by_name(re.sub(r"[,;] *(?=[,;(]|$)", "", name))
+        # "Max error" may be a meter's or a requirement's, so it names neither.
+        if known and KINDS.get(known[0]) is Kind.DEVIATION and (known[0] == "sigma" or "accuracy" not in found):
+            return known[0], LAST_RESORT, known[2]
+    return None
+
+
+def _by_name(title: str) -> tuple[str, int, str] | None:
     notes = ["".join(groups) for groups in _BRACKETS.findall(title)]
     bounds = [note for note in notes if BOUND.search(note.casefold())]
     unit = " ".join(note for note in notes if note not in bounds)

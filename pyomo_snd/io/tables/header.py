@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.tables import qualifiers, questions
 from pyomo_snd.io.tables.columns import (
     BOUND,
     DATA,
@@ -12,11 +13,13 @@ from pyomo_snd.io.tables.columns import (
     LAST_RESORT,
     LONGEST,
     REQUIREMENTS,
+    SPANS,
     SYNONYM,
     SYNONYMS,
     Column,
     identify,
     squashed,
+    unit_of,
     without_unit,
     words_of,
 )
@@ -34,6 +37,7 @@ _SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
 _HINTS = (
     *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
     *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
+    *("dev", "sd", "σ", "noise", "repeatability", "coverage", "confidence"),
 )
 """Words that earn an unknown column a warning."""
 _LIMIT_ON = {key.subject: name for name, key in REQUIREMENTS.items() if key.subject in DATA}
@@ -45,20 +49,38 @@ def find_columns(table: Table) -> dict[str, Column]:
     """The columns in use, by their standard names. A title that looks like a mistake is never passed over."""
     claims: dict[str, list[tuple[int, Column]]] = {}
     unknown = []
-    where = table.at(table.header)
+    where, question_columns = table.at(table.header), find_questions(table)
     for position, title in enumerate(table.header.cells):
         if isinstance(title, Unreadable):
             raise InputError(f"{where}: the title of column {position + 1} is {title}")
         if known := identify(title):
             key, rank, unit = known
             claims.setdefault(key, []).append((rank, Column(position, title, unit)))
-        elif title:
+        elif title and position not in question_columns:
             unknown.append(title)
-    columns = {key: _best(key, rivals, where) for key, rivals in claims.items()}
+    columns = {key: _best(key, rivals, where) for key, rivals in claims.items()} | _spans(table)
     doubts = [doubt for title in dict.fromkeys(unknown) if (doubt := _doubt(title, where))]
     if doubts:
         warn(f"{where}: ignored {listed(doubts)}; correct the title, or start it with 'note' to confirm")
     return columns
+
+
+def find_questions(table: Table) -> list[int]:
+    """The positions of the columns such as "Has sensor" that hold only yes and no."""
+    return [
+        position
+        for position, title in enumerate(table.header.cells)
+        if title and questions.rule(title) and all(questions.is_answer(row.cell(position)) for row in table.rows)
+    ]
+
+
+def _spans(table: Table) -> dict[str, Column]:
+    titled = {
+        squashed(re.split(r"[(\[{,]| in |\s\w+/", title[:LONGEST])[0]): Column(position, title, unit_of(title))
+        for position, title in enumerate(table.header.cells)
+        if title
+    }
+    return {key: titled[name] for key in SPANS for name in map(squashed, reversed(SPANS[key])) if name in titled}
 
 
 def refuse_split_titles(table: Table, beside: Row) -> None:
@@ -85,7 +107,7 @@ def _best(key: str, rivals: list[tuple[int, Column]], where: str) -> Column:
         both = f"{where}: the columns {quoted(best.title)} and {quoted(other.title)} both mean {key}"
         if other_rank == rank or key in REQUIREMENTS:
             raise InputError(f"{both}; rename or remove one")
-        if other_rank == SYNONYM:
+        if other_rank == SYNONYM or key == "sigma":
             warn(f"{both}; the first is used")
     return best
 
@@ -104,6 +126,10 @@ def _doubt(title: str, where: str) -> str:
         raise InputError(
             f"{where}: {column} looks like a requirement; {advice}, or start its title with 'note' if it is not one"
         )
+    if questions.rule(title):
+        return f"{column} (it may hold only yes and no)"
+    if verdict and "accuracy" in qualifiers.split(title[:LONGEST])[0]:
+        return f"{column} (if it is a meter's, add its coverage, as in '(95%)' or '(1σ)')"
     return f"{column} (did you mean {verdict!r}?)" if verdict in SYNONYMS else verdict and column
 
 

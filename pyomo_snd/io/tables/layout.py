@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.tables.amounts import NumberReader, is_blank, is_numeric
-from pyomo_snd.io.tables.columns import KINDS, REQUIREMENTS, Column
+from pyomo_snd.io.tables.columns import KINDS, REQUIREMENTS, SPANS, Column
 from pyomo_snd.io.tables.header import find_columns, refuse_split_titles
 from pyomo_snd.io.tables.table import Row, Table, Unreadable
 from pyomo_snd.io.tables.text import quoted
@@ -18,6 +18,7 @@ TOTAL = re.compile(
 )
 SUM_ROUNDING = 1e-4
 """How far a saved total may be from the sum of the rounded figures above it."""
+_UNTITLED = re.compile(r"(Unnamed: \d+)?")  # pandas fills in the missing titles.
 _BRACKETED = re.compile(r"[(\[].*[)\]]|units?:?", re.IGNORECASE)
 
 
@@ -60,7 +61,25 @@ def lay_out(table: Table) -> Layout:
             if not is_blank(unit := layout.cell(first, key).strip("()[]")):
                 columns[key] = replace(column, unit=unit)
         del layout.rows[0]
+    _mention_untitled(layout)
     return layout
+
+
+def _mention_untitled(layout: Layout) -> None:
+    """Warn of values that no title claims. A column that only counts the rows, as pandas writes one, has none."""
+    header, rows = layout.table.header, layout.rows
+    used = {column.position for column in layout.columns.values()}
+    cases = []
+    for position in range(max((len(row.cells) for row in rows), default=0)):
+        if position not in used and _UNTITLED.fullmatch(header.cell(position)):
+            cells = ((row, row.cell(position)) for row in rows)
+            filled = [(row, cell) for row, cell in cells if not is_blank(cell) and not TOTAL.fullmatch(cell)]
+            if filled and not (position == 0 and all(cell.isdecimal() for _, cell in filled)):
+                row, cell = filled[0]
+                cases.append(f"column {position + 1} ({quoted(cell)} in row {row.number})")
+    if cases:
+        where = layout.table.at(header)
+        warn(f"{where}: ignored the values under no title in {listed(cases, SHOWN)}; add a title, such as 'note'")
 
 
 def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
@@ -74,7 +93,7 @@ def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
             kept.append(row)
             continue
         filled = [cell for cell in row.cells if not is_blank(cell)]
-        if not any(not is_blank(layout.cell(row, key)) for key in layout.columns):
+        if not any(not is_blank(layout.cell(row, key)) for key in layout.columns if key not in SPANS):
             continue
         asks = any(not is_blank(layout.cell(row, key)) for key in REQUIREMENTS)
         labelled = TOTAL.fullmatch(name) if name else any(TOTAL.fullmatch(cell) for cell in filled)

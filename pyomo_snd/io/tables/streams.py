@@ -7,15 +7,18 @@ from typing import Any
 from pyomo_snd.core.declarations import Kind
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.problems.settings import Setting
-from pyomo_snd.io.tables import values
+from pyomo_snd.io.tables import qualifiers, questions, values
 from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank
-from pyomo_snd.io.tables.columns import DATA, KINDS, REQUIREMENTS
+from pyomo_snd.io.tables.columns import DATA, KINDS, REQUIREMENTS, SPANS
+from pyomo_snd.io.tables.deviations import Deviations
+from pyomo_snd.io.tables.header import find_questions
 from pyomo_snd.io.tables.labels import labels
 from pyomo_snd.io.tables.layout import Layout
+from pyomo_snd.io.tables.table import Number
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.checks import check_percentages, check_plant, folded, look_alikes, warn
+from pyomo_snd.plant.checks import SHOWN, check_percentages, check_plant, folded, look_alikes, warn
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream
 
@@ -66,6 +69,8 @@ def build(
         zero = [name for amount, flow, _, name in cases if amount and amount.percent and flow == 0]
         check_percentages(table.name, key, zero)
     data["status"] = _statuses(layout, defaults.get("status"), places)
+    if by_hand and "sigma" in layout.columns:
+        _mention_rounded(layout, numbers["sigma"], data["status"], names)
     given = [key for key in (*DATA, "status") if key in data]
     words = labels(layout, numbers.get("cost", ()))
     streams = [
@@ -132,7 +137,6 @@ def _numbers(
     cells = {key: [layout.cell(row, key) for row in layout.rows] for key in keys}
     for key in keys:
         reader.survey(key, zip(layout.rows, cells[key], strict=True))
-    _check_units(layout)
     numbers = {}
     for key in keys:
         amounts = _column(layout, key, cells[key], reader, places)
@@ -141,12 +145,15 @@ def _numbers(
             _check_used(default, None in amounts, layout)
             amounts = [amount or filler for amount in amounts]
         numbers[key] = amounts
+    _check_units(layout)
     return numbers
 
 
 def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]) -> list[Amount | None]:
     column, kind = layout.columns.get(key), KINDS[key]
-    in_percent = column is not None and column.percent and kind in (Kind.DEVIATION, Kind.PROBABILITY)
+    if column and kind is Kind.DEVIATION:
+        return _deviations(layout, key, cells, reader, places)
+    in_percent = column is not None and column.percent and kind is Kind.PROBABILITY
     amounts: list[Amount | None] = []
     currencies: dict[str, str] = {}
     seen: dict[str, Amount] = {}  # Most columns repeat a few values.
@@ -155,9 +162,9 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
             amounts.append(seen.get(cell))
             continue
         what = f"{place}: {key}"
-        amount = reader.read(cell, key, what, small=in_percent or kind is Kind.PROBABILITY)
+        amount = reader.read(cell, key, what, small=kind is Kind.PROBABILITY)
         if in_percent and not amount.percent:
-            if kind is Kind.PROBABILITY and 0 < amount.value <= 1:
+            if 0 < amount.value <= 1:
                 raise InputError(
                     f"{what} is {amount.value:g} in a column of percentages; write {amount.value * 100:g}, "
                     f"or {amount.value:g}% if you mean that"
@@ -173,34 +180,76 @@ def _column(layout: Layout, key: str, cells: list[str], reader: NumberReader, pl
     return amounts
 
 
+def _deviations(
+    layout: Layout, key: str, cells: list[str], reader: NumberReader, places: list[str]
+) -> list[Amount | None]:
+    column = Deviations(layout, key, reader)
+    amounts: list[Amount | None] = []
+    for cell, row, place in zip(cells, layout.rows, places, strict=True):
+        what = f"{place}: {key}"
+        amounts.append(None if is_blank(cell) else values.checked(Kind.DEVIATION, column.read(cell, row, what), what))
+    column.report()
+    return amounts
+
+
+def _mention_rounded(layout: Layout, sigmas: list[Amount | None], statuses: list[str], names: list[str]) -> None:
+    """A sigma of 0.00 is usually a small one that lost its digits. A 0 typed as text, or "exact", is meant."""
+    cells = (layout.cell(row, "sigma") for row in layout.rows)
+    zero = [
+        name
+        for name, sigma, status, cell in zip(names, sigmas, statuses, cells, strict=True)
+        if sigma and not sigma.value and status != "forbidden"
+        if isinstance(cell, Number) or ("0" in cell and cell != "0")
+    ]
+    if zero:
+        warn(
+            f"{layout.table.name}: sigma is zero for {listed(zero, SHOWN)}, so the sensor counts as exact; "
+            "if it was rounded, give more digits, and if not, write 'exact'"
+        )
+
+
 def _check_units(layout: Layout) -> None:
-    """Nothing is converted, so the columns that are compared with each other must share a unit."""
-    where = layout.table.at(layout.table.header)
-    units = {}
-    for key in ("flow", *(key for key, kind in KINDS.items() if kind is Kind.DEVIATION)):
-        if (column := layout.columns.get(key)) and column.unit and not column.percent:
-            unit = folded(column.unit).rstrip(".")
-            if key != "flow" and unit in ("rel", "relative", "fraction"):
-                raise InputError(
-                    f"{where}: the column {quoted(column.title)} could hold fractions or percentages; "
-                    f"title it '{key} (%)' and write 2 for 2%"
-                )
-            if unit not in ("abs", "absolute", "-"):
-                units[unit] = f"{key} in {quoted(column.unit)}"
+    """No unit is converted, so the columns that are compared with each other must share one."""
+    units, compared = {}, ["flow", *(key for key, kind in KINDS.items() if kind is Kind.DEVIATION)]
+    for key in compared:
+        if column := layout.columns.get(key):
+            found = qualifiers.split(f"{column.title} {column.unit}")[0]
+            if found.keys() & SPANS.keys() and key not in SPANS:
+                compared += SPANS
+            unit = qualifiers.split(column.unit)[1].strip(" ,;.-")
+            if unit and not found.keys() & {"percent", "variance"}:
+                units[folded(unit)] = f"{key} in {quoted(unit)}"
     if len(units) > 1:
+        where = layout.table.at(layout.table.header)
         warn(f"{where}: units are not converted, and the table has {' and '.join(units.values())}")
 
 
 def _statuses(layout: Layout, default: Setting | None, places: list[str]) -> list[str]:
+    """Each sensor's status: that in the status column, else that of a yes/no column, else the default."""
     cells = [layout.cell(row, "status") for row in layout.rows]
-    filler = "candidate"
-    if default:
-        filler = values.status(default.value, default.what)
-        _check_used(default, any(map(is_blank, cells)), layout)
-    return [
-        filler if is_blank(cell) else values.status(cell, f"{place}: status")
+    filler = values.status(default.value, default.what) if default else "candidate"
+    written = [
+        "" if is_blank(cell) else values.status(cell, f"{place}: status")
         for cell, place in zip(cells, places, strict=True)
     ]
+    for position in find_questions(layout.table):
+        title = layout.table.header.cells[position]
+        marking, status = questions.rule(title) or (True, "")
+        overruled = []
+        for index, row in enumerate(layout.rows):
+            answer = questions.answer(row.cell(position))
+            if answer is marking and written[index] not in ("", status):
+                overruled.append(f"{layout.cell(row, 'stream')} ({written[index]})")
+            elif answer is marking:
+                written[index] = status
+            elif answer is not None and filler == status:
+                written[index] = written[index] or "candidate"
+        if overruled:
+            cases = listed(overruled, SHOWN)
+            warn(f"{layout.table.name}: ignored the column {quoted(title)} where the status is another: {cases}")
+    if default:
+        _check_used(default, not all(written), layout)
+    return [status or filler for status in written]
 
 
 def _check_used(default: Setting, used: bool, layout: Layout) -> None:

@@ -162,7 +162,7 @@ BAD = [
     ("stream,from,to,max_sigma\na,ENV,u,1\nb,u,ENV,\n", "streams.csv: max_sigma needs a sigma column"),
     ("stream,from,to,min_estimability\na,ENV,u,1.5\n", "write a whole number"),
     ("stream,from,to,status\na,ENV,u,instaled\n", "did you mean 'installed'"),
-    ("stream,from,to,Sigma (relative)\na,ENV,u,0.02\n", "fractions or percentages"),
+    ("stream,from,to,Sigma (relative)\na,ENV,u,2\n", "fractions or percentages"),
     (CLEAN.replace(",reliability", ",reliability %"), "0.9 in a column of percentages; write 90"),
     (CLEAN.replace("007", ""), "row 3: the stream has no name"),
     (CLEAN + ",,,,77,,,\n", "row 4: the stream has no name"),
@@ -216,7 +216,7 @@ def test_a_misspelt_requirement_stops_the_reading(save, title):
     "title",
     [
         *("statsu", "relibility", "Accuracy", "Installed?", "Redundant", "min_uptime"),
-        *("Max RSD (%)", "Min availability", "Tolerance", "Unmeasurable", "Metered"),
+        *("Noise", "Min availability", "Tolerance", "Unmeasurable", "Metered"),
     ],
 )
 def test_a_doubtful_column_is_ignored_aloud(save, title):

@@ -1,0 +1,162 @@
+"""From an uncertainty as a datasheet states it to one standard deviation.
+
+A figure x becomes σ = x / k, where k is its coverage factor: the number of sigmas that it stands for. A percentage is
+first taken of the reading or the span, and a variance gives its root.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.tables import qualifiers
+from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank, is_numeric
+from pyomo_snd.io.tables.columns import LONGEST, identify
+from pyomo_snd.io.tables.layout import Layout
+from pyomo_snd.io.tables.qualifiers import BASES, Qualifiers
+from pyomo_snd.io.tables.table import Row
+from pyomo_snd.io.tables.text import quoted
+from pyomo_snd.plant.checks import SHOWN, folded, warn
+from pyomo_snd.plant.stream import non_negative
+
+_IN_PERCENT = {"percent": 1.0, "per mille": 0.1, "fraction": 100.0}
+"""What a bare 1 is as a percentage, in a column with this qualifier."""
+_LARGEST_FRACTION = 0.2
+"""A relative sigma from here on is more likely a percentage that lacks its sign than a fraction."""
+_AGREEMENT = 0.2
+"""How far a coverage factor may be from its confidence level's. Certificates round, and use Student's t."""
+_QUALIFIED = re.compile(r"(?:±|\+/?-)? ?([\d.,]+(?:[eE][-+]?\d+)?)(.*)")
+_RANGE = re.compile(r"(-?[\d.,]+?) ?(?:[-–—…]|\.\.\.?|to) ?\+?(\d[\d.,]*)")
+_EXAMPLES = "a unit, '%', '% of reading', '% of span', '95%', 'k=2' or '2σ'"
+
+
+@dataclass(frozen=True)
+class Statement:
+    """How a figure states an uncertainty."""
+
+    coverage: float = 1
+    """How many sigmas the figure is."""
+    base: str = ""
+    """What it is a share of: one of `BASES`, or "" if a bare number is absolute."""
+    percent: float | None = None
+    """What a bare 1 is as a percentage of the base, if that is stated."""
+    variance: bool = False
+
+
+def statement(found: Qualifiers, what: str) -> Statement:
+    """What the qualifiers say together, or an error that starts with `what` if they contradict each other."""
+    bases = [base for base in BASES if base in found]
+    shares = [share for share in _IN_PERCENT if share in found]
+    if len(bases) > 1 or len(shares) > 1:
+        raise InputError(f"{what} has both {' and '.join(bases if len(bases) > 1 else shares)}; keep one")
+    relative = shares or {"relative", "relative sigma"} & found.keys()
+    base = bases[0] if bases else "reading" if relative else ""
+    coverage = _coverage(found, what)
+    if "variance" in found and (base or coverage != 1):
+        raise InputError(f"{what} is a variance, which must be absolute and has no coverage; give its root as sigma")
+    return Statement(coverage, base, _IN_PERCENT[shares[0]] if shares else None, "variance" in found)
+
+
+def _coverage(found: Qualifiers, what: str) -> float:
+    """The coverage factor. At a confidence level p it is the normal distribution's quantile at (1 + p) / 2."""
+    factors = sorted(found.get("factor", set()) | found.get("multiple", set()))
+    factors += [math.sqrt(3)] if "rectangular" in found else []
+    for level in sorted(found.get("level", set()) | found.get("expanded level", set())):
+        probability = level if level < 1 else level / 100
+        if not 0.5 <= probability < 1:
+            raise InputError(f"{what} has {level:g}%, which is no confidence level; write {_EXAMPLES}")
+        factors.append(NormalDist().inv_cdf((1 + probability) / 2))
+    if not factors and "expanded" in found:
+        raise InputError(f"{what} is an expanded uncertainty; add its coverage factor, as in '(k=2)'")
+    if any(not factor or abs(factor - factors[0]) > _AGREEMENT * factors[0] for factor in factors):
+        shown = " and ".join(f"{factor:.3g}" for factor in factors)
+        raise InputError(f"{what} has the coverage factor {shown}; give one, above 0")
+    return factors[0] if factors else 1
+
+
+class Deviations:
+    """Reads the cells of one column of sigmas, or of limits on them. Call `report` after the last."""
+
+    def __init__(self, layout: Layout, key: str, reader: NumberReader) -> None:
+        self._layout, self._key, self._reader = layout, key, reader
+        column = layout.columns[key]
+        self._what = f"{layout.table.at(layout.table.header)}: the column {quoted(column.title)}"
+        self._found = qualifiers.split(f"{column.title} ; {column.unit}")[0]
+        self._statement = self._checked(self._found, self._what)
+        self._conversions: dict[str, None] = {}
+        flow = layout.columns.get("flow")
+        for note in (column.unit, (identify(column.title) or ("", 0, ""))[2]):
+            rest = qualifiers.split(note)[1].strip(" ,;.")
+            if not qualifiers.is_unit(rest) and not (flow and folded(rest) == folded(flow.unit)):
+                raise InputError(f"{self._what} has {quoted(note)}, which is not understood; write {_EXAMPLES}")
+            if self._statement.base and "/" in rest:
+                raise InputError(f"{self._what} is both relative and in {quoted(rest)}; keep one")
+
+    def read(self, cell: str, row: Row, what: str) -> Amount:
+        """One sigma: absolute, or a percentage of the flow. Errors start with `what`."""
+        if cell.casefold() == "exact":
+            return Amount(0)
+        found, stated = self._found, self._statement
+        if not is_numeric(cell) and len(cell) < LONGEST and (parts := _QUALIFIED.fullmatch(cell)):
+            own, rest = qualifiers.split(parts[2])
+            if not rest.strip(" ,;.()[]"):  # The cell has qualifiers of its own, as in "0.5% FS".
+                replaced = {*BASES, *_IN_PERCENT} if own.keys() & BASES else set()
+                found = {name: found[name] for name in found.keys() - replaced} | own
+                cell, stated = parts[1], self._checked(found, what)
+        amount = self._reader.read(cell, self._key, what, small=bool(stated.base))
+        if amount.currency:
+            return amount
+        value = non_negative(amount.value, what)
+        if stated.variance:
+            if amount.percent:
+                raise InputError(f"{what} is {value:g}%, but a variance must be absolute; give its root as sigma")
+            self._conversions["the root of the variance"] = None
+            return Amount(math.sqrt(value))
+        if stated.base and not amount.percent:
+            value *= stated.percent or self._as_fraction(value, what)
+        if stated.base in ("span", "full scale"):
+            self._conversions[f"a share of the {stated.base}"] = None
+            return Amount(self._one_sigma(value / 100 * self._span(row, stated.base, what), found, stated))
+        return Amount(self._one_sigma(value, found, stated), amount.percent or bool(stated.base))
+
+    def report(self) -> None:
+        """Say what was converted or assumed."""
+        if self._conversions:
+            warn(f"{self._what} gives {self._key} as {listed(self._conversions, SHOWN)}")
+
+    def _checked(self, found: Qualifiers, what: str) -> Statement:
+        stated = statement(found, what)
+        if "sigma" not in self._key and (stated.variance or stated.coverage != 1):
+            raise InputError(f"{what} is no sigma, so it takes no confidence level, coverage factor or variance")
+        return stated
+
+    def _one_sigma(self, value: float, found: Qualifiers, stated: Statement) -> float:
+        vague = found.keys() & {"uncertainty", "accuracy"} and not found.keys() & qualifiers.COVERAGES
+        if stated.coverage != 1:
+            self._conversions[f"the figure divided by {stated.coverage:.3g}"] = None
+        elif vague and "sigma" in self._key:
+            self._conversions["the whole figure, for it states no coverage (add '95%', 'k=2' or '1σ')"] = None
+        return value / stated.coverage
+
+    def _as_fraction(self, value: float, what: str) -> float:
+        if value >= _LARGEST_FRACTION:
+            title = self._layout.columns[self._key].title
+            raise InputError(
+                f"{what} is {value:g}, and the column {quoted(title)} could hold fractions or percentages; "
+                "add '(%)' or '(fraction)' to its title"
+            )
+        self._conversions["a fraction (0.02 is 2%; add '(%)' to the title if it holds percentages)"] = None
+        return _IN_PERCENT["fraction"]
+
+    def _span(self, row: Row, base: str, what: str) -> float:
+        """A meter's span or full scale. For a range such as "50-200" these are 150 and 200."""
+        cells = (self._layout.cell(row, key) for key in (base, "span", "full scale"))
+        if not (cell := next((cell for cell in cells if not is_blank(cell)), "")):
+            raise InputError(f"{what} is a share of the {base}, but none is given; give it in a column titled span")
+        what = f"{what.removesuffix(self._key)}span"
+        ends = None if is_numeric(cell) or len(cell) > LONGEST else _RANGE.fullmatch(cell)
+        low, high = (self._reader.read(end, "span", what) for end in (ends.groups() if ends else ("0", cell)))
+        if high.percent or high.currency or high.value <= low.value:
+            raise InputError(f"{what} is {quoted(cell)}; write a positive number in the flow's unit, or a range")
+        return high.value - low.value if base == "span" else abs(high.value)
