@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints
-from pyomo_snd.plant.cycles import shortest_cycle
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 _DENSE_UNITS = 250  # up to here a dense solve is quicker than a sparse one, and needs no SciPy
@@ -21,7 +20,7 @@ class Circuit:
     """The flowsheet as an electrical network. One factorisation serves every key stream."""
 
     def __init__(self, graph: Flowsheet, resistance: Floats) -> None:
-        self._graph, self._conductance, self._length = graph, 1 / resistance, resistance.tolist()
+        self._graph, self._conductance, self._length = graph, 1 / resistance, resistance
         self._potentials = _solver(graph, self._conductance)
 
     def neighbourhood(self, stream: int, cycles: int) -> tuple[Ints, Floats]:
@@ -30,7 +29,7 @@ class Circuit:
         count = min(_STREAMS_PER_CYCLE * cycles, graph.size)
         # The strongest streams may not close a cycle through the key, so the shortest one is always among them.
         strongest = np.argpartition(-current, count - 1)[:count]
-        streams = np.union1d(strongest, shortest_cycle(graph, self._length, stream))
+        streams = np.union1d(strongest, graph.shortest_cycle(self._length, stream))
         tableau = graph.part(streams).tableau(-current[streams])
         through = tableau.matrix[np.searchsorted(streams, stream)] != 0
         carried = current[streams[tableau.free]]

@@ -7,13 +7,14 @@ import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import TooLargeError
+from pyomo_snd.native import kernels
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.stream import ENVIRONMENT
 from pyomo_snd.plant.tableau import Tableau
 
 
 class Groups:
-    """Union-find over the nodes 0..size-1. NetworkX has one, but this runs in every callback and is faster."""
+    """Union-find over the nodes 0..size-1. NetworkX has one, but this is faster."""
 
     __slots__ = ("parent",)
 
@@ -72,19 +73,25 @@ class Flowsheet:
         """The flowsheet of just these streams, which are numbered anew in the order given."""
         return Flowsheet([(self.units[self.tail[i]], self.units[self.head[i]]) for i in streams.tolist()])
 
-    def groups(self, streams: Iterable[int]) -> Groups:
-        """The units, grouped by whether `streams` join them."""
-        groups = Groups(len(self.units))
-        for stream in streams:
-            groups.join(self.tail[stream], self.head[stream])
-        return groups
+    @cached_property
+    def packed(self) -> Ints:
+        """The graph as one array, in the layout that `flowsheet.h` describes."""
+        links = np.array([link for links in self.incident for link in links], dtype=np.intp).reshape(-1, 2)
+        starts = np.cumsum([0, *map(len, self.incident)])
+        return np.concatenate([[len(self.units), self.size], self.tails, self.heads, starts, *links.T])
 
-    def forest(self, order: Iterable[int]) -> Mask:
+    def groups(self, streams: Ints) -> Ints:
+        """A number for each unit, which is the same for the units that `streams` join."""
+        return self._kruskal(streams)[1]
+
+    def forest(self, order: Sequence[int] | Ints) -> Mask:
         """Kruskal's forest: take each stream in `order` unless it closes a cycle."""
-        join, tail, head = Groups(len(self.units)).join, self.tail, self.head
-        taken = np.zeros(self.size, dtype=bool)
-        taken[[stream for stream in order if join(tail[stream], head[stream])]] = True
-        return taken
+        return self._kruskal(order)[0]
+
+    def _kruskal(self, order: Sequence[int] | Ints) -> tuple[Mask, Ints]:
+        taken, group = np.zeros(self.size, dtype=bool), np.empty(len(self.units), dtype=np.intp)
+        kernels.forest(self.packed, len(order), order, taken, group)
+        return taken, group
 
     def walk(self, tree: Mask) -> list[tuple[int, int, int]]:
         """The steps (node, parent, stream between them) that visit the forest `tree`, each parent before its children.
@@ -107,36 +114,15 @@ class Flowsheet:
         return steps
 
     def bridges(self, kept: Mask) -> Mask:
-        """The streams of `kept` that lie on no cycle of `kept`, by Tarjan's low points."""
-        usable = kept.tolist()
-        visit = [0] * len(self.units)
-        low = [0] * len(self.units)
+        """The streams of `kept` that lie on no cycle of `kept`."""
         found = np.zeros(self.size, dtype=bool)
-        clock = 0
-        for root in range(len(self.units)):
-            if visit[root]:
-                continue
-            clock = visit[root] = low[root] = clock + 1
-            stack = [(root, -1, iter(self.incident[root]))]
-            while stack:
-                node, entered_by, onward = stack[-1]
-                for stream, other in onward:
-                    if usable[stream] and stream != entered_by:
-                        if not visit[other]:
-                            clock = visit[other] = low[other] = clock + 1
-                            stack.append((other, stream, iter(self.incident[other])))
-                            break
-                        if visit[other] < low[node]:
-                            low[node] = visit[other]
-                else:
-                    stack.pop()
-                    if stack:
-                        parent = stack[-1][0]
-                        if low[node] > visit[parent]:
-                            found[entered_by] = True
-                        elif low[node] < low[parent]:
-                            low[parent] = low[node]
+        kernels.bridges(self.packed, kept, found)
         return found
+
+    def shortest_cycle(self, length: Floats, stream: int, below: float = np.inf) -> Ints:
+        """The streams of the shortest cycle through `stream`, in order of position; none unless it is `below` this."""
+        cycle = np.empty(2 * len(self.units) + 1, dtype=np.intp)
+        return np.sort(cycle[: kernels.shortest_cycle(self.packed, length, stream, below, cycle)])
 
     def distances(self, streams: Ints) -> Floats:
         """For each stream, how many units lie between it and the nearest of `streams`, not through the environment."""
@@ -160,25 +146,17 @@ class Flowsheet:
 
     def independent(self, order: Iterable[int]) -> Mask:
         """Take each stream in `order`, a ranking of all of them, unless those taken already determine it."""
-        return ~self.forest(reversed(list(order)))
+        return ~self.forest(list(order)[::-1])
 
     def tableau(self, weight: Floats) -> Tableau:
         """The fundamental cycles of a spanning forest that leaves the streams of most `weight` free."""
-        tree = self.forest(np.argsort(weight, kind="stable").tolist())
+        tree = self.forest(np.argsort(weight, kind="stable"))
         free = np.flatnonzero(~tree)
         if self.size * len(free) > limits.TABLEAU_CELLS:
             raise TooLargeError(
                 f"the balances of {self.size:,} streams, {len(free):,} of them free, would fill more than "
                 f"{limits.TABLEAU_CELLS:,} cells; split the plant, or ask for estimability or reliability"
             )
-        columns = np.arange(len(free))
         matrix = np.zeros((self.size, len(free)), dtype=np.int8)
-        matrix[free, columns] = 1
-        # A unit flow on each free stream leaves a surplus at its ends, which the forest carries towards the root.
-        surplus = np.zeros((len(self.units), len(free)), dtype=np.int8)
-        surplus[self.heads[free], columns] += 1
-        surplus[self.tails[free], columns] -= 1
-        for node, parent, stream in reversed(self.walk(tree)):
-            matrix[stream] = surplus[node] if self.tail[stream] == node else -surplus[node]
-            surplus[parent] += surplus[node]
+        kernels.fundamental_cycles(self.packed, tree, len(free), free, matrix)
         return Tableau(free, matrix)

@@ -13,7 +13,6 @@ from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.estimability.figures import LossSearch, estimability
 from pyomo_snd.formulations.estimability.pruning import CyclePruning
-from pyomo_snd.plant.cycles import shortest_cycle
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
@@ -118,9 +117,8 @@ class EstimabilityOracle(MonotoneOracle):
             return []
         length = x + _PER_STREAM
         length[row.index] = 0
-        lengths = length.tolist()
         for stream in np.setdiff1d(self.streams, row.index).tolist():
-            if cycle := shortest_cycle(graph, lengths, stream, _LIGHT_PATH):
+            if len(cycle := graph.shortest_cycle(length, stream, _LIGHT_PATH)):
                 return [Row.at_least(2, np.union1d(row.index, cycle))]
         return []
 
@@ -128,13 +126,11 @@ class EstimabilityOracle(MonotoneOracle):
         """The rank cut of each part of the streams `chosen` that stays connected once their bridges are taken out."""
         streams = np.flatnonzero(chosen & ~graph.bridges(chosen))
         # Key streams come last, so each one that closes a cycle moves the key streams in a new way.
-        ordered = streams[np.argsort(self._is_key[streams], kind="stable")].tolist()
+        ordered = streams[np.argsort(self._is_key[streams], kind="stable")]
         closing = self._is_key & ~graph.forest(ordered)
-        find = graph.groups(ordered).find
-        parts: dict[int, list[int]] = {}
-        for stream in streams.tolist():
-            parts.setdefault(find(graph.tail[stream]), []).append(stream)
-        return [Row.at_least(rank, part) for part in parts.values() if (rank := int(closing[part].sum()))]
+        part = graph.groups(ordered)[graph.tails[streams]]
+        ranks = np.bincount(part, closing[streams])
+        return [Row.at_least(int(ranks[number]), streams[part == number]) for number in np.flatnonzero(ranks)]
 
 
 def light_cycles(plant: Plant, length: Floats, streams: Ints, below: Floats) -> list[list[Ints]]:
@@ -145,9 +141,9 @@ def light_cycles(plant: Plant, length: Floats, streams: Ints, below: Floats) -> 
     """
     space = plant.space
     if isinstance(space, Flowsheet):
-        lengths = (length + _PER_STREAM).tolist()
-        found = (shortest_cycle(space, lengths, *pair) for pair in zip(streams.tolist(), below.tolist(), strict=True))
-        return [[np.array(cycle)] if cycle else [] for cycle in found]
+        lengths = length + _PER_STREAM
+        found = (space.shortest_cycle(lengths, *pair) for pair in zip(streams.tolist(), below.tolist(), strict=True))
+        return [[cycle] if len(cycle) else [] for cycle in found]
     support = space.tableau((length + 1e-9) ** 4 / np.where(space.forced_zero, 1, space.magnitude) ** 2).matrix != 0
     light = support[streams] & (length @ support < below[:, None])
     return [[np.flatnonzero(column) for column in support.T[chosen]] for chosen in light]

@@ -12,9 +12,8 @@ import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.design import Design
-from pyomo_snd.errors import TooLargeError
+from pyomo_snd.errors import TooLargeError, UndecidedError
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.cycles import shortest_cycle
 from pyomo_snd.plant.elimination import Numbers, pivot
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
@@ -45,9 +44,9 @@ def estimability(
     pending = (degree == 1) & redundant(space, measured)[streams]
     degree[pending] = 2
     if cap > 2 and isinstance(space, Flowsheet):
-        length = measured.astype(float).tolist()
-        cycles = (shortest_cycle(space, length, stream, cap) for stream in streams[pending].tolist())
-        degree[pending] = [measured[cycle].sum() if cycle else cap for cycle in cycles]
+        length = measured.astype(float)
+        cycles = (space.shortest_cycle(length, stream, cap) for stream in streams[pending].tolist())
+        degree[pending] = [measured[cycle].sum() if len(cycle) else cap for cycle in cycles]
     elif cap > 2 and pending.any():
         search = LossSearch(plant.balances, measured, remaining)
         losses = (search.fewest(stream, cap) for stream in streams[pending].tolist())
@@ -64,8 +63,7 @@ def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
     """The streams that stay observable whichever one sensor is lost."""
     if isinstance(space, Flowsheet):
         # A cycle with one sensor or none stays inside one group of units joined by unmeasured streams.
-        find = space.groups(np.flatnonzero(~measured).tolist()).find
-        group = np.array([find(node) for node in range(len(space.units))])
+        group = space.groups(np.flatnonzero(~measured))
         inside = group[space.tails] == group[space.heads]
         return ~inside | space.bridges(inside)
     tableau = space.structure(measured)
@@ -97,7 +95,7 @@ class LossSearch:
         while stack:
             nodes, self._overtime = nodes + price, self._overtime + price * (not self._remaining())
             if nodes > MAX_SEARCH_NODES or self._overtime > _QUICK_NODES:
-                raise TooLargeError("the exact estimability needs too long a search")
+                raise UndecidedError("the exact estimability needs too long a search")
             matrix, spare, free, lost = stack.pop()
             used = np.flatnonzero(matrix[-1])
             if len(lost) + 1 >= below or not len(used):

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.pruning import Pruning
-from pyomo_snd.plant.cycles import shortest_cycle
 from pyomo_snd.plant.flowsheet import Flowsheet
 
 
@@ -18,11 +17,11 @@ class CyclePruning(Pruning):
     def __init__(self, measured: Mask, passes: Callable[[Mask], bool], graph: Flowsheet, degree: Floats) -> None:
         super().__init__(measured, passes)
         self._graph, self._degree, self._most = graph, degree, degree.max()
-        self._length = measured.astype(float).tolist()
+        self._length = measured.astype(float)
 
     def allows(self, sensor: int) -> bool:
-        cycle = shortest_cycle(self._graph, self._length, sensor, self._most + 0.5)
-        return not cycle or (self._measured[cycle].sum() > self._degree[cycle].max() and super().allows(sensor))
+        cycle = self._graph.shortest_cycle(self._length, sensor, self._most + 0.5)
+        return not len(cycle) or (self._measured[cycle].sum() > self._degree[cycle].max() and super().allows(sensor))
 
     def drop(self, sensor: int) -> None:
         super().drop(sensor)

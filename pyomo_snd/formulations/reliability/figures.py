@@ -16,7 +16,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.core.design import Design
-from pyomo_snd.errors import TooLargeError
+from pyomo_snd.errors import UndecidedError
 from pyomo_snd.formulations.reliability.factoring import Factoring
 from pyomo_snd.formulations.reliability.two_terminal import TwoTerminal
 from pyomo_snd.plant.flowsheet import Flowsheet
@@ -60,7 +60,7 @@ class Bounds(NamedTuple):
     def meet(self, allowed: float, subject: str) -> bool:
         """Whether the unreliability of `subject` is `allowed` or less. Raises TooLargeError if they cannot tell."""
         if not self.settle(allowed):
-            raise TooLargeError(
+            raise UndecidedError(
                 f"the exact reliability of {subject} is too large to compute: too many of its cutsets overlap (it is "
                 f"between {1 - self.high:.9f} and {1 - self.low:.9f}); forbid some sensors, or study part of the plant"
             )
