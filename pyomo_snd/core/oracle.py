@@ -85,8 +85,8 @@ class Oracle(ABC):
         return None
 
 
-class MonotoneOracle(Oracle):
-    """A requirement on the sensors alone, which a further sensor never hurts. `holds` is all that it needs."""
+class SensorOracle(Oracle):
+    """A requirement on the sensors alone. A further sensor may break it, so only `on_sensors` can rule out subsets."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
@@ -100,10 +100,6 @@ class MonotoneOracle(Oracle):
     def holds(self, measured: Mask) -> bool:
         """Whether the design meets the requirement."""
 
-    @property
-    def on_sensors(self) -> "MonotoneOracle":
-        return self
-
     def feasible(self, x: Floats | Mask) -> bool:
         measured = x[: len(self.plant)] > 0.5
         key = np.packbits(measured).tobytes()
@@ -113,18 +109,9 @@ class MonotoneOracle(Oracle):
             self._verdicts[key] = self.holds(measured)
         return self._verdicts[key]
 
-    def enforce(self, x: Floats) -> list[Row]:
-        return [*self.separate(x), self.cover(x > 0.5, self.holds)]
-
-    def cover(self, measured: Mask, holds: Callable[[Mask], bool]) -> Row:
-        """Grow a failing design to a maximal one, and demand a sensor outside it.
-
-        Cheap sensors are tried first, so that the cut asks for dear ones.
-        """
-        order = np.argsort(-self._cheapness, kind="stable")
-        order = order[self.plant.allowed[order] & ~measured[order]]
-        grown = flip_while(measured, order, lambda trial: not holds(trial), self.remaining)
-        return Row.at_least(1, np.flatnonzero(self.plant.allowed & ~grown))
+    def trimmed(self, measured: Mask) -> Mask:
+        """The design without the sensors that are plainly in the requirement's way."""
+        return measured
 
     def pruning(self, measured: Mask) -> Pruning:
         """A way to drop sensors from `measured`, which passes."""
@@ -141,6 +128,27 @@ class MonotoneOracle(Oracle):
         """Each sensor's rank by price, from near 0 for the dearest to 1 for the cheapest."""
         cost = self.plant.data("cost", "cost") if self.plant.has("cost") else np.zeros(len(self.plant))
         return 1 - np.searchsorted(np.sort(cost), cost) / len(cost)
+
+
+class MonotoneOracle(SensorOracle):
+    """A requirement on the sensors alone, which a further sensor never hurts. `holds` is all that it needs."""
+
+    @property
+    def on_sensors(self) -> "MonotoneOracle":
+        return self
+
+    def enforce(self, x: Floats) -> list[Row]:
+        return [*self.separate(x), self.cover(x > 0.5, self.holds)]
+
+    def cover(self, measured: Mask, holds: Callable[[Mask], bool]) -> Row:
+        """Grow a failing design to a maximal one, and demand a sensor outside it.
+
+        Cheap sensors are tried first, so that the cut asks for dear ones.
+        """
+        order = np.argsort(-self._cheapness, kind="stable")
+        order = order[self.plant.allowed[order] & ~measured[order]]
+        grown = flip_while(measured, order, lambda trial: not holds(trial), self.remaining)
+        return Row.at_least(1, np.flatnonzero(self.plant.allowed & ~grown))
 
     def likely(self) -> Mask | None:
         """A design that is far smaller than the plant and will probably pass, if one is easy to find."""

@@ -56,6 +56,10 @@ class Requirement(NetworkPart):
         """How the design stands against each of the requirement's limits, for reports."""
         return [Margin(self.name, bool(self.check(sensors)))]
 
+    def monotone_margins(self, sensors: frozenset[str]) -> list[Margin]:
+        """Margins that follow from the requirement and that a further sensor never spoils, for a diagnosis."""
+        return self.margins(sensors) if self.monotone else []
+
     def oracle_variables(self) -> list[VarData]:
         return list(self.network.measured.values())
 

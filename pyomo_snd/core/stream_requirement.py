@@ -12,7 +12,7 @@ from pyomo.core.base.component import Component
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.oracle import MonotoneOracle, Oracle
+from pyomo_snd.core.oracle import Oracle, SensorOracle
 from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present_value
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
 from pyomo_snd.errors import InputError
@@ -138,7 +138,7 @@ class StreamRequirement(Requirement):
         """The limit as a number, or an error."""
         raise NotImplementedError
 
-    def _kernel(self) -> MonotoneOracle:
+    def _kernel(self) -> SensorOracle:
         """The oracle for the limits as they stand now."""
         raise NotImplementedError
 

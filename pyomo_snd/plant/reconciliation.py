@@ -50,14 +50,34 @@ class Reconciliation:
         sigma = 1 / np.sqrt(self.weight[self.tableau.free[columns]])
         return scaled(self.tableau.matrix[rows].take(columns, axis=1), sigma) @ with_free
 
+    @property
+    def redundancy(self) -> int:
+        """The degree of redundancy: how many independent balances hold among the readings alone."""
+        return len(self._spare)
+
+    def slack(self) -> Floats:
+        """1 − Σ_jj/σ_j²: the share of a sensor's error that shows in its adjustment. It is 0 if nothing checks it."""
+        slack = np.zeros(len(self.weight))
+        slack[np.append(self.tableau.free[self._shared], self._spare)] = self._information.slacks()
+        return slack
+
     def estimates(self, readings: Floats) -> Floats:
         """The values nearest to the `readings` that satisfy the balances; NaN for an unobservable stream."""
-        free, root = self.tableau.free, np.sqrt(self.weight)
-        shared, values = free[self._shared], readings[free] * (root[free] > 0)
-        whitened = root * readings
-        evidence = whitened[shared] + self._information.b.T @ whitened[self._spare]
-        values[self._shared] = self._information.solve(evidence) / root[shared]
-        return np.where(self.observable, self.tableau.matrix @ values, np.nan)
+        return np.where(self.observable, self.fit(readings[None])[0][0], np.nan)
+
+    def fit(self, readings: Floats) -> tuple[Floats, Floats]:
+        """For each row of `readings` the estimates, and each sensor's adjustment, (reading − estimate) / σ.
+
+        The estimate of an unobservable stream is finite and means nothing.
+        """
+        free, root, b = self.tableau.free, np.sqrt(self.weight)[:, None], self._information.b
+        shared, whitened, values = free[self._shared], root * readings.T, readings.T[free] * (root[free] > 0)
+        imbalance = whitened[self._spare] - b @ whitened[shared]
+        adjustments = np.zeros(whitened.shape)
+        adjustments[shared] = -self._information.solve(b.T @ imbalance)
+        adjustments[self._spare] = imbalance + b @ adjustments[shared]
+        values[self._shared] -= adjustments[shared] / root[shared]
+        return (self.tableau.matrix @ values).T, adjustments.T
 
     def variance(self, streams: Ints) -> Floats:
         """The variance of each estimate; infinite if the stream is unobservable."""

@@ -85,8 +85,8 @@ class Choices:
     def monotone_check(self, lazy: Lazy) -> Callable[[Floats], bool] | None:
         """A test that every solution passes and that a further sensor never spoils, if the oracle has one."""
         oracle, columns = lazy.oracle, lazy.columns
-        if isinstance(oracle, MonotoneOracle):
-            return lambda x: oracle.feasible(x[columns])
+        if part := lazy.monotone:
+            return lambda x: part.feasible(x[columns])
         if not _is_monotone_metric(lazy):
             return None
         larger_is_better = lazy.component.sense < 0
@@ -108,6 +108,11 @@ class Choices:
         rest = (task.cost != 0) & (task.lower < task.upper)
         rest[self.columns] = False
         return float(task.cost[rest] @ best[rest])
+
+
+def is_monotone(lazy: Lazy) -> bool:
+    """Whether `Choices.monotone_check` says all that there is to say about it."""
+    return isinstance(lazy.oracle, MonotoneOracle) or _is_monotone_metric(lazy)
 
 
 def _is_monotone_metric(lazy: Lazy) -> bool:
@@ -144,9 +149,9 @@ class Rows:
         for row in task.linear:
             self._add(row.index, row.coef, row.upper)
             self._add(row.index, -row.coef, -row.lower)
-        # A requirement that is not monotone prunes nothing by its check, so take any rows that it offers.
+        # A requirement that is not monotone prunes little by its check, so take any rows that it offers.
         for lazy in task.lazies:
-            if choices.monotone_check(lazy) is None:
+            if not is_monotone(lazy):
                 for cut in lazy.placed(lazy.oracle.initial()):
                     self._add(cut.index, -cut.coef, -cut.lower)
 

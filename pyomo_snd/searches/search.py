@@ -8,7 +8,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.plant.stream import whole
-from pyomo_snd.searches.choices import Choices, Rows
+from pyomo_snd.searches.choices import Choices, Rows, is_monotone
 from pyomo_snd.searches.trace import Outcome, SearchTrace, TraceNode
 from pyomo_snd.searches.verdicts import Verdicts
 from pyomo_snd.solvers.engine.run import Run
@@ -55,7 +55,7 @@ class Search:
         self._traced: list[TraceNode] = []
         self._names = self.choices.names() if self._to_trace else []
         self._until_poll = self._other_evaluations = 0
-        self._has_other_checks = any(self.choices.monotone_check(lazy) is None for lazy in run.task.lazies)
+        self._has_other_checks = not all(map(is_monotone, run.task.lazies))
         self._prunes = bool(self.rows) or self.look_ahead
         self._tighten()
 

@@ -133,15 +133,15 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
 def _out_of_reach(parts: Parts) -> Iterator[Margin]:
     """The limits that are missed even with every allowed sensor.
 
-    That proves them out of reach only for a monotone requirement, which a further sensor never hurts.
+    That proves them out of reach only for what a further sensor never hurts: see `Requirement.monotone_margins`.
     """
     program = parts.program
     for part in program.components:
-        if isinstance(part, Requirement) and part.monotone:
+        if isinstance(part, Requirement):
             everything = frozenset(part.plant.named(part.plant.allowed))
             with suppress(TooLargeError):
-                yield from (margin for margin in part.margins(everything) if not margin.met)
-                if isinstance(part, Metric):
+                yield from (margin for margin in part.monotone_margins(everything) if not margin.met)
+                if isinstance(part, Metric) and part.monotone:
                     x, column = np.zeros(len(program)), program.column(part.level)
                     for limit in (piece.limit for piece in parts.all if piece.limit):
                         if limit.row.index.tolist() == [column]:

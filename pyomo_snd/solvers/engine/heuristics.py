@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
-from pyomo_snd.core.oracle import MonotoneOracle
+from pyomo_snd.core.oracle import SensorOracle
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.run import Run
 
@@ -21,10 +21,11 @@ class Heuristics:
     def __init__(self, run: Run) -> None:
         self.run, self.task = run, run.task
         task = run.task
-        self._monotone = [(z.oracle, z.columns) for z in task.lazies if isinstance(z.oracle, MonotoneOracle)]
+        self._checks = [(z.oracle, z.columns) for z in task.lazies if isinstance(z.oracle, SensorOracle)]
+        self._monotone = [(z.monotone, z.columns) for z in task.lazies if z.monotone]
         self._free = task.sensors[task.lower[task.sensors] < task.upper[task.sensors]]
         self._remoteness = np.full(len(task), np.inf)
-        for oracle, columns in self._monotone:
+        for oracle, columns in self._checks:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
         self._offers = 0
@@ -69,8 +70,8 @@ class Heuristics:
     def improve(self, x: Floats) -> None:
         """Add to the best design some sensors that `x` favours, then drop the dear ones that it does not."""
         task, best, x = self.task, self.run.best, x[: len(self.task)]
-        if best is not None and self._monotone:
-            design = (best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x)))
+        if best is not None and self._checks:
+            design = self._trimmed((best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x))))
             keep = (x + 0.3 * self._random.random(len(x))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
             self._offer(best, self._pruned(design, self._free[np.argsort(keep[self._free])]))
 
@@ -82,18 +83,18 @@ class Heuristics:
         x[self.task.sensors] = design[self.task.sensors]
         self._offers += 1
         is_due = self._offers <= _FIRST_COMPLETIONS or math.isqrt(self._offers) ** 2 == self._offers
-        if self._monotone and len(self._free) and is_due:
+        if self._checks and len(self._free) and is_due:
             offer_completed(self.run, x)
         else:
             self.run.offer(x)
 
     def _enough(self, order: Ints, likely: int) -> Mask | None:
-        """A start of `order`, at least `likely` long, that meets the monotone requirements; None if all of it fails."""
+        """A start of `order`, at least `likely` long, that meets the requirements on sensors; None if none is found."""
 
         def design(length: int) -> Mask:
             mask = self.task.lower > 0
             mask[order[:length]] = True
-            return mask
+            return self._trimmed(mask)
 
         def holds(length: int) -> bool:
             mask = design(length)
@@ -102,8 +103,8 @@ class Heuristics:
         # Short starts first: a design with few sensors is far cheaper to check on a large plant.
         short, long, step = likely - 1, likely, max(len(order) // 16, 4)
         while not holds(long):
-            if long == len(order) and self.run.best is None:
-                self.run.finish()  # with every sensor that is allowed, a requirement is still missed
+            if long == len(order) and self.run.best is None and self._is_out_of_reach():
+                self.run.finish()
             if long == len(order) or (self.run.best is not None and not self._remaining()):
                 return None
             short, long, step = long, min(long + step, len(order)), 2 * step
@@ -112,12 +113,21 @@ class Heuristics:
             long = lengths[bisect_left(lengths, True, key=holds)]
         return design(long)
 
+    def _is_out_of_reach(self) -> bool:
+        """Whether something that no further sensor spoils is missed even with every sensor that is allowed."""
+        return not all(oracle.feasible(self.task.upper[columns]) for oracle, columns in self._monotone)
+
+    def _trimmed(self, design: Mask) -> Mask:
+        for oracle, columns in self._checks:
+            design[columns] = oracle.trimmed(design[columns]) | (self.task.lower[columns] > 0)
+        return design
+
     def _pruned(self, design: Mask, order: Ints) -> Mask:
         """The design less each sensor in `order` that can go and does not pay to keep."""
         if self._remaining() <= 3 * self._check_seconds:
             return design
         prunings = []
-        for oracle, columns in self._monotone:
+        for oracle, columns in self._checks:
             place = dict(zip(columns.tolist(), range(len(columns)), strict=True))
             prunings.append((oracle.pruning(design[columns]), place))
         pruned, reserve = design.copy(), _LEFT_FOR_THE_BOUND * self._remaining() if self._first else 0.0
@@ -134,7 +144,7 @@ class Heuristics:
 
     def _holds(self, design: Mask) -> bool:
         start = self.run.clock.elapsed
-        holds = all(oracle.feasible(design[columns]) for oracle, columns in self._monotone)
+        holds = all(oracle.feasible(design[columns]) for oracle, columns in self._checks)
         self._check_seconds = max(self._check_seconds, self.run.clock.elapsed - start)
         # One check may be under way when the time is up, and the final one follows. A second over is allowed.
         self.run.clock.reserve(2 * self._check_seconds - 1)

@@ -12,7 +12,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.explicit import explicit_algebra
 from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.core.metric import Metric
-from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row
+from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row, SensorOracle
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
@@ -32,6 +32,11 @@ class Lazy:
     oracle: Oracle
     columns: Ints
     written: bool
+
+    @property
+    def monotone(self) -> MonotoneOracle | None:
+        """For a requirement on the sensors alone, all of it or the part of it that a further sensor never spoils."""
+        return self.oracle.on_sensors if isinstance(self.oracle, SensorOracle) else None
 
     def placed(self, rows: list[Row]) -> list[Row]:
         """The oracle's rows, on the task's columns."""
@@ -67,8 +72,9 @@ class Task:
         for component in program.components if not self.is_empty else ():
             if (oracle := component.make_oracle(self._contexts[id(component)])) is not None:
                 columns = program.columns(component.oracle_variables())
-                if isinstance(oracle, MonotoneOracle):
+                if isinstance(oracle, SensorOracle):
                     columns, oracle.remaining = columns[: len(oracle.plant)], self._contexts[id(component)].remaining
+                    (oracle.on_sensors or oracle).remaining = oracle.remaining
                 self.lazies.append(Lazy(component, oracle, columns, component.is_explicit))
         self.sensors = program.sensors
         others = self.lower < self.upper
@@ -160,7 +166,7 @@ class Task:
         """`x` rounded, with every metric at its true value, which may be outside its bounds."""
         x = self.rounded(x)
         for lazy in self.lazies:
-            if not isinstance(lazy.oracle, MonotoneOracle):
+            if not isinstance(lazy.oracle, SensorOracle):
                 point = x[lazy.columns]
                 lazy.oracle.complete(point)
                 x[lazy.columns] = point
@@ -195,7 +201,7 @@ class Task:
         """`x`, completed, if that is a solution."""
         x = self.rounded(x)
         if not all(
-            lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies if isinstance(lazy.oracle, MonotoneOracle)
+            lazy.oracle.feasible(x[lazy.columns]) for lazy in self.lazies if isinstance(lazy.oracle, SensorOracle)
         ):
             return None
         if self._is_solution(completed := self.completed(x)):

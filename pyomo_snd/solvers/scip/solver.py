@@ -6,7 +6,7 @@ from typing import Any
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMEMPHASIS, SCIP_PARAMSETTING
 
-from pyomo_snd.core.oracle import MonotoneOracle
+from pyomo_snd.core.oracle import SensorOracle
 from pyomo_snd.errors import InputError, SolverError, UnboundedError
 from pyomo_snd.solvers.conic.cuts import ConeOracle
 from pyomo_snd.solvers.conic.outer import outer_approximation
@@ -143,7 +143,7 @@ def _is_mostly_cuts(run: Run, task: Task) -> bool:
     """Whether the work is in the cuts on the sensors. The user may have a few variables, if a design is known."""
     if len(task) > len(run.task):
         return False
-    on_sensors = all(isinstance(lazy.oracle, MonotoneOracle) for lazy in task.lazies)
+    on_sensors = all(isinstance(lazy.oracle, SensorOracle) for lazy in task.lazies)
     modest = len(task.other_columns) <= len(task.sensors) and not task.nonlinear and not task.special
     return not len(task.other_columns) or (on_sensors and modest and run.best is not None)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
-from pyomo_snd.core.oracle import MonotoneOracle, Row
+from pyomo_snd.core.oracle import Row
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
 from pyomo_snd.formulations.loss.cuts import LossLimitOracle, LossOracle
@@ -76,7 +76,7 @@ class Rules:
         self.limit, self.level, self._unit = math.inf, -1, 1.0
         self.others = self._take_the_loss(task.lazies)
         """The requirements that are known only through their oracles."""
-        self.monotone = [lazy.oracle for lazy in self.others if isinstance(lazy.oracle, MonotoneOracle)]
+        self.monotone = [lazy.monotone for lazy in self.others if lazy.monotone]
         self.clauses, self.learnt = Clauses(len(self.root)), Clauses(len(self.root))
         self._read_rows()
         self.spanning = self._needs_everything_observable()
