@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from pyomo_snd.core.disjuncts import enclosing_blocks, is_disjunct
 from pyomo_snd.core.lazy import Guard, LazyComponent
 from pyomo_snd.core.metric import Metric, metric_of
 from pyomo_snd.errors import InputError
@@ -29,21 +31,50 @@ def active_constraints(block: BlockData) -> Iterator[Any]:
 def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
     """Refuse a model whose `blocks` push a metric in the direction that its formulation cannot guarantee."""
     whole = model if model.model() is None else model.model()
-    if not any(isinstance(block, Metric) for block in whole.component_data_objects(Block, active=None)):
+    everything = list(_all_blocks(whole))
+    if not any(isinstance(block, Metric) for block in everything):
         return
     for block in blocks:
         for objective in block.component_data_objects(Objective, active=True):
             up = objective.sense == maximize
             check_direction(objective.name, objective.expr, up=up, down=not up)
-        for constraint in active_constraints(block):
-            if not is_inside_component(constraint):
-                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-                check_direction(
-                    constraint.name,
-                    body,
-                    up=lower not in (None, -math.inf),
-                    down=upper not in (None, math.inf),
-                )
+        _check_constraints(one for one in active_constraints(block) if not _is_reformulation(one))
+    # What GDP writes may hold a metric in an equation, so the constraints that it replaced are judged in its place.
+    for disjunct in filter(_is_transformed, everything):
+        _check_constraints(_originals(disjunct))
+
+
+def _check_constraints(constraints: Iterable[Any]) -> None:
+    for constraint in constraints:
+        if not is_inside_component(constraint):
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            up, down = lower not in (None, -math.inf), upper not in (None, math.inf)
+            check_direction(constraint.name, body, up=up, down=down)
+
+
+def _all_blocks(block: BlockData) -> Iterator[BlockData]:
+    """The block and all below it, of any kind, active or not."""
+    yield block
+    for component in block.component_objects(descend_into=False):
+        for child in component.values() if isinstance(component, Block) else ():
+            yield from _all_blocks(child)
+
+
+def _is_transformed(block: BlockData) -> bool:
+    return is_disjunct(block) and block.transformation_block is not None
+
+
+def _is_reformulation(constraint: Any) -> bool:
+    return any(block.local_name.startswith("_pyomo_gdp_") for block in enclosing_blocks(constraint))
+
+
+def _originals(disjunct: BlockData) -> Iterator[Any]:
+    """The constraints of a disjunct that GDP has replaced."""
+    from pyomo.gdp.util import GDP_Error, get_src_constraint
+
+    for relaxed in active_constraints(disjunct.transformation_block):
+        with suppress(GDP_Error):  # a bound on a copy of a variable replaces nothing
+            yield get_src_constraint(relaxed)
 
 
 def is_inside_component(constraint: Any) -> bool:
@@ -80,4 +111,4 @@ def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:
 
 
 def _is_active(block: Any) -> bool:
-    return block is None or (block.active and _is_active(block.parent_block()))
+    return block is None or ((block.active or _is_transformed(block)) and _is_active(block.parent_block()))

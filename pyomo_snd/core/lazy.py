@@ -10,7 +10,7 @@ from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.var import VarData
 
 from pyomo_snd.core.oracle import Oracle
-from pyomo_snd.errors import TooLargeError, UnsupportedError
+from pyomo_snd.errors import InputError, TooLargeError, UnsupportedError
 
 MAX_EXPLICIT_SIZE = 250_000
 """The most constraints that one component writes as explicit algebra."""
@@ -72,6 +72,24 @@ class LazyComponent(ScalarBlock):
             f"{self.name} ({type(self).__name__}) has no explicit form; "
             "solve with SolverFactory('snd') and the solver 'scip' or 'highs'"
         )
+
+    def explicit_data(self) -> Any:
+        """The numbers in the explicit form that a user may change afterwards, as a value that can be compared."""
+        return None
+
+    def algebra_is_outdated(self) -> bool:
+        """Whether the explicit transformation wrote this component for other numbers than it has now."""
+        algebra = self.component("algebra")
+        return algebra is not None and algebra.written_for != self.explicit_data()
+
+    def outdated_error(self) -> InputError:
+        return InputError(
+            f"the limits of {self.name} have changed since its disjunct was transformed; "
+            "keep the model untransformed, and transform a copy (create_using) for each solve"
+        )
+
+    def bound_variables(self) -> None:
+        """Give each variable of the component and its `algebra` bounds that lose no design, as disjunctions need."""
 
     def oracle_variables(self) -> list[VarData]:
         """The variables of the oracle's points, in order."""

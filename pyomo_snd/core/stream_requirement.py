@@ -134,6 +134,9 @@ class StreamRequirement(Requirement):
             values = [present_value(one.expr, f"the limit of {name} in {self.name}") for name, one in limit.items()]
         return streams, np.array(list(map(self._checked, self.streams, values)), dtype=float)
 
+    def explicit_data(self) -> Any:
+        return [array.tolist() for array in self.current_limits()]
+
     def _checked(self, stream: str, limit: Any) -> float:
         """The limit as a number, or an error."""
         raise NotImplementedError

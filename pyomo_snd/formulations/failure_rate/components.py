@@ -260,6 +260,12 @@ class FailureMetric(NonRedundant, ScaledRate):
         claimed = true if self.level.value is None else self.level.value
         return int(self.sense) * (true - claimed) <= tolerances.FEASIBILITY * max(abs(true), 1)
 
+    def bound_variables(self) -> None:
+        if not self._highest().has_ub():
+            self._highest().setub(self.scenario(None).ceiling)
+        if not self.level.has_lb():
+            self.level.setlb(-self.scenario(None).ceiling)
+
     def _write_range(self, block: BlockData, scenario: Scenario) -> None:
         """Bounds that every design meets, for the solvers that need finite ones."""
         block.finite = Constraint(expr=self._highest() <= scenario.ceiling)

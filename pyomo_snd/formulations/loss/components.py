@@ -121,6 +121,29 @@ class AverageLoss(Metric):
             refuse_ill_scaled(self.plant, self.name)
         write_cones(block, self.plant, sensors, self._loss.factor / self._unit**0.5, self.level, bounded=True)
 
+    def bound_variables(self) -> None:
+        """On a flowsheet no weight passes the bound of `write_cones`, and that bounds everything else.
+
+        General balances have no such bound short of listing their bases, so their variables stay as they are.
+        """
+        from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+        if not self.plant.is_flowsheet:
+            return
+        for column, estimate in self.algebra.estimate.items():
+            for stream, weight in estimate.weight.items():
+                most = self.algebra.reach[column, stream].item()
+                weight.bounds, estimate.share[stream].bounds = (-most, most), (0, most**2)
+            # Multipliers are potentials of the units, and each stream's equation fixes the difference of two.
+            for multiplier in estimate.multiplier.values():
+                multiplier.bounds = 0, 0
+            steps = (compute_bounds_on_expr(row.body - row.upper) for row in estimate.unbiased.values() if row.equality)
+            farthest = sum(max(-low, high) for low, high in steps)
+            for multiplier in estimate.multiplier.values():
+                multiplier.bounds = -farthest, farthest
+        if not self.level.has_ub():
+            self.level.setub(compute_bounds_on_expr(self.algebra.total.expr.args[0])[1])
+
     def conic_form(self, exact: bool) -> BlockData:
         """Write the chosen form. Unless it must be `exact` it may be truncated, which can only lower the loss."""
         block, factor = scratch_block(), self._loss.factor / self._unit**0.5
@@ -160,7 +183,7 @@ def write_cones(
     shares = (true_part[stream] * share for part in block.estimate.values() for stream, share in part.share.items())
     block.total = Constraint(expr=quicksum(shares) <= (1 + tolerances.CONE_ROOM * bounded) * level)
     if bounded and plant.is_flowsheet:
-        reach = np.outer(np.abs(factor).sum(axis=0), blunt)
+        block.reach = reach = np.outer(np.abs(factor).sum(axis=0), blunt)
 
         @block.Constraint(range(factor.shape[1]), np.flatnonzero(plant.allowed).tolist(), (1, -1))
         def unused_unless_measured(block: BlockData, column: int, stream: int, sign: int) -> Any:
