@@ -1,32 +1,58 @@
 """What importing pyomo_snd registers, with the package itself and with Pyomo. It is light: it loads no solver."""
 
+import json
+import shlex
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
 from pyomo.common.collections import Bunch
+from pyomo.common.config import Bool, ConfigValue
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.base.transformation import Transformation, TransformationFactory
-from pyomo.opt import SolverFactory
+from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_snd import formulations, searches, solvers
 from pyomo_snd.core.declarations import REGISTRY, deferred
 from pyomo_snd.errors import InputError
+from pyomo_snd.solvers.highs.forking import end_workers_before_each_fork
 
 REGISTRY.solvers |= solvers.SOLVERS
 for _formulation in formulations.FORMULATIONS:
     REGISTRY.add(_formulation)
 REGISTRY.solvers |= searches.SOLVERS
 REGISTRY.draw = deferred("pyomo_snd.report.drawing.flowsheet:draw_design")
+end_workers_before_each_fork()
+
+_FOR_ANY_SOLVER = ("time_limit", "timelimit", "gap")
+"""Settings that may also stand among the `options`, where Pyomo's users are used to writing them."""
 
 
-@SolverFactory.register("snd", doc="Sensor network design: requirements enforced by callbacks")
+def _version() -> tuple[int, ...]:
+    return tuple(int(part) for part in version("pyomo_snd").split(".")[:3])
+
+
 class SndSolver:
-    """`SolverFactory("snd")`. Settings may be given to the factory or to `solve`; see `Options`."""
+    """`pyomo.environ.SolverFactory("snd")`. Settings may be given to the factory or to `solve`; see `Options`."""
 
     name = "snd"
 
     def __init__(self, **settings: Any) -> None:
-        self.options = Bunch(**settings.pop("options", {}))
+        self.options = Bunch(**settings.pop("options", None) or {})
         self._settings = settings
+
+    def set_options(self, options: str | Mapping[str, Any]) -> None:
+        """Add options from a mapping, or from text such as "solver=highs time_limit=60"."""
+        found = _parsed(options)
+        if "solver" in found:  # how Pyomo passes on the "highs" of SolverFactory("snd:highs")
+            self._settings["solver"] = found.pop("solver")
+        self.options.update(found)
+
+    def config_block(self, init: bool = False) -> Any:
+        """The flags of the command `pyomo solve`."""
+        return default_config_block(self, init)[0]
 
     def available(self, exception_flag: bool = False) -> bool:
         """The solvers are installed with the package."""
@@ -42,25 +68,73 @@ class SndSolver:
 
     def version(self) -> tuple[int, ...]:
         """The version of pyomo_snd."""
-        return tuple(int(part) for part in version("pyomo_snd").split(".")[:3])
+        return _version()
 
     def solve(self, model: Any, **settings: Any) -> Any:
         """Solve `model` and return Pyomo's SolverResults. Infeasibility and limits are statuses, not errors."""
-        from pyomo_snd.solvers.engine.options import Options
         from pyomo_snd.solvers.engine.pyomo_interface import solve_for_pyomo
 
-        settings = self._settings | settings
-        if "timelimit" in settings:  # Pyomo's older spelling
-            settings["time_limit"] = settings.pop("timelimit")
-        settings["options"] = {**self.options, **(settings.get("options") or {})}
-        load_solutions = settings.pop("load_solutions", True)
-        return solve_for_pyomo(model, Options.of(settings), load_solutions)
+        options: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for given in (self._settings | {"options": self.options}, settings):  # the call's own settings win
+            own = _parsed(given.pop("options", None)) | _parsed(given.pop("options_string", None))
+            given = {name: own.pop(name) for name in _FOR_ANY_SOLVER if name in own} | given
+            options |= own
+            for name, value in given.items():
+                if value is not None or name not in _FOR_ANY_SOLVER:
+                    merged["time_limit" if name == "timelimit" else name] = value
+        return solve_for_pyomo(model, merged | {"options": options})
 
     def __enter__(self) -> "SndSolver":
         return self
 
     def __exit__(self, *exception: object) -> None:
         pass
+
+
+def _parsed(options: str | Mapping[str, Any] | None) -> dict[str, Any]:
+    """Options by name. `pyomo solve` gives them as text, and as None where the user gave none."""
+    if not isinstance(options, str):
+        return {name: value for name, value in (options or {}).items() if value is not None}
+    found = {}
+    for item in shlex.split(options):
+        name, sign, text = item.partition("=")
+        if not sign:
+            raise InputError(f"the option {item!r} has no value; write NAME=VALUE")
+        try:
+            found[name] = json.loads(text.lower())
+        except ValueError:
+            found[name] = text
+    return found
+
+
+class NewSndSolver(SolverBase):
+    """`SolverFactory("snd")` of `pyomo.contrib.solver`. Unless asked to, it raises nothing for want of an optimum."""
+
+    CONFIG = BranchAndBoundConfig()
+    CONFIG.declare("solver", ConfigValue("auto", str, "Which of the solvers of pyomo_snd does the work"))
+    CONFIG.declare("warmstart", ConfigValue(False, Bool, "Try the variables' values first"))
+    CONFIG.get("raise_exception_on_nonoptimal_result").set_default_value(False)
+    CONFIG.reset()
+
+    def available(self) -> Availability:
+        """The solvers are installed with the package."""
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        """The version of pyomo_snd."""
+        return _version()
+
+    def solve(self, model: Any, **settings: Any) -> Any:
+        """Solve `model` and return the new interface's Results."""
+        from pyomo_snd.solvers.engine.pyomo_interface import solve_for_new_interface
+
+        results = solve_for_new_interface(model, self.config(value=settings, preserve_implicit=True))
+        results.solver_name, results.solver_version = self.name, self.version()
+        return results
+
+
+SolverFactory.register("snd", doc="Sensor network design: requirements enforced by callbacks")(NewSndSolver, SndSolver)
 
 
 @TransformationFactory.register("snd.explicit", doc="Write sensor network requirements as plain algebra")

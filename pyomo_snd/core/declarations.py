@@ -177,6 +177,8 @@ class Backend:
     """It can list all solutions in one search: it honours `Run.collection`."""
     by_levels: bool = True
     """An objective that is one metric may be handed to it as a series of feasibility problems."""
+    options: tuple[str, ...] | None = ()
+    """The names of its options. None if they are another library's, which its module's `check_options` then checks."""
 
     def load(self) -> ModuleType:
         """The solver's module."""

@@ -8,7 +8,14 @@
 
 from pyomo_snd.core.declarations import Backend
 
+_OWN_OPTIONS = {
+    "depth-first": (),
+    "inverted": (),
+    "cutsets": ("listing_limit",),
+    "level": ("switch",),
+    "hybrid": ("switch", "level"),
+}
 SOLVERS = {
-    name: Backend(f"{__name__}.solvers", name.replace("-", "_"))
-    for name in ("depth-first", "inverted", "cutsets", "level", "hybrid")
+    name: Backend(f"{__name__}.solvers", name.replace("-", "_"), options=("node_limit", "look_ahead", "trace", *own))
+    for name, own in _OWN_OPTIONS.items()
 }

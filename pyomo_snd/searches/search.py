@@ -26,9 +26,9 @@ class _Halt(Exception):
 class Search:
     """The state of one search. Costs here are those of the choices alone, without `choices.floor`."""
 
-    def __init__(self, run: Run, own_options: Sequence[str] = ()) -> None:
+    def __init__(self, run: Run) -> None:
         self.run = run
-        self._options = run.options.only(["node_limit", "look_ahead", "trace", *own_options])
+        self._options = run.options.options
         earlier = run.parent.nodes if run.parent else 0
         limit = self.count_option("node_limit")
         self._node_limit = math.inf if limit is None else limit - earlier

@@ -17,14 +17,14 @@ def inverted(run: Run) -> None:
 
 def cutsets(run: Run) -> None:
     """Add a key stream's sensor, or the rest of one of its cutsets, at a time."""
-    Search(run, ["listing_limit"]).carry_out(unions.unions_of_cutsets)
+    Search(run).carry_out(unions.unions_of_cutsets)
 
 
 def level(run: Run) -> None:
     """Depth first for `switch` nodes, then level by level."""
-    Search(run, ["switch"]).carry_out(horizontal.level_by_level)
+    Search(run).carry_out(horizontal.level_by_level)
 
 
 def hybrid(run: Run) -> None:
     """Depth first for `switch` nodes, then up and down from one `level`."""
-    Search(run, ["switch", "level"]).carry_out(horizontal.hybrid)
+    Search(run).carry_out(horizontal.hybrid)

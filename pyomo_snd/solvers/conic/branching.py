@@ -21,7 +21,6 @@ _ROUND_EVERY = 16  # nodes between attempts to round a relaxation
 
 def solve_exact(run: Run) -> None:
     """Take the open node of least bound and dive from it, branching by pseudo-costs."""
-    run.options.only([])
     heuristics = Heuristics(run)
     heuristics.start()
     for helper in helpers(run.task):
@@ -53,7 +52,7 @@ def solve_heuristic(run: Run) -> None:
     at the current node's level, and it stops when |upper − lower| / (1 + |upper|) is below the tolerance.
     The bound that it reports is the valid one, the least among the open nodes.
     """
-    tolerance = non_negative(run.options.only(["tolerance"]).get("tolerance", PAPER_TOLERANCE), "the option tolerance")
+    tolerance = non_negative(run.options.options.get("tolerance", PAPER_TOLERANCE), "the option tolerance")
     tree = Tree(run, strengthen=False)
     root = tree.root()
     path, least_at_level = [root] if root else [], {0: root.bound if root else math.inf}

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,8 @@ _POLL_SECONDS = 0.05
 
 def solve(run: Run) -> None:
     """Solve with CP-SAT. The options are its own parameters, such as `num_workers`."""
-    if cp_model is None:
-        raise UnsupportedError(
-            "the solver cpsat needs OR-Tools, which is not installed; "
-            "install pyomo_snd[cpsat], or run: pip install ortools"
-        )
-    solver = _configured(run)
+    solver = _configured(run.options.options)
+    solver.parameters.enumerate_all_solutions = run.collection is not None
     heuristics = Heuristics(run)
     heuristics.start()
     if run.should_stop:
@@ -72,15 +68,24 @@ def _open_reals(task: Task) -> Ints:
     return others[~task.integer[others]]
 
 
-def _configured(run: Run) -> Any:
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse what is no parameter of CP-SAT."""
+    _configured(options)
+
+
+def _configured(options: Mapping[str, Any]) -> Any:
+    if cp_model is None:
+        raise UnsupportedError(
+            "the solver cpsat needs OR-Tools, which is not installed; "
+            "install pyomo_snd[cpsat], or run: pip install ortools"
+        )
     solver = cp_model.CpSolver()
-    for name, value in (_SETTINGS | dict(run.options.options)).items():
+    for name, value in (_SETTINGS | dict(options)).items():
         try:
             getattr(solver.parameters, name)
             setattr(solver.parameters, name, value)
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"CP-SAT has no parameter {name!r} that takes {value!r}") from error
-    solver.parameters.enumerate_all_solutions = run.collection is not None
     return solver
 
 

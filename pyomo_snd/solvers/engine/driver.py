@@ -28,8 +28,13 @@ _SAME = 1e-12  # a bound this close to the objective is reported as the objectiv
 
 
 def start_clock(options: Options) -> Clock:
-    """Import the solver, which is no part of solving, and start the time."""
-    registry.backend(options.solver).load()
+    """Import the solver, which is no part of solving, check its options, and start the time."""
+    backend = registry.backend(options.solver)
+    module = backend.load()
+    if backend.options is not None:
+        options.only(backend.options)
+    elif options.options:
+        module.check_options(options.options)
     return Clock(options.time_limit)
 
 

@@ -41,9 +41,8 @@ class Options:
             raise InputError(f"there is no option {name!r}{suggestion(name, known)}")
         return cls(**{name: value for name, value in settings.items() if value is not None})
 
-    def only(self, known: Collection[str]) -> Mapping[str, Any]:
-        """The solver's own `options`, after checking that each is one of `known`."""
+    def only(self, known: Collection[str]) -> None:
+        """Refuse any of the solver's own `options` that is not one of `known`."""
         for name in self.options.keys() - set(known):
             hint = suggestion(name, known) or (f"; it has {', '.join(known)}" if known else "")
             raise InputError(f"the solver {self.solver} has no option {name!r}{hint}")
-        return self.options

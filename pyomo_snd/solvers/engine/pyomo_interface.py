@@ -1,29 +1,127 @@
-"""A result in the form of Pyomo's standard SolverResults."""
+"""A solve as Pyomo's two solver interfaces ask for it, and its result in the form that each of them returns."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TextIO
 
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common import results as modern
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core import SymbolMap, maximize, minimize
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from pyomo_snd.errors import InputError, UnsupportedError
+from pyomo_snd.files import write_text
 from pyomo_snd.solvers.engine.driver import result_of, solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.solvers.engine.run import Run
+
+_ABOUT_FILES = (
+    *("keepfiles", "symbolic_solver_labels", "file_determinism", "skip_trivial_constraints", "io_options"),
+    *("solver_io", "executable", "validate", "solnfile"),
+)
+"""Pyomo's keywords about a solver's executable and the files that are written for it. There are none of either."""
 
 _EARLY = {
     "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
     "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
 }
+_MODERN_STOPS = {
+    "finished": modern.TerminationCondition.convergenceCriteriaSatisfied,
+    "gap": modern.TerminationCondition.convergenceCriteriaSatisfied,
+    "time_limit": modern.TerminationCondition.maxTimeLimit,
+    "node_limit": modern.TerminationCondition.iterationLimit,
+    "interrupted": modern.TerminationCondition.interrupted,
+}
 
 
-def solve_for_pyomo(model: BlockData, options: Options, load_solutions: bool) -> SolverResults:
-    """Solve, and either load the solution or leave it in the results for `model.solutions.load_from`."""
+@dataclass(frozen=True)
+class _Answer:
+    """A finished solve that has not touched the model yet. It is also the new interface's solution loader."""
+
+    run: Run
+    result: Result
+
+    def get_number_of_solutions(self) -> int:
+        return int(self.run.best is not None)
+
+    def get_vars(self, vars_to_load: Sequence[VarData] | None = None) -> Mapping[VarData, float]:
+        """The solution's value of these variables; by default, of all of the model's that took part."""
+        if self.run.best is None:
+            raise NoSolutionError
+        program = self.run.task.program
+        if vars_to_load is None:
+            vars_to_load = [variable for variable in program.variables if variable.parent_block() is not None]
+        with program.loaded(self.run.best):
+            return ComponentMap((variable, variable.value) for variable in vars_to_load)
+
+    def load_vars(self, vars_to_load: Sequence[VarData] | None = None) -> None:
+        for variable, number in self.get_vars(vars_to_load).items():
+            if not variable.fixed:
+                variable.set_value(number, skip_validation=True)
+
+    def load_solution(self) -> None:
+        if self.run.best is None:
+            raise NoSolutionError
+        self.run.task.program.load(self.run.best)
+
+    def get_duals(self, components: Any = None) -> Any:
+        raise UnsupportedError("a model with integer variables has no duals or reduced costs")
+
+    get_reduced_costs = get_duals
+
+    @property
+    def bound(self) -> float:
+        """The proved bound on the objective, which may be infinite."""
+        return self.run.task.program.sign * self.run.bound if self.result.bound is None else self.result.bound
+
+    @property
+    def log(self) -> str:
+        """Each change of the best objective or the bound, and the verdict."""
+        return "".join(f"{line}\n" for line in (*self.result.history, f"{self.result.status} ({self.result.stopped})"))
+
+
+def _solve(model: BlockData, options: Options) -> _Answer:
     clock = start_clock(options)
     with clock.solving():
         run = solve_program(read_model(model), options, clock)
-        result, program = result_of(run), run.task.program
-    results = SolverResults()
+        return _Answer(run, result_of(run))
+
+
+def solve_for_pyomo(model: BlockData, keywords: Mapping[str, Any]) -> SolverResults:
+    """Solve for `pyomo.environ.SolverFactory`. The solution is loaded, or left for `model.solutions.load_from`."""
+    settings = {name: value for name, value in keywords.items() if name not in _ABOUT_FILES}
+    load, logfile = settings.pop("load_solutions", True), settings.pop("logfile", None)
+    report_timing = settings.pop("report_timing", False)
+    if suffixes := settings.pop("suffixes", None):
+        raise InputError(f"the solver snd has no suffix {suffixes[0]!r}: a model with integer variables has no duals")
+    answer = _solve(model, Options.of(settings))
+    results, solutions = _results(model, answer), getattr(model, "solutions", None)
+    if load and solutions is not None:
+        solutions.clear(clear_symbol_maps=False)
+    if answer.run.best is not None and load:
+        answer.load_solution()
+        if solutions is not None:  # where `store_to` looks
+            solution, symbols = _solution(answer)
+            solutions.add_symbol_map(symbols)
+            solutions.index = solutions.add_solution(solution, id(symbols))
+    elif answer.run.best is not None:
+        solution, results._smap = _solution(answer)
+        results.solution.insert(solution)
+    if report_timing:
+        print(f"      {answer.result.seconds:6.2f} seconds required for solver")
+    if logfile is not None:
+        write_text(logfile, answer.log)
+    return results
+
+
+def _results(model: BlockData, answer: _Answer) -> SolverResults:
+    results, result, program = SolverResults(), answer.result, answer.run.task.program
     if result.status == "infeasible":
         status, condition = SolverStatus.warning, TerminationCondition.infeasible
     elif result.status == "optimal":
@@ -40,24 +138,49 @@ def solve_for_pyomo(model: BlockData, options: Options, load_solutions: bool) ->
     problem.name, problem.sense = model.name, minimize if program.sign > 0 else maximize
     problem.number_of_variables, problem.number_of_objectives = len(program), 1
     problem.number_of_constraints = len(program.linear) + len(program.nonlinear)
-    found = program.sign * math.inf if result.objective is None else result.objective
-    proved = program.sign * run.bound if result.bound is None else result.bound
-    problem.lower_bound, problem.upper_bound = (proved, found) if program.sign > 0 else (found, proved)
-    if run.best is not None and load_solutions:
-        program.load(run.best)
-    elif run.best is not None:
-        _store(run, results)
+    found, proved = program.sign * math.inf if result.objective is None else result.objective, answer.bound
+    problem.lower_bound, problem.upper_bound = map(float, (proved, found) if program.sign > 0 else (found, proved))
     return results
 
 
-def _store(run: Run, results: SolverResults) -> None:
-    assert run.best is not None
-    program, solution, symbols = run.task.program, Solution(), SymbolMap()
-    solution.status = SolutionStatus.optimal if run.status == "optimal" else SolutionStatus.feasible
-    with program.loaded(run.best):
-        for variable in program.variables:
-            if variable.parent_block() is not None:
-                symbols.addSymbol(variable, variable.name)
-                solution.variable[variable.name] = {"Value": variable.value}
-    results.solution.insert(solution)
-    results._smap = symbols
+def _solution(answer: _Answer) -> tuple[Solution, SymbolMap]:
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = SolutionStatus.optimal if answer.result.status == "optimal" else SolutionStatus.feasible
+    solution.gap = None if answer.result.objective is None else float(abs(answer.result.objective - answer.bound))
+    for variable, number in answer.get_vars().items():
+        symbols.addSymbol(variable, name := variable.name)
+        solution.variable[name] = {"Value": number}
+    return solution, symbols
+
+
+def solve_for_new_interface(model: BlockData, config: Any) -> modern.Results:
+    """Solve for `pyomo.contrib.solver`. The package's own `Result` is in `extra_info.result`."""
+    settings = {"solver": config.solver, "time_limit": config.time_limit, "gap": config.rel_gap}
+    options = Options.of(settings | {"warmstart": config.warmstart, "options": config.solver_options.value()})
+    answer = _solve(model, _logging_to(config.tee, options))
+    result, results = answer.result, modern.Results()
+    results.termination_condition = _MODERN_STOPS.get(result.stopped, modern.TerminationCondition.unknown)
+    if result.status == "infeasible":
+        results.termination_condition = modern.TerminationCondition.provenInfeasible
+    elif result.status == "optimal":
+        results.termination_condition = _MODERN_STOPS["finished"]
+    elif result.stopped == "finished":  # a heuristic has ended, and proved nothing
+        results.termination_condition = modern.TerminationCondition.unknown
+    found = answer.run.best is not None
+    results.solution_status = modern.SolutionStatus[result.status if found else "noSolution"]
+    results.incumbent_objective, results.objective_bound = result.objective, answer.bound
+    results.solution_loader, results.solver_config, results.solver_log = answer, config, answer.log
+    results.timing_info.wall_time, results.extra_info.result = result.seconds, result
+    if config.raise_exception_on_nonoptimal_result and results.termination_condition != _MODERN_STOPS["finished"]:
+        raise NoOptimalSolutionError
+    if found and config.load_solutions:
+        answer.load_solution()
+    return results
+
+
+def _logging_to(streams: Sequence[TextIO], options: Options) -> Options:
+    def log(progress: object) -> None:
+        for stream in streams:
+            stream.write(f"{progress}\n")
+
+    return replace(options, progress=log) if streams else options

@@ -1,5 +1,7 @@
 """Reading a Pyomo model whole: what cannot be honoured is refused by name."""
 
+from typing import Any
+
 import numpy as np
 from pyomo.core import (
     Block,
@@ -22,6 +24,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
 from pyomo_snd.core.directions import active_constraints, check_metrics, is_inside_component
+from pyomo_snd.core.explicit import rewrite_outdated
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.network import SensorNetwork, networks
 from pyomo_snd.core.requirement import Requirement
@@ -43,7 +46,6 @@ _INERT = {
     BuildAction,
     BuildCheck,
 }
-_INERT_NAMES = {"Port"}
 
 
 def read_model(model: BlockData, objective: bool = True) -> Program:
@@ -52,6 +54,7 @@ def read_model(model: BlockData, objective: bool = True) -> Program:
         raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
     program = Program(model, whole_values=_whole_values(model))
     program.components = [block for block in model.block_data_objects(active=True) if isinstance(block, LazyComponent)]
+    rewrite_outdated(program.components)
     owners = [part.network for part in program.components if isinstance(part, Requirement)]
     for network in {id(network): network for network in [*networks(model), *owners]}.values():
         _add_network(program, network)
@@ -94,12 +97,8 @@ def _add_network(program: Program, network: SensorNetwork) -> None:
 def add_block(program: Program, block: BlockData, name: str | None = None) -> None:
     """Add the active constraints of `block` to the program: under their own names, or under a component's `name`."""
     for ctype in block.collect_ctypes(active=True) - _READ - _INERT:
-        if ctype.__name__ not in _INERT_NAMES:
-            for component in block.component_data_objects(ctype, active=True):
-                raise UnsupportedError(
-                    f"{component.name} is a {ctype.__name__}, which the solvers of pyomo_snd cannot honour; "
-                    "first apply the Pyomo transformation that turns it into constraints"
-                )
+        for component in block.component_objects(ctype, active=True):
+            _refuse_unless_inert(component)
     for constraint in active_constraints(block):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         loose = name is not None or is_inside_component(constraint)
@@ -109,3 +108,22 @@ def add_block(program: Program, block: BlockData, name: str | None = None) -> No
             raise UnsupportedError(f"{special.name} is a special ordered set of level {special.level}; use 1 or 2")
         members = [variable for variable, _ in sorted(special.get_items(), key=lambda item: item[1])]
         program.special.append(SpecialOrderedSet(special.name, program.columns(members), special.level))
+
+
+def _refuse_unless_inert(component: Any) -> None:
+    """Refuse a component of one of Pyomo's extensions, unless it demands nothing that is not in the constraints.
+
+    Discretising a model turns its derivatives into variables and its integrals into expressions, so any that are left
+    come here. Kinds are told apart by name, since importing the extensions is slow.
+    """
+    kind = component.ctype.__name__
+    if kind in ("Port", "ContinuousSet"):
+        return
+    remedy = "the Pyomo transformation that turns it into constraints"
+    if kind in ("DerivativeVar", "Integral"):
+        remedy = "dae.finite_difference or dae.collocation to each of its continuous sets"
+    for member in component.values() if component.is_indexed() else [component]:
+        if member.active:
+            raise UnsupportedError(
+                f"{member.name} is a {kind}, which the solvers of pyomo_snd cannot honour; first apply {remedy}"
+            )

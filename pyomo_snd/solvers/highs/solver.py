@@ -1,7 +1,7 @@
 """The same cuts on HiGHS, which has no working lazy-constraint callback: solve, cut, and solve again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,6 +20,7 @@ from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
+from pyomo_snd.solvers.highs.forking import workers_in_use
 
 _STALLED_ROUNDS = 5  # rounds of cuts on the relaxation that may pass without moving its bound
 _NO_SOLUTION = (HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound)
@@ -42,6 +43,19 @@ def solve_explicit(run: Run) -> None:
         _Loop(run, task, None).solve()
 
 
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse what is no option of HiGHS."""
+    _configured({"output_flag": False, **options})
+
+
+def _configured(settings: Mapping[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in settings.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
+    return highs
+
+
 class _Loop:
     def __init__(self, run: Run, task: Task, heuristics: Heuristics | None) -> None:
         task = outer_approximation(run, task, cones=True)
@@ -52,13 +66,10 @@ class _Loop:
         self.candidates: list[Floats] = []
         self.known: set[tuple[bytes, bytes, float]] = set()
         self.error: BaseException | None = None
-        self.highs = highs = highspy.Highs()
         settings: dict[str, Any] = {"output_flag": False, "mip_rel_gap": run.options.gap / 2, "mip_abs_gap": 0.0}
         settings |= {"mip_feasibility_tolerance": tolerances.FEASIBILITY / 10}
         settings |= {"presolve": "off" if run.wary else "choose", **run.options.options}
-        for name, value in settings.items():
-            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise InputError(f"HiGHS has no option {name!r} that takes {value!r}")
+        self.highs = _configured(settings)
 
     def solve(self) -> None:
         run, task, highs = self.run, self.task, self.highs
@@ -101,7 +112,8 @@ class _Loop:
         # HiGHS counts a MIP's time from this call, and an LP's from its own creation.
         spent = 0.0 if len(self.highs.getLp().integrality_) else self.highs.getRunTime()
         self.highs.setOptionValue("time_limit", spent + self.run.clock.remaining + 0.01)
-        self.highs.run()
+        with workers_in_use():
+            self.highs.run()
         if self.error is not None:
             raise self.error
         return self.highs.getModelStatus()

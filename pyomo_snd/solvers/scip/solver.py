@@ -1,6 +1,7 @@
 """Branch and cut on SCIP: one search tree, with the requirements in a constraint handler."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pyscipopt
@@ -132,7 +133,16 @@ def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
     if any(not curve.loose for curve in task.nonlinear):
         scip.setParams(_WITH_CURVES)
     scip.setParams(_ALWAYS)
-    for name, value in run.options.options.items():
+    _set_options(scip, run.options.options)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse what is no parameter of SCIP."""
+    _set_options(pyscipopt.Model(), options)
+
+
+def _set_options(scip: pyscipopt.Model, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
         try:
             scip.setParam(name, value)
         except (KeyError, ValueError, TypeError) as error:

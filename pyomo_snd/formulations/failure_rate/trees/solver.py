@@ -46,7 +46,6 @@ def suits(task: Task) -> bool:
 
 def solve(run: Run) -> None:
     """Optimise the failure rate or the robustness index, or the cost under thresholds on them. SCIP lists designs."""
-    run.options.only([])
     if (metric := _metric(run.task)) is None:
         raise UnsupportedError(
             "the solver trees cannot honour this model: it takes a flowsheet with a NetworkFailureRate or a "

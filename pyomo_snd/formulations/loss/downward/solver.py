@@ -52,7 +52,6 @@ def suits(task: Task) -> bool:
 
 def solve(run: Run) -> None:
     """Solve a model of one network that is linear in its sensors and its loss, or list its designs."""
-    run.options.only([])
     rules = Rules(run.task)
     if not _has_a_design(rules):
         run.finish()
