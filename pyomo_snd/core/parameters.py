@@ -1,6 +1,7 @@
 """Limits that are Pyomo parameters, expressions of parameters, or rules, and so may change between solves."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from pyomo.core import value
@@ -20,6 +21,17 @@ def is_symbolic(limit: Any) -> bool:
 def is_rule(limit: Any) -> bool:
     """Whether `limit` is a function that gives the limit."""
     return callable(limit) and not is_symbolic(limit)
+
+
+def rule_may_stand_alone(initialise: Callable[..., None]) -> Callable[..., None]:
+    """Let a constructor's argument `limits`, which is otherwise required, be left out if there is a `rule`."""
+
+    @wraps(initialise)
+    def __init__(self: Any, *args: Any, **keywords: Any) -> None:
+        stand_in = {"limits": None} if "rule" in keywords and not args else {}
+        initialise(self, *args, **stand_in | keywords)
+
+    return __init__
 
 
 def constructed(limit: Any) -> Any:

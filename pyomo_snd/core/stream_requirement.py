@@ -13,7 +13,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.oracle import Oracle, SensorOracle
-from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present_value
+from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present_value, rule_may_stand_alone
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Column
@@ -44,7 +44,8 @@ class StreamRequirement(Requirement):
     limit_sense: Literal[">=", "<="]
     _needs: Column | None = None
 
-    def __init__(self, limits: Any = None, *, rule: Callable[[Any, str], Any] | None = None, **kwargs: Any) -> None:
+    @rule_may_stand_alone
+    def __init__(self, limits: Any, *, rule: Callable[[Any, str], Any] | None = None, **kwargs: Any) -> None:
         if rule is None and is_rule(limits):
             limits, rule = None, limits
         if limits is None and rule is None:
