@@ -39,6 +39,7 @@ _ONCE = {
 _REPEATED = {
     **{name: (key.metavar, f"{key.help}: {_LIMITS}.") for name, key in REGISTRY.requirements.items()},
     "key_streams": ("S1,S2", f"The streams {KEY_STREAMS}."),
+    "environment": ("A,B", "The units that are outside the plant; ends for all with only inflows or only outflows."),
     "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
     "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
 }
@@ -92,8 +93,11 @@ def takes_problem(command: Callable[..., None]) -> Callable[..., None]:
 
 def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags in the shape of a problem file."""
+    from pyomo_snd.io.problems.settings import check_keys
+
+    check_keys(text := "\n".join(flags.pop("set", ())), "--set")
     try:
-        overrides = tomllib.loads("\n".join(flags.pop("set", ())))
+        overrides = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"--set: {error}; write KEY=VALUE as in a problem file, with text in quotes") from error
     for name, given in flags.items():
@@ -103,7 +107,7 @@ def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
                 _put(overrides, "defaults", column, value)
         elif name in REGISTRY.requirements:
             _put(overrides, "require", name, _limits(given, flag))
-        elif name == "key_streams":
+        elif name in ("key_streams", "environment"):
             _put(overrides, None, name, names(*given))
         else:
             _put(overrides, _DECLARED[name][0] if name in _DECLARED else None, name, given)

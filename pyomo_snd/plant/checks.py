@@ -105,7 +105,8 @@ def _check_units(plant: "Plant", sheet: Flowsheet) -> None:
     if cases := [f"only {side} at {listed(units, SHOWN)}" for side, units in one_sided.items() if units]:
         warn(
             f"{plant.name}: there are {', and '.join(cases)}; check the units' names and the streams' "
-            f"directions, and write {ENVIRONMENT} for the outside end of a feed or product"
+            f"directions, and write {ENVIRONMENT} for the outside end of a feed or product, "
+            "or set environment to 'ends'"
         )
     if unbalanced:
         worst_first = listed((text for _, text in sorted(unbalanced, key=lambda case: -case[0])), SHOWN)

@@ -6,7 +6,13 @@ FILE_BYTES = 50_000_000
 """Any one input file."""
 
 UNPACKED_BYTES = 200_000_000
-"""A workbook once unzipped: a small file can hold gigabytes."""
+"""A workbook once unzipped, less its empty cells: a small file can hold gigabytes."""
+
+SCANNED_BYTES = 2_000_000_000
+"""A workbook once unzipped, with its empty cells, which are passed over without being held."""
+
+KEY_PARTS = 16
+"""The parts of a dotted key in TOML, such as a.b.c. Parsing a key takes memory in the square of their number."""
 
 STREAMS = 200_000
 """The streams of a flowsheet."""

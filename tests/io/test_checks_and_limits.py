@@ -110,3 +110,14 @@ def test_ten_times_the_streams_take_about_ten_times_the_memory(read):
             tracemalloc.stop()
 
     assert peak(3000) < 13 * peak(300)
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a.#" ', "'b'"])
+def test_a_very_long_dotted_key_is_refused_unparsed(tmp_path, monkeypatch, line, part):
+    dots = ".".join("a" * 99)
+    text = f'streams = """\n{dots}"""  # {dots}\n' + line.format(".".join([part] * 20_000))
+    (tmp_path / "case.toml").write_text(text)
+    monkeypatch.delattr("tomllib.loads")
+    with pytest.raises(InputError, match="line 3: too large: the limit is 16 parts in a dotted key"):
+        read_problem(tmp_path / "case.toml")

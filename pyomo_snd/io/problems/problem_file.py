@@ -22,6 +22,7 @@ def read_problem(
     encoding: str | None = None,
     decimal: str | None = None,
     keep_balances: bool | None = None,
+    environment: Any = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Read a problem file, a bare stream table (or frame), an EPANET network or a built-in case.
@@ -29,9 +30,11 @@ def read_problem(
     `overrides` holds the command line's flags, in the shape of a problem file: `{"budget": 10, "require":
     {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold
     together. `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
-    `keep_balances` keeps the balances that follow from others to within their digits.
+    `keep_balances` keeps the balances that follow from others to within their digits. `environment` names the units
+    that are outside the plant: one, any collection, or "ends" for those with only inflows or only outflows.
     """
-    return read_for(source, (), overrides, sheet=sheet, encoding=encoding, decimal=decimal, keep_balances=keep_balances)
+    reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    return read_for(source, (), overrides, **reading, keep_balances=keep_balances, environment=environment)
 
 
 def read_for(

@@ -12,12 +12,13 @@ from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
 from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.io.tables.columns import DATA
 from pyomo_snd.io.tables.text import decode, is_utf8, quoted, read_bytes
+from pyomo_snd.plant import limits
 
 COMMAND_LINE = "the command line"
 SECTIONS: dict[str, tuple[str, ...]] = {
     "": (
         *("streams", "balances", "objective", *(key.name for key in NETWORK_LIMITS), "key_streams"),
-        *("sheet", "balances_sheet", "keep_balances", "encoding", "decimal"),
+        *("sheet", "balances_sheet", "keep_balances", "encoding", "decimal", "environment"),
     ),
     "require": (*REGISTRY.requirements, *REGISTRY.limits),
     "defaults": (*DATA, "status", *REGISTRY.requirements),
@@ -85,6 +86,7 @@ def from_file(path: Path, name: str, encoding: str | None = None) -> Settings:
     """The settings of a problem file. `encoding` is that of its tables, and applies here only if it is not UTF-8."""
     content = read_bytes(path, name)
     text = decode(content, name, None if is_utf8(content) else encoding)
+    check_keys(text, name)
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -93,6 +95,22 @@ def from_file(path: Path, name: str, encoding: str | None = None) -> Settings:
     return {
         key: Setting(key, value, _place(name, key, lines), path, name) for key, value in _flattened(keys, name, lines)
     }
+
+
+# A string or a comment in TOML. One that is left open runs as far as it can, so that the text is scanned once.
+_STRING_OR_COMMENT = re.compile(
+    r'"{3}(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?' r"|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{limits.KEY_PARTS}}}")
+
+
+def check_keys(text: str, name: str) -> None:
+    """Refuse TOML that has a dotted key with too many parts, before parsing it."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
+    if found := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, found.start()) + 1
+        raise InputError(f"{name}, line {line}: too large: the limit is {limits.KEY_PARTS} parts in a dotted key")
 
 
 def _flattened(keys: Mapping[str, Any], name: str, lines: Mapping[str, int]) -> Iterable[tuple[str, Any]]:

@@ -10,8 +10,8 @@ from pyomo_snd.io.epanet.reader import read_network
 from pyomo_snd.io.problems import settings as keys
 from pyomo_snd.io.problems.cases import Found, Source, built_in, locate, nearby
 from pyomo_snd.io.problems.settings import Setting, Settings
+from pyomo_snd.io.tables.across import EITHER_WAY, turned
 from pyomo_snd.io.tables.balance_table import Variables, read_balances
-from pyomo_snd.io.tables.columns import HEADING
 from pyomo_snd.io.tables.delimited import read_delimited
 from pyomo_snd.io.tables.frames import frame_table, is_frame
 from pyomo_snd.io.tables.layout import lay_out, only_streams
@@ -53,18 +53,22 @@ def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
     keep = "keep_balances" in settings and settings["keep_balances"].switch()
     if not balances:
         _refuse(settings, ["balances_sheet", *(["keep_balances"] if keep else [])], "no balances are given")
+    else:
+        _refuse(settings, ["environment"], "balances are given")
     if is_frame(streams.value):
         _refuse(settings, ["sheet"], "a frame has no sheets")
         table = frame_table(streams.value, frame_name, of_streams=True)
+        if upright := turned([table.header, *table.rows]):
+            table = Table(table.name, table.place, upright[0], upright[1:])
     elif (found := _find(streams)).path.suffix.casefold() == ".inp":
-        _refuse(settings, ["sheet", "balances", "decimal"], f"{found.name} is an EPANET network")
+        _refuse(settings, ["sheet", "balances", "decimal", "environment"], f"{found.name} is an EPANET network")
         return read_network(found.path, found.name, defaults, _encoding(settings))
     else:
-        table = _table(found, HEADING, settings, "sheet")
+        table = _table(found, EITHER_WAY, settings, "sheet")
     layout = lay_out(table)
     if not balances:
         need_ends(layout)
-        return build(only_streams(layout, None), defaults, decimal=decimal)
+        return build(only_streams(layout, None), defaults, decimal=decimal, environment=settings.get("environment"))
     names = [layout.text(row, "stream") for row in layout.rows]
     if balances.in_file or isinstance(balances.value, str | os.PathLike):
         variables = Variables(names)

@@ -18,13 +18,15 @@ def read_plant(
     encoding: str | None = None,
     decimal: str | None = None,
     keep_balances: bool | None = None,
+    environment: Any = None,
 ) -> Plant:
     """Read the plant of a stream table (CSV, TSV, XLSX), EPANET network, problem file or built-in case.
 
     `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells,
     as in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file
     leaves them in doubt. `keep_balances` keeps the balances that follow from others to within their digits.
-    Requirements are not part of a plant: `read_problem` reads those too.
+    `environment` names the units that are outside the plant: one, any collection, or "ends" for those with only
+    inflows or only outflows. Requirements are not part of a plant: `read_problem` reads those too.
     """
     given = from_mapping(
         {
@@ -34,6 +36,7 @@ def read_plant(
             "encoding": encoding,
             "decimal": decimal,
             "keep_balances": keep_balances,
+            "environment": environment,
         },
         "read_plant",
     )

@@ -123,7 +123,7 @@ class NumberReader:
             if type(cell) is not str or not ("," in cell or ("." in cell and "." not in seen) or cell.count(".") > 1):
                 continue
             if (parts := _split(cell)) and (mark := parts.mark) in _OTHER and parts.amount(mark):
-                seen.setdefault(mark, f"{quoted(cell)} in row {row.number}")
+                seen.setdefault(mark, f"{quoted(cell)} in {row.label}")
         if len(seen) > 1:
             raise InputError(
                 f"{self._table.place}: {column} has {_NAMED['.']} ({seen['.']}) and {_NAMED[',']} "

@@ -85,7 +85,7 @@ LAST_RESORTS = {
     "stream": ("name", "id", "tag", "line", "pipe", "edge"),
     "from": ("start",),
     "to": ("end",),
-    "flow": ("nominal",),
+    "flow": ("nominal", "mass flows", "total mass flow"),
     "failure_rate": ("lambda", "λ"),
 }
 """Titles that often mean something else. They count only when no column has a better one."""

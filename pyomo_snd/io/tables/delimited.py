@@ -25,10 +25,9 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     place = PurePath(name).name
     samples = {mark: _sample(text, mark, place) for mark in (declared[1] if declared else SEPARATORS)}
-    found = {mark: heading.find(sample) for mark, sample in samples.items()}
-    separator = max(found, key=lambda mark: found[mark][0])
-    score, header = found[separator]
-    if not score:
+    ratings = {mark: heading.rating(sample) for mark, sample in samples.items()}
+    separator = max(ratings, key=ratings.__getitem__)
+    if not ratings[separator]:
         first = text[:1000].strip().partition("\n")[0]
         raise InputError(
             f"{name}: found no header row with {heading.wanted}, separated by commas, semicolons or tabs; "
@@ -36,6 +35,8 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
         )
     _check_size(text, separator, name)
     rows = collect(_rows(text, separator, place), name)
+    rows = heading.turned(rows) or rows
+    header = heading.find(rows)[1]
     table = Table(name, place, rows[header], body(rows, header), separator, rows[header - 1] if header else None)
     _check_widths(table)
     return table

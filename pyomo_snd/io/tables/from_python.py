@@ -1,6 +1,5 @@
 """Plants from pandas frames, NetworkX graphs and matrices."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ from pyomo_snd.io.problems.sources import load
 from pyomo_snd.io.tables.amounts import is_numeric
 from pyomo_snd.io.tables.balance_table import read_balances
 from pyomo_snd.io.tables.columns import Column, identify
+from pyomo_snd.io.tables.edges import EdgeNames, outside, several
 from pyomo_snd.io.tables.frames import cell_of, frame_table, is_frame
 from pyomo_snd.io.tables.layout import Layout, lay_out
 from pyomo_snd.io.tables.matrices import entries_of, is_positional
@@ -32,31 +32,33 @@ def plant_from_frame(
     defaults: Defaults = None,
     decimal: str | None = None,
     keep_balances: bool = False,
+    environment: Any = None,
     name: str = "frame",
 ) -> Plant:
     """The plant of a pandas frame with the columns of a stream table. NaN and None are empty cells.
 
     Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path, and
-    `keep_balances` is as in `Plant`.
+    `keep_balances` is as in `Plant`. `environment` is as in `plant_from_graph`.
     """
     if not is_frame(frame):
         raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
     keys = {"balances": balances, "defaults": defaults, "decimal": decimal, "keep_balances": keep_balances}
-    given = from_mapping(keys, "plant_from_frame")
+    given = from_mapping(keys | {"environment": environment}, "plant_from_frame")
     return load({"streams": Setting("streams", frame, name), **given}, name).plant_alone()
 
 
 def plant_from_graph(
     graph: Any,
     *,
-    environment: Hashable | list[Hashable] = ENVIRONMENT,
+    environment: Hashable | Iterable[Hashable] = ENVIRONMENT,
     defaults: Defaults = None,
     name: str = "graph",
 ) -> Plant:
     """The plant of a NetworkX graph: nodes are units, edges are streams, and edge attributes are columns.
 
-    `environment` is the node, or a list of the nodes, outside the plant. A stream is named by its `stream` or
-    `name` attribute, else by its key in a multigraph if that is text, else as "mixer->reactor".
+    `environment` is the node outside the plant, any collection of such nodes, or "ends" for those with only inflows
+    or only outflows. A stream is named by its `stream` or `name` attribute, else by its key in a multigraph if that
+    is text, else as "mixer->reactor".
     """
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"{name}: give a NetworkX graph, not a {type(graph).__name__}")
@@ -72,14 +74,12 @@ def plant_from_graph(
     )
     titles = [title for title in roles if roles[title] not in ("stream", "from", "to")]
     limits.check(len(titles) * len(edges), limits.CELLS, "cells in a table", name)
-    seen: Counter[str] = Counter()
+    names = EdgeNames()
     rows = []
     for tail, head, key, data in edges:
         own = (cell_of(data.get(title)) for title in namers)
         stream = next(filter(None, own), cell_of(key) if isinstance(key, str) else "")
-        if not stream:
-            seen[stream := f"{cell_of(tail)}->{cell_of(head)}"] += 1
-            stream += f" #{seen[stream]}" if seen[stream] > 1 else ""
+        stream = stream or names.next(cell_of(tail), cell_of(head))
         cells = [stream, units[tail], units[head], *(cell_of(data.get(title)) for title in titles)]
         rows.append(Row(f"edge {tail} to {head}", cells))
     header = Row("edge attributes", ["stream", "from", "to", *map(str, titles)])
@@ -128,13 +128,13 @@ def plant_from_matrix(
 
 def _units(graph: Any, environment: Any, name: str) -> dict[Hashable, str]:
     """Each node's name. Two nodes with one name would become one unit."""
-    outside = set(environment) if isinstance(environment, list | set | frozenset) else {environment}
-    if absent := [quoted(node) for node in outside if node not in graph and node != ENVIRONMENT]:
-        raise InputError(f"{name}: the environment {listed(absent)} is not a node of the graph")
-    units: dict[Hashable, str] = dict.fromkeys(outside, ENVIRONMENT)
+    # A tuple can be one node, as in a grid.
+    named = [environment] if environment in graph else several(environment)
+    beyond = outside(named, graph, list(graph.edges()), f"{name}: the environment", directed=graph.is_directed())
+    units: dict[Hashable, str] = dict.fromkeys(beyond, ENVIRONMENT)
     owners: dict[str, str] = {ENVIRONMENT: "the environment", "": "the environment"}
     for node in graph:
-        if node not in outside:
+        if node not in beyond:
             unit = units[node] = str(cell_of(node))
             if unit in owners:
                 raise InputError(f"{name}: the node {quoted(node)} has the same name as {owners[unit]}; rename it")

@@ -95,7 +95,7 @@ def refuse_split_titles(table: Table, beside: Row) -> None:
             meant = _LIMIT_ON[alone[0]]
         if meant in REQUIREMENTS and not (alone and alone[0] == meant):
             raise InputError(
-                f"{table.at(table.header)}: the title {quoted(title)}, with {quoted(rest)} in row {beside.number}, "
+                f"{table.at(table.header)}: the title {quoted(title)}, with {quoted(rest)} in {beside.label}, "
                 f"looks like a requirement; write the whole title in one cell, as {meant}"
             )
 

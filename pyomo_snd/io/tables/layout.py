@@ -2,22 +2,27 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.tables.amounts import NumberReader, is_blank, is_numeric
-from pyomo_snd.io.tables.columns import KINDS, REQUIREMENTS, SPANS, Column
+from pyomo_snd.io.tables.columns import KINDS, REQUIREMENTS, SPANS, Column, squashed, unit_of, without_unit
+from pyomo_snd.io.tables.edges import EdgeNames
 from pyomo_snd.io.tables.header import find_columns, refuse_split_titles
 from pyomo_snd.io.tables.table import Row, Table, Unreadable
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant.checks import SHOWN, warn
+from pyomo_snd.plant.stream import ENVIRONMENT
 
 TOTAL = re.compile(
     r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totale|totaal|average|mean)( costs?)? ?:?", re.IGNORECASE
 )
 SUM_ROUNDING = 1e-4
 """How far a saved total may be from the sum of the rounded figures above it."""
+_EDGE_VALUES = ("value", "weight", "amount", "quantity")
+"""What an edge list may call its flows."""
 _UNTITLED = re.compile(r"(Unnamed: \d+)?")  # pandas fills in the missing titles.
 _BRACKETED = re.compile(r"[(\[].*[)\]]|units?:?", re.IGNORECASE)
 
@@ -49,10 +54,15 @@ def lay_out(table: Table) -> Layout:
     columns = find_columns(table)
     titles = table.header.cells
     if "stream" not in columns:
-        if titles[0] or not any(row.cells[0] for row in table.rows):
+        if "flow" not in columns:
+            columns |= _edge_values(table)
+        if not titles[0] and any(row.cells[0] for row in table.rows):
+            columns["stream"] = Column(0, "")  # As pandas writes an index.
+        elif not {"from", "to"} <= columns.keys() or _may_hold_names(table, columns):
             found = listed(quoted(title) for title in titles if title)
-            raise InputError(f"{table.at(table.header)}: there is no stream column among {found}; add one")
-        columns["stream"] = Column(0, "")  # As pandas writes an index.
+            raise InputError(
+                f"{table.at(table.header)}: there is no stream column among {found}; title the column of names 'stream'"
+            )
     layout = Layout(table, columns, list(table.rows))
     if layout.rows and _is_unnamed(layout, layout.rows[0]):
         refuse_split_titles(table, layout.rows[0])
@@ -62,7 +72,42 @@ def lay_out(table: Table) -> Layout:
                 columns[key] = replace(column, unit=unit)
         del layout.rows[0]
     _mention_untitled(layout)
-    return layout
+    return layout if "stream" in columns else _named_by_ends(layout)
+
+
+def _edge_values(table: Table) -> dict[str, Column]:
+    """The flows of an edge list, such as one for a Sankey diagram."""
+    for position, title in enumerate(table.header.cells):
+        cells = (row.cell(position) for row in table.rows[1:])  # The first row may hold units.
+        if squashed(without_unit(title)) in _EDGE_VALUES and all(is_blank(cell) or is_numeric(cell) for cell in cells):
+            return {"flow": Column(position, title, unit_of(title))}
+    return {}
+
+
+def _may_hold_names(table: Table, columns: dict[str, Column]) -> bool:
+    """Whether the first column has an unknown title, and a different text in each row that is not its number."""
+    if not all(column.position for column in columns.values()) or squashed(table.header.cells[0]).startswith("note"):
+        return False
+    cells = [row.cell(0) for row in table.rows]
+    counts = ([str(start + index) for index in range(len(cells))] for start in (0, 1))
+    return len(set(cells) - {""}) == len(cells) > 1 and cells not in counts
+
+
+def _named_by_ends(layout: Layout) -> Layout:
+    """An edge list with a further column that names each stream by its ends."""
+    width = max(len(row.cells) for row in (layout.table.header, *layout.rows))
+    ends = [(layout.text(row, "from"), layout.text(row, "to")) for row in layout.rows]
+    uses, names = Counter(end for pair in ends for end in pair), EdgeNames()
+    rows = []
+    for row, pair in zip(layout.rows, ends, strict=True):
+        cells, filled = [*row.cells, *[""] * (width - len(row.cells))], [cell for cell in row.cells if cell]
+        name = ""
+        if len(filled) == 1 and uses[filled[0]] == 1:  # A note, such as "Source: annual report".
+            cells, name = [""] * width, filled[0]
+        elif any(not is_blank(end) and not (TOTAL.fullmatch(end) and uses[end] == 1 and "" in pair) for end in pair):
+            name = names.next(*(end or ENVIRONMENT for end in pair))
+        rows.append(Row(row.number, [*cells, name]))
+    return Layout(layout.table, layout.columns | {"stream": Column(width, "")}, rows)
 
 
 def _mention_untitled(layout: Layout) -> None:
@@ -76,7 +121,7 @@ def _mention_untitled(layout: Layout) -> None:
             filled = [(row, cell) for row, cell in cells if not is_blank(cell) and not TOTAL.fullmatch(cell)]
             if filled and not (position == 0 and all(cell.isdecimal() for _, cell in filled)):
                 row, cell = filled[0]
-                cases.append(f"column {position + 1} ({quoted(cell)} in row {row.number})")
+                cases.append(f"column {position + 1} ({quoted(cell)} in {row.label})")
     if cases:
         where = layout.table.at(header)
         warn(f"{where}: ignored the values under no title in {listed(cases, SHOWN)}; add a title, such as 'note'")
@@ -99,9 +144,9 @@ def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
         labelled = TOTAL.fullmatch(name) if name else any(TOTAL.fullmatch(cell) for cell in filled)
         if labelled and all(TOTAL.fullmatch(end) for end in ends):
             if asks:
-                notes.append(f"row {row.number} ({quoted(filled[0])})")
+                notes.append(f"{row.label} ({quoted(filled[0])})")
         elif name and len(filled) == 1:
-            notes.append(f"row {row.number} ({quoted(name)})")
+            notes.append(f"{row.label} ({quoted(name)})")
         elif name:
             kept.append(row)
         elif ends or asks or row is not layout.rows[-1] or not _is_sum(layout, row, kept):

@@ -7,10 +7,11 @@ from typing import Any
 from pyomo_snd.core.declarations import Kind
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.problems.settings import Setting
-from pyomo_snd.io.tables import qualifiers, questions, values
+from pyomo_snd.io.tables import edges, qualifiers, questions, values
 from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank
 from pyomo_snd.io.tables.columns import DATA, KINDS, REQUIREMENTS, SPANS
 from pyomo_snd.io.tables.deviations import Deviations
+from pyomo_snd.io.tables.frames import cell_of
 from pyomo_snd.io.tables.header import find_questions
 from pyomo_snd.io.tables.labels import labels
 from pyomo_snd.io.tables.layout import Layout
@@ -52,6 +53,7 @@ def build(
     decimal: str | None = None,
     by_hand: bool = True,
     directed: bool = True,
+    environment: Setting | None = None,
 ) -> StreamTable:
     """Read every cell and check the plant. Unit names that were typed `by_hand` are held to one spelling."""
     table, rows = layout.table, layout.rows
@@ -60,6 +62,8 @@ def build(
     origins = [table.at(row) for row in rows]
     places = [f"{origin} ({name})" for origin, name in zip(origins, names, strict=True)]
     ends = _ends(layout, by_hand) if balances is None else _no_ends(layout)
+    if environment:
+        ends = _with_environment(ends, environment)
     numbers = _numbers(layout, defaults, decimal, places)
     data: dict[str, list[Any]] = {}
     for key, amounts in numbers.items():  # Flow comes first, since the sigmas may be percentages of it.
@@ -93,23 +97,30 @@ def _ends(layout: Layout, by_hand: bool) -> list[tuple[str, str]]:
     ends = [(layout.text(row, "from"), layout.text(row, "to")) for row in layout.rows]
     if not by_hand:
         return ends
-    first_row: dict[str, int | str] = {}
+    first_row: dict[str, str] = {}
     for row, pair in zip(layout.rows, ends, strict=True):
         for unit in pair:
-            first_row.setdefault(unit, row.number)
+            first_row.setdefault(unit, row.label)
     outside = [unit for unit in first_row if unit.casefold() in _OUTSIDE]
     if len(outside) > 1:
         warn(f"{table.place}: {listed(map(repr, outside))} are all read as the environment")
     standard = {unit: ENVIRONMENT if unit in _NO_UNIT or unit in outside else unit for unit in first_row}
     for first, second, *_ in look_alikes(standard.values(), folded)[:1]:
-        where = [
-            f"{quoted(unit)}" + (f" (row {first_row[unit]})" if unit in first_row else "") for unit in (first, second)
-        ]
+        where = [f"{quoted(unit)}" + (f" ({first_row[unit]})" if unit in first_row else "") for unit in (first, second)]
         raise InputError(
             f"{table.place}: the units {where[0]} and {where[1]} differ only in letter case or spacing; "
             "spell them alike if they are one unit, and rename one if they are two"
         )
     return [(standard[source], standard[target]) for source, target in ends]
+
+
+def _with_environment(ends: list[tuple[str, str]], environment: Setting) -> list[tuple[str, str]]:
+    """The same ends, with one name for all the nodes that the setting puts outside the plant."""
+    named = [str(cell_of(node)) for node in edges.several(environment.value)]
+    nodes = dict.fromkeys(end for pair in ends for end in pair)
+    named = [ENVIRONMENT if node.casefold() in _OUTSIDE else node for node in named]
+    renamed = dict.fromkeys(edges.outside(named, nodes, ends, environment.what), ENVIRONMENT)
+    return [(renamed.get(source, source), renamed.get(target, target)) for source, target in ends]
 
 
 def need_ends(layout: Layout) -> None:

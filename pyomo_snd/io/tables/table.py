@@ -40,6 +40,11 @@ class Row(NamedTuple):
         return self.cells[position] if position is not None and position < len(self.cells) else ""
 
     @property
+    def label(self) -> str:
+        """Such as "row 7"."""
+        return f"row {self.number}" if isinstance(self.number, int) else self.number
+
+    @property
     def is_comment(self) -> bool:
         """Whether it starts with "# ". A name such as "#1" does not make a comment."""
         first = self.cells[0]
@@ -60,7 +65,7 @@ class Table:
 
     def at(self, row: Row) -> str:
         """Such as "streams.csv, row 7"."""
-        return f"{self.place}, {'row ' if isinstance(row.number, int) else ''}{row.number}"
+        return f"{self.place}, {row.label}"
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,14 @@ class Heading:
 
     score: Callable[[Sequence[str]], int]
     wanted: str
+    turned: Callable[[Sequence[Row]], list[Row] | None] = lambda rows: None
+    """For a table whose titles run down a column: its header and rows once it is turned upright."""
+    label_column: Callable[[Sequence[Row]], int | None] = lambda rows: None
+    """For such a table, which column that is."""
+
+    def rating(self, rows: Sequence[Row]) -> float:
+        """How well the first `rows` of a table fit, whichever way it lies."""
+        return self.find(self.turned(rows[:HEADER_SEARCH]) or rows)[0]
 
     def find(self, rows: Sequence[Row]) -> tuple[float, int]:
         """The score and position of the likeliest header: the first that scores best. A comment loses a tie."""

@@ -16,13 +16,14 @@ from typing import Any
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Number, Row, Table, Unreadable, body, check_rows, collect
 from pyomo_snd.io.tables.text import tidy
+from pyomo_snd.io.tables.trimming import SHEET, trimmed
 from pyomo_snd.plant import limits
 
 _TOP_ROWS = 10 * HEADER_SEARCH
 """How far down a sheet is read to see whether it holds the table."""
 _UNCOMPUTED = Unreadable("a formula with no saved result; open the workbook in a spreadsheet program and save it")
 
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)")
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]{1,3})(\d+):([A-Z]{1,3})(\d+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _PADDED = re.compile(r'((?:"[^"]*"|\\.)*)(0+)(?:\.(0+))?((?:"[^"]*"|\\.)*)')
@@ -43,12 +44,11 @@ def read_workbook(content: bytes, name: str, heading: Heading, sheet: str | None
 def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option: str) -> Table:
     import openpyxl
 
+    content = trimmed(content, name)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-        limits.check(size, limits.UNPACKED_BYTES, "bytes in an unzipped workbook", name)
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{name}: this is not an XLSX workbook; save the table as XLSX or CSV")
-        parts = [part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part)]
+        parts = [part for part in archive.namelist() if SHEET.fullmatch(part)]
         if len(parts) == 1:  # No choice to make, so refuse before the slow opening.
             _check_length(archive.read(parts[0]), name)
         never_computed = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
@@ -68,10 +68,10 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
             with opened(results=False) as written:
                 formulas = _formulas(written[page.title], name)
         rows = collect(_rows(page, formulas, never_computed), name)
-    score, header = heading.find(rows)
-    if not score:
+    if not heading.rating(rows):
         raise InputError(f"{name}{suffix}: found no header row with {heading.wanted}")
-    _fill_merged(rows, xml, name)
+    _fill_merged(rows, xml, name, heading.label_column(rows))
+    rows = heading.turned(rows) or rows
     header = heading.find(rows)[1]
     above = rows[header - 1] if header else None
     return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header), above=above)
@@ -95,7 +95,7 @@ def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, op
     visible = [page for page in pages if page.sheet_state == "visible"]
     if len(visible) == 1:
         return visible[0]
-    scores = {page: heading.find(collect(islice(_rows(page, set(), False), _TOP_ROWS), name))[0] for page in visible}
+    scores = {page: heading.rating(collect(islice(_rows(page, set(), False), _TOP_ROWS), name)) for page in visible}
     # One known title, such as "Name" on a cover sheet, counts only if no sheet has more.
     likely = [page for page in visible if scores[page] >= 2] or [page for page in visible if scores[page]]
     if not likely:
@@ -111,7 +111,8 @@ def _numbered(page: Any) -> Iterator[tuple[int, Any]]:
     for number, cells in enumerate(page.iter_rows(), 1):
         if number > limits.ROWS:
             raise ValueError(f"it has more than {limits.ROWS:,} rows")
-        yield number, cells
+        if cells:
+            yield number, cells
 
 
 def _formulas(page: Any, name: str) -> set[tuple[int, int]]:
@@ -169,19 +170,26 @@ def _format(code: str) -> tuple[int, tuple[str, int, int, str] | None]:
     return 0, (before, len(padded[2]), len(padded[3] or ""), after)
 
 
-def _fill_merged(rows: list[Row], xml: bytes, name: str) -> None:
-    """A unit merged down over three rows is in all three. Left empty, two would be the environment."""
+def _fill_merged(rows: list[Row], xml: bytes, name: str, labels: int | None) -> None:
+    """A unit merged over three streams is in all three. Left empty, two would be the environment.
+
+    Streams run down, or else across from the column of `labels`.
+    """
     from openpyxl.utils import column_index_from_string
 
     numbers = [int(row.number) for row in rows]
     filled = 0
-    for letters, top, bottom in _MERGED.findall(xml):
-        position = column_index_from_string(letters.decode()) - 1
+    for left, top, right, bottom in _MERGED.findall(xml):
+        start, end = column_index_from_string(left.decode()) - 1, column_index_from_string(right.decode())
         first, last = bisect_left(numbers, int(top)), bisect_right(numbers, int(bottom))
-        if first < last and numbers[first] == int(top) and (value := rows[first].cell(position)):
-            for index in range(first + 1, last):
-                cells = [*rows[index].cells, *[""] * (position + 1 - len(rows[index].cells))]
-                cells[position] = value
+        if labels is not None:
+            last = first + (first < last and start > labels)
+        else:
+            end = start + 1
+        if first < last and numbers[first] == int(top) and (value := rows[first].cell(start)):
+            for index in range(first, last):
+                cells = [*rows[index].cells, *[""] * (end - len(rows[index].cells))]
+                cells[start:end] = [value] * (end - start)
                 rows[index] = Row(numbers[index], cells)
                 filled += len(cells)
             limits.check(filled, limits.CELLS, "cells in a table", name)

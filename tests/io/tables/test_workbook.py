@@ -154,3 +154,23 @@ def test_a_damaged_workbook_is_an_input_error(save):
 def test_a_requirement_titled_over_two_rows_stops_the_reading(save):
     with pytest.raises(InputError, match="'Reliability', with 'Required' in row 1"):
         read_problem(save({"Streams": [[*[None] * 6, "Required"], *ROWS]}))
+
+
+@pytest.mark.parametrize("cell", [b'<c r="A%d" s="0"/>', b'<c r="XFD%d" s="0"></c>'])
+def test_formatted_empty_rows_never_reach_the_parser(save, monkeypatch, cell):
+    """They do not count towards the limit either, and a row below them keeps its number."""
+    empty = b"".join(b'<row r="%d" ht="20">%s</row>' % (row, cell % row) for row in range(5, 100_000))
+    last = b'<row r="100000"><c r="A100000"><v>7</v></c><c r="B100000" s="0"/><c r="E100000"><v>3</v></c></row>'
+    path = save(xml=[(b"</sheetData>", empty + last + b'<row r="1048576" ht="20"/></sheetData>')])
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1_200_000)
+    monkeypatch.setattr(limits, "CELLS", 100)
+    with pytest.warns(UserWarning, match="from and to are the same"):
+        plant = read_plant(path)
+    assert (plant.names, plant["7"].cost, plant["7"].origin) == (("a", "b", "c", "7"), 3, "plant.xlsx, row 100000")
+
+
+def test_cells_without_an_address_keep_their_places(save):
+    text = b'<c t="inlineStr"><is><t>%s</t></is></c>'
+    row = b'<row r="5">' + text % b"d" + b'<c s="0"/>' + text % b"u" + b"<c><v>0</v></c></row>"
+    plant = read_plant(save(xml=[(b"</sheetData>", row + b"</sheetData>")]))
+    assert (plant["d"].source, plant["d"].target) == ("ENV", "u")

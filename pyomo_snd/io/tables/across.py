@@ -1,0 +1,119 @@
+"""A process simulator's table, with streams across and properties down, turned into one row per stream."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pyomo_snd.io.tables.amounts import is_blank, is_numeric
+from pyomo_snd.io.tables.columns import HEADING, KINDS, LONGEST, OWN_NAME, identify, squashed, without_unit
+from pyomo_snd.io.tables.table import HEADER_SEARCH, Row
+
+_LABEL_COLUMNS = 3
+"""The properties' labels are looked for in this many columns from the left."""
+_UNITS = ("unit", "units", "uom", "unitsofmeasure")
+_SIMULATORS_OWN = ("maximumrelativeerror", "costflow")
+"""Rows that Aspen Plus adds, which would pass for a requirement and a cost."""
+_OTHER_FLOWS = re.compile(
+    r"(?:total|overall|mixture)\W*(?:(?:mass|mol\w*) )?(?:flow|rate|\W*\w+/)|(?:mol\w*|volum\w*|vol\.?) flow",
+    re.IGNORECASE,
+)
+_MASS = re.compile(r"mass|\b(?:[km]?g|t|te|ton\w*|k?lbs?) ?/", re.IGNORECASE)
+
+
+def label_column(rows: Sequence[Row]) -> int | None:
+    """The column of the properties' labels, if the table has its streams across."""
+    top = [row for row in rows[:HEADER_SEARCH] if not row.is_comment]
+    score, header = HEADING.find(top)
+    if score and _has_ends(top[header].cells):
+        return None
+    for position in range(_LABEL_COLUMNS):
+        labels = [row.cell(position) for row in top]
+        keys = set(map(_key, labels)) - {""}
+        data = (cell for row in top if _key(row.cell(position)) in KINDS for cell in row.cells[position + 2 :])
+        # Streams may be called "source" or "flow", so such labels count only if no row makes a better header.
+        if _has_ends(labels) or (score < 3 and keys > {"from", "to"}) or (score < 2 and any(map(is_numeric, data))):
+            return position
+    return None
+
+
+def turned(rows: Sequence[Row]) -> list[Row] | None:
+    """The table as a header and one row per stream; None if it does not have its streams across."""
+    if (position := label_column(rows)) is None:
+        return None
+    titles: dict[tuple[str, int], int] = {("stream", 1): 0}
+    streams = []
+    for names, properties in _blocks([row for row in rows if not row.is_comment], position):
+        beside = range(position + 1, max(len(row.cells) for row in (names, *properties)))
+        units = next((column for column in beside if _holds_units(names, properties, column)), None)
+        seen: Counter[str] = Counter()
+        places = {0: names}
+        for title, row in _titled(properties, position, units):
+            seen[title] += 1
+            places[titles.setdefault((title, seen[title]), len(titles))] = row
+        for column in beside:
+            cells = [places[place].cell(column) if place in places else "" for place in range(len(titles))]
+            if column != units and any(cells):
+                streams.append(Row(f"column {column + 1}", cells))
+    return [Row(f"column {position + 1}", [title for title, _ in titles]), *streams]
+
+
+def _key(label: str) -> str:
+    return known[0] if label and (known := identify(label)) else ""
+
+
+def _has_ends(cells: Sequence[str]) -> bool:
+    """Whether "from" and "to" are there under those very names, which no stream or unit has."""
+    return {known[0] for cell in cells if cell and (known := identify(cell)) and known[1] == OWN_NAME} >= {"from", "to"}
+
+
+def _blocks(rows: Sequence[Row], position: int) -> Iterator[tuple[Row, list[Row]]]:
+    """The row of names and the rows of properties, for each part of a table that goes on below itself."""
+
+    def values(row: Row) -> set[str]:
+        return {cell for cell in row.cells[position + 1 :] if not is_blank(cell)}
+
+    rows = [row for row in rows if values(row) or _key(row.cell(position)) in ("from", "to")]
+    keys = [_key(row.cell(position)) for row in rows]
+    first = next((index for index, key in enumerate(keys) if key not in ("", "stream")), 0)
+    # Of "Stream No." and "Stream Name", the fuller names the streams. Failing both, a row above the properties does.
+    candidates = [row for row, key in zip(rows, keys, strict=True) if key == "stream"] or rows[:first]
+    label = max(candidates, key=lambda row: len(values(row)), default=Row(0, [])).cell(position)
+    names = next((row for row in candidates if row.cell(position) == label), Row(0, []))
+    top = rows.index(names) if candidates else 0
+    block = rows[first:top]
+    for row in rows[top + bool(candidates) :]:
+        if label and row.cell(position) == label:
+            yield names, block
+            names, block = row, []
+        else:
+            block.append(row)
+    yield names, block
+
+
+def _holds_units(names: Row, properties: list[Row], column: int) -> bool:
+    if name := names.cell(column):
+        return squashed(name) in _UNITS
+    cells = [cell for row in properties if (cell := row.cell(column))]
+    return bool(cells) and not any(map(is_numeric, cells))
+
+
+def _titled(properties: list[Row], position: int, units: int | None) -> Iterator[tuple[str, Row]]:
+    """Each property with its unit in its title. Of the flows, only the first total by mass is kept, or else another."""
+    flows = []
+    for row in properties:
+        label, unit = row.cell(position), row.cell(units).strip("()[]")
+        title = label if is_blank(unit) else f"{label} ({unit})"
+        if (key := _key(label)) == "flow":
+            flows.append((0, title, row))
+        elif not key and _OTHER_FLOWS.match(label[:LONGEST]):
+            written = re.search(r"[^\s(\[]+/[^\s)\]]+", title[:LONGEST])
+            flows.append((1 if _MASS.search(title) else 2, f"flow ({written[0]})" if written else "flow", row))
+        elif key != "stream" and squashed(without_unit(label)) not in _SIMULATORS_OWN:
+            yield title, row
+    if flows:
+        yield min(flows, key=lambda flow: flow[0])[1:]
+
+
+EITHER_WAY = replace(HEADING, turned=turned, label_column=label_column)
+"""The heading of a stream table whose streams may run down or across."""
