@@ -38,6 +38,7 @@ from .io.tables.from_python import plant_from_graph as plant_from_graph
 from .io.tables.from_python import plant_from_matrix as plant_from_matrix
 from .plant.cutsets import cutsets as cutsets
 from .plant.generate import generate_plant as generate_plant
+from .plant.meters import Meter as Meter
 from .plant.plant import Plant as Plant
 from .plant.process.assays import plant_with_assays as plant_with_assays
 from .plant.process.linearise import linearise as linearise

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 def evaluate(
     problem: "Problem",
     sensors: Annotated[
-        list[str], typer.Option(metavar="S1,S5,S7", help="The measured streams, besides the installed ones.")
+        list[str],
+        typer.Option(
+            metavar="S1,S5,S7", help="The measured streams, besides the installed ones; with a catalogue, S1:TYPE."
+        ),
     ],
     explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
     report: common.Report = None,
@@ -33,7 +36,7 @@ def evaluate(
         if explain or report:
             from pyomo_snd.studies.explanation import explain as explained
 
-            explanation = explained(problem, design.sensors)
+            explanation = explained(problem, design.chosen)
         common.write_reports(design, report, explanation=explanation, title=common.title(problem))
     if as_json:
         extra = {"explanation": explanation.as_dict()} if explain and explanation else {}

@@ -1,6 +1,6 @@
 """One design and everything that the plant's data can say about it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -14,6 +14,7 @@ from pyomo_snd.errors import InputError
 from pyomo_snd.plant.observability.estimators import estimating_cutsets
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.reconciliation import Reconciliation, reconcile
+from pyomo_snd.plant.sensors import MeterChanges, Sensors, sensors_of
 from pyomo_snd.plant.stream import finite
 
 if TYPE_CHECKING:
@@ -80,6 +81,9 @@ class Design:
     A design that came from a model also has its `margins` against each requirement, and in `figures` the
     model's own quantities, such as the system reliability or the loss. `columns` holds the figures by stream that
     only the model's components can give, since they depend on their settings. They are a part of `streams`.
+
+    `sensors` names the measured streams. With a catalogue, `meters` has the types on each, `changes` says what is
+    bought, kept and taken out, and `slots` holds the meters' positions in `plant.slots`.
     """
 
     plant: Plant = field(repr=False)
@@ -88,6 +92,33 @@ class Design:
     margins: tuple[Margin, ...] = field(default=(), repr=False, compare=False)
     worst_failure_rates: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
     columns: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False, compare=False)
+    slots: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not self.plant.has_catalogue:
+            object.__setattr__(self, "slots", ())
+            return
+        chosen = Sensors(self.plant, np.isin(np.arange(len(self.plant.slots)), self.slots))
+        if chosen.streams != self.sensors:
+            chosen = sensors_of(self.plant, self.sensors)
+        object.__setattr__(self, "sensors", chosen.streams)
+        object.__setattr__(self, "slots", chosen.positions)
+
+    @cached_property
+    def chosen(self) -> Sensors:
+        """The sensors as a requirement sees them: a set of streams that also knows their meters."""
+        plant = self.plant
+        return Sensors(plant, np.isin(np.arange(len(plant.slots)), self.slots) if plant.has_catalogue else self.mask)
+
+    @property
+    def meters(self) -> dict[str, tuple[str, ...]]:
+        """The type of each meter on each measured stream. A stream table's own sensor has the type "sensor"."""
+        return self.chosen.meters
+
+    @property
+    def changes(self) -> dict[str, MeterChanges]:
+        """The meters `bought`, `kept` and `removed`, for each stream that has or had one."""
+        return self.chosen.changes
 
     @cached_property
     def mask(self) -> Mask:
@@ -97,7 +128,8 @@ class Design:
     @property
     def cost(self) -> float | None:
         """The price of the sensors that are not installed yet; None if the plant has no costs."""
-        return float(self.plant.data("cost", "cost")[self.mask].sum()) if self.plant.has("cost") else None
+        series = self.plant.series
+        return float(series.data("cost", "cost")[self.chosen.flags].sum()) if series.has("cost") else None
 
     @property
     def violations(self) -> tuple[Margin, ...]:
@@ -114,6 +146,11 @@ class Design:
         """The estimate of each stream, by name."""
         return self._table[0]
 
+    @cached_property
+    def indicators(self) -> Mapping[str, Estimate]:
+        """The estimate of each of the plant's indicators, by name."""
+        return self._estimates(self.plant.indicators)[0] if self.plant.indicators else {}
+
     @property
     def notes(self) -> tuple[str, ...]:
         """Why some figures in `streams` are None although the data allow them."""
@@ -127,24 +164,34 @@ class Design:
 
     def covariance(self, streams: Iterable[str] | None = None) -> Floats:
         """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
-        chosen = np.array([self.plant.index(name) for name in (self.plant.names if streams is None else streams)])
-        matrix = self._reconciliation.covariance(chosen, chosen)
-        hidden = np.flatnonzero(~self._reconciliation.observable[chosen])
+        names = [self.plant.variable(name).name for name in (self.plant.names if streams is None else streams)]
+        plant = self.plant.series_for(names)
+        state = (self if plant is self.plant.series else self.on(plant))._reconciliation
+        chosen = np.array([plant.index(name) for name in names])
+        matrix = state.covariance(chosen, chosen)
+        hidden = np.flatnonzero(~state.observable[chosen])
         matrix[hidden, :] = matrix[:, hidden] = np.nan
         matrix[hidden, hidden] = np.inf
         return matrix
 
-    def reconcile(self, readings: Mapping[str, float]) -> dict[str, float]:
+    def reconcile(self, readings: Mapping[str, Any]) -> dict[str, float]:
         """The best estimate of every stream from one reading of each sensor. An unobservable stream gets NaN.
 
-        The balances are A z = 0, so for a plant that was linearised give deviations from its operating point.
+        A stream with several meters takes a list of readings, in the order of `meters`. The balances are A z = 0, so
+        for a plant that was linearised give deviations from its operating point.
         """
-        given, values = dict(readings), np.zeros(len(self.plant))
+        given, values = dict(readings), np.zeros(len(self.plant.series))
         for name in self.plant.named(self.plant.mask(given, "readings") ^ self.mask):
             raise InputError(f"readings: {name} has {'no sensor' if name in given else 'a sensor and no reading'}")
         for name, reading in given.items():
-            values[self.plant.index(name)] = finite(reading, f"the reading of {name}")
-        return dict(zip(self.plant.names, self._reconciliation.estimates(values).tolist(), strict=True))
+            slots = [slot for slot in self.plant.slots_on[name] if self.chosen.flags[slot]]
+            several: Any = reading if np.ndim(reading) else [reading]
+            if len(several) != len(slots):
+                raise InputError(
+                    f"readings: give {name} one reading for each of its meters, of which it has {len(slots)}"
+                )
+            values[slots] = [finite(one, f"the reading of {name}") for one in several]
+        return dict(zip(self.plant.names, self._reconciliation.estimates(values).tolist(), strict=False))
 
     def cutsets(self, stream: str) -> Iterator[tuple[str, ...]]:
         """Yield each minimal set of other sensors from which the balances give `stream`."""
@@ -162,22 +209,32 @@ class Design:
         """The flowsheet with this design on it. It shows inline in a notebook, and `save` writes an SVG file."""
         return REGISTRY.draw(self)
 
+    def on(self, series: Plant) -> "Design":
+        """The same design on a plant from `Plant.series_for`, where each meter has a stream of its own."""
+        if series is self.plant:
+            return self
+        return Design(series, series.named(self.chosen.mask_on(series)), self.figures, self.margins)
+
     @cached_property
     def _reconciliation(self) -> Reconciliation:
-        return reconcile(self.plant, self.mask)
+        return reconcile(self.plant.series, self.chosen.flags)
 
     @cached_property
     def _table(self) -> tuple[dict[str, Estimate], tuple[str, ...]]:
-        plant, notes = self.plant, list[str]()
-        columns: dict[str, list[Any]] = {"measured": self.mask.tolist()}
+        return self._estimates(self.plant.names)
+
+    def _estimates(self, names: Collection[str]) -> tuple[dict[str, Estimate], tuple[str, ...]]:
+        plant, notes = self.plant.series_for(names), list[str]()
+        inner, measured = self.on(plant), set(self.sensors)
+        columns: dict[str, list[Any]] = {"measured": [name in measured for name in plant.names]}
         columns |= {name: [None] * len(plant) for name in REGISTRY.figures}
         for formulation in REGISTRY.formulations:
             if formulation.columns is not None:
-                columns |= formulation.columns(self, notes)
+                columns |= formulation.columns(inner, notes)
         for figure, by_stream in {"worst_failure_rate": self.worst_failure_rates, **self.columns}.items():
             columns[figure] = [by_stream.get(name) for name in plant.names]
-        rows = (Estimate.of(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
-        return dict(zip(plant.names, rows, strict=True)), tuple(notes)
+        rows = dict(zip(plant.names, zip(*columns.values(), strict=True), strict=True))
+        return {name: Estimate.of(dict(zip(columns, rows[name], strict=True))) for name in names}, tuple(notes)
 
 
 def class_name(measured: bool, observability: str) -> str:

@@ -9,7 +9,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.network import measured_streams
+from pyomo_snd.core.network import held_sensors
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.core.requirement import Requirement
 
@@ -68,7 +68,7 @@ class Metric(Requirement):
         return [*super().oracle_variables(), self.level]
 
     def settle_values(self) -> None:
-        level = self.true_level(frozenset(measured_streams(self.network)))
+        level = self.true_level(held_sensors(self.network))
         self.level.set_value(None if math.isnan(level) else level, skip_validation=True)
 
     def design_figures(self, sensors: frozenset[str]) -> Mapping[str, float]:

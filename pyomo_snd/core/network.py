@@ -1,17 +1,21 @@
 """The block that holds a plant's sensor decisions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from pyomo.core import Binary, Block, Expression, Set, Var, quicksum
 from pyomo.core.base.block import BlockData, ScalarBlock
+from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
+from pyomo_snd.arrays import Mask
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.fitting import declare_meters
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.sensors import Sensors, sensors_of
 
 _Part = TypeVar("_Part", bound="NetworkPart")
 
@@ -20,7 +24,8 @@ class SensorNetwork(ScalarBlock):
     """The choice of sensors for one plant. Add requirements to this block.
 
     `measured[s]` is 1 when stream s has a sensor, `cost` is the price of the sensors that are not installed
-    yet, and `count` is the number of all of them. `streams` is the set of names.
+    yet, and `count` is the number of all of them. `streams` is the set of names. If the plant has a catalogue,
+    `meters[s, type]` is the number of meters of that type on stream s, and `count` counts meters.
     """
 
     def __init__(self, plant: Plant, **kwargs: Any) -> None:
@@ -30,37 +35,47 @@ class SensorNetwork(ScalarBlock):
         self.plant = plant
         self.construct()
         self.streams = Set(initialize=plant.names)
-        bounds = {s.name: (int(s.status == "installed"), int(s.status != "forbidden")) for s in plant.streams}
-        self.measured = Var(self.streams, domain=Binary, bounds=bounds)
-        self.count = Expression(expr=quicksum(self.measured.values()))
+        self.measured = Var(self.streams, domain=Binary, bounds={s.name: s.bounds for s in plant.streams})
+        if plant.has_catalogue:
+            declare_meters(self, plant)
+        if plant.indicators:  # to the kernels an indicator is one more stream, which has no sensor
+            self.indicator_measured = Var(list(plant.indicators), domain=Binary, bounds=(0, 0), initialize=0)
+        self.count = Expression(expr=quicksum(self.kernel_variables()))
         if plant.has("cost"):
-            prices = zip(plant.data("cost", "cost").tolist(), self.measured.values(), strict=True)
-            self.cost = Expression(expr=quicksum(price * measured for price, measured in prices))
+            prices = zip(plant.series.data("cost", "cost").tolist(), self.kernel_variables(), strict=True)
+            self.cost = Expression(expr=quicksum(price * chosen for price, chosen in prices))
 
     def __getattr__(self, name: str) -> Any:
         if name == "cost" and "plant" in self.__dict__ and not self.plant.has("cost"):
             try:
-                self.plant.data("cost", "the network's cost")
+                self.plant.series.data("cost", "the network's cost")
             except InputError as error:
-                raise _NoCostError(*error.args) from None
+                raise _AbsentError(*error.args) from None
+        if name == "meters" and "plant" in self.__dict__ and not self.plant.has_catalogue:
+            raise _AbsentError(f"{self.plant.name} has no catalogue, so its network has no `meters`; use `measured`")
         return super().__getattr__(name)
+
+    def kernel_variables(self, extended: bool = False) -> list[VarData]:
+        """The binaries that solvers decide: one for each stream of `plant.series`, and if `extended` each indicator."""
+        sensors = list((self.slot if self.plant.has_catalogue else self.measured).values())
+        return [*sensors, *self.indicator_measured.values()] if extended and self.plant.indicators else sensors
 
     def design(self) -> Design:
         """The design that the variables now hold, with its margin against each active requirement."""
-        sensors = measured_streams(self)
-        chosen, requirements = frozenset(sensors), parts_of(self, NetworkPart)
+        chosen, requirements = held_sensors(self), parts_of(self, NetworkPart)
         columns = {name: column for part in requirements for name, column in part.design_columns(chosen).items()}
         return Design(
             self.plant,
-            sensors,
+            chosen.streams,
             figures={name: value for part in requirements for name, value in part.design_figures(chosen).items()},
             margins=tuple(margin for part in requirements for margin in part.margins(chosen)),
             worst_failure_rates=columns.get("worst_failure_rate", {}),
             columns=columns,
+            slots=chosen.positions,
         )
 
 
-class _NoCostError(InputError, AttributeError):
+class _AbsentError(InputError, AttributeError):
     """Also an AttributeError, so that `hasattr` still works."""
 
 
@@ -86,6 +101,27 @@ class NetworkPart(LazyComponent):
         """The network's plant."""
         return self.network.plant
 
+    @property
+    def kernel_plant(self) -> Plant:
+        """The plant that the component's kernels work on, in which each possible meter is a stream of its own.
+
+        Every stream has its own name and position there. So has each indicator, if the component is about one.
+        """
+        plant = self.plant
+        return plant.series_for(self.estimated_names() if plant.indicators else ())
+
+    def estimated_names(self) -> Iterable[str]:
+        """The streams and indicators that the component is about, if it takes indicators."""
+        return ()
+
+    def kernel_mask(self, sensors: Iterable[str]) -> Mask:
+        """A design's flag for each stream of `kernel_plant`."""
+        return sensors_of(self.plant, sensors, self.name).mask_on(self.kernel_plant)
+
+    def kernel_variables(self) -> list[VarData]:
+        """The binary variable of each stream of `kernel_plant`."""
+        return self.network.kernel_variables(extended=self.kernel_plant is not self.plant.series)
+
     def margins(self, sensors: frozenset[str]) -> list[Margin]:
         """How the design that measures the streams `sensors` stands against each of the component's limits."""
         return []
@@ -106,18 +142,18 @@ def parts_of(network: SensorNetwork, kind: type[_Part]) -> list[_Part]:
     return [block for block in blocks if isinstance(block, kind) and block.network is network]
 
 
-def measured_streams(network: SensorNetwork) -> tuple[str, ...]:
-    """The streams that the values of the network's variables say are measured."""
-    plant, variables = network.plant, list(network.measured.values())
+def held_sensors(network: SensorNetwork) -> Sensors:
+    """The sensors that the values of the network's variables stand for."""
+    plant, variables = network.plant, network.kernel_variables()
     if all(variable.value is None for variable in variables):
         raise InputError(f"{network.name} holds no design yet; solve the model first")
-    measured = plant.installed.copy()
+    measured = plant.series.installed.copy()
     for stream, variable in enumerate(variables):
         if (value := variable.value) is not None:  # a plain solver gives none to a variable that is in no constraint
             if min(abs(value), abs(value - 1)) > tolerances.WHOLE:
                 raise InputError(f"{variable.name} is {value:g}; a design needs 0 or 1")
             measured[stream] = value > 0.5
-    return plant.named(measured)
+    return Sensors(plant, measured)
 
 
 def networks(model: BlockData) -> list[SensorNetwork]:

@@ -11,10 +11,11 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Mask
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.network import NetworkPart, measured_streams
+from pyomo_snd.core.network import NetworkPart, held_sensors
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row, violated
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.plant import Column
+from pyomo_snd.plant.sensors import Sensors
 from pyomo_snd.plant.stream import finite
 
 _REMEMBERED = 50  # so many of a user's latest cuts, and of the designs that passed, are held against each other
@@ -39,10 +40,15 @@ class Requirement(NetworkPart):
     algebra. Only `check` is needed. Solvers take it that a further sensor never makes `check` fail; if one can,
     set `monotone = False`.
 
+    `sensors` is a frozenset of the measured streams. Its attribute `meters` has the types of the meters on each, and
+    `slots` their data.
+
     A requirement belongs to the network that it is added to, or else to the one given as `network`.
     """
 
     monotone: bool = True
+    best_by: Column | None = None
+    """The sensor data, if any, in which a better meter is all that the requirement could want of a stream's meter."""
 
     def check(self, sensors: frozenset[str]) -> bool:
         """Whether the design that measures the streams `sensors` meets the requirement."""
@@ -61,26 +67,32 @@ class Requirement(NetworkPart):
         return self.margins(sensors) if self.monotone else []
 
     def oracle_variables(self) -> list[VarData]:
-        return list(self.network.measured.values())
+        return self.kernel_variables()
 
     def make_oracle(self, context: Context) -> Oracle | None:
         return _MonotoneCheck(self) if self.monotone else _AnyCheck(self)
 
     def holds_at_values(self) -> bool:
-        return bool(self.check(frozenset(measured_streams(self.network))))
+        return bool(self.check(held_sensors(self.network)))
 
     def own_decisions(self) -> list[VarData]:
         """The component's own integer variables that tell apart two solutions with the same sensors."""
         return []
 
 
-def cuts_of(plant: Plant, oracle: Oracle, point: Mapping[str, float]) -> list[Cut]:
-    """An oracle's cuts at a point, by stream name. A stream that is not in `point` counts as 0."""
-    x = np.zeros(len(plant))
+def cuts_of(part: NetworkPart, oracle: Oracle, point: Mapping[str, float]) -> list[Cut]:
+    """The cuts of a component's oracle at a point, by stream name. A stream that is not in `point` counts as 0.
+
+    With a catalogue there are none, since the point does not say which meters the streams have.
+    """
+    if (plant := part.plant).has_catalogue:
+        return []
+    x = np.zeros(len(part.kernel_plant))
     x[[plant.index(name) for name in point]] = list(point.values())
     rows = oracle.enforce(x) if np.isin(x, (0, 1)).all() and not oracle.feasible(x) else oracle.separate(x)
-    names = np.array(plant.names, dtype=object)
-    return [Cut(dict(zip(names[row.index], row.coef.tolist(), strict=True)), row.lower) for row in rows]
+    terms = (zip(row.index.tolist(), row.coef.tolist(), strict=True) for row in rows)
+    by_name = ({plant.names[stream]: coef for stream, coef in pairs if stream < len(plant)} for pairs in terms)
+    return [Cut(coefficients, row.lower) for coefficients, row in zip(by_name, rows, strict=True)]
 
 
 class _UsersCode:
@@ -92,25 +104,31 @@ class _UsersCode:
         self._cuts: deque[tuple[Cut, Row]] = deque(maxlen=_REMEMBERED)
 
     def check(self, measured: Mask) -> bool:
-        passes = bool(self._requirement.check(frozenset(self._plant.named(measured))))
-        if passes and (measured >= self._plant.installed).all() and (measured <= self._plant.allowed).all():
+        passes, kernel = bool(self._requirement.check(Sensors(self._plant, measured))), self._requirement.kernel_plant
+        if passes and (measured >= kernel.installed).all() and (measured <= kernel.allowed).all():
             self._passed.append(measured.copy())
             self._confront(self._cuts, [measured])
         return passes
 
     def separate(self, x: Floats) -> list[Row]:
-        point = dict(zip(self._plant.names, x.tolist(), strict=True))
-        cuts = [(cut, self._row(cut)) for cut in self._requirement.separate(point) or ()]
+        streams = self._plant.slot_streams
+        point = dict(zip(self._plant.names, np.bincount(streams, x[: len(streams)]).clip(0, 1).tolist(), strict=True))
+        cuts = [(cut, self._row(cut, x)) for cut in self._requirement.separate(point) or ()]
         self._confront(cuts, self._passed)
         self._cuts += cuts
         return violated((row for _, row in cuts), x)
 
-    def _row(self, cut: Cut) -> Row:
+    def _row(self, cut: Cut, x: Floats) -> Row:
+        """The cut on the slots. "Measured" is at most the sum of a stream's slots, and at least each of them."""
         name = self._requirement.name
         if not isinstance(cut, Cut):
             raise InputError(f"{name}: separate must return Cut objects, not {type(cut).__name__}")
         index = np.array([self._plant.index(stream, f"a cut of {name}") for stream in cut.coefficients], dtype=np.intp)
         coef = np.array([finite(value, f"a cut of {name}: a coefficient") for value in cut.coefficients.values()])
+        if self._plant.has_catalogue and len(index):
+            slots = [self._plant.slots_on[stream] for stream in cut.coefficients]
+            slots = [own if up else [max(own, key=x.item)] for own, up in zip(slots, coef > 0, strict=True)]
+            index, coef = np.concatenate(slots), np.repeat(coef, list(map(len, slots)))
         return Row(index, coef, finite(cut.at_least, f"a cut of {name}: at_least"))
 
     def _confront(self, cuts: Collection[tuple[Cut, Row]], designs: Collection[Mask]) -> None:
@@ -120,7 +138,7 @@ class _UsersCode:
         for cut, row in cuts:
             missed = row.lower - table[:, row.index] @ row.coef
             if missed.max() > tolerances.VIOLATION * max(abs(row.lower), 1):
-                sensors = listed(self._plant.named(table[missed.argmax()])) or "no sensors"
+                sensors = listed(Sensors(self._plant, table[missed.argmax()]).streams) or "no sensors"
                 raise InputError(
                     f"{self._requirement.name}: the cut {cut} rejects a design that passes check ({sensors}); "
                     "a cut must hold for every such design"
@@ -129,7 +147,7 @@ class _UsersCode:
 
 class _MonotoneCheck(MonotoneOracle):
     def __init__(self, requirement: Requirement) -> None:
-        super().__init__(requirement.plant)
+        super().__init__(requirement.kernel_plant)
         self._code = _UsersCode(requirement)
 
     def holds(self, measured: Mask) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from pyomo.core import Any as AnyValue
@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Expression, Param, Set
 from pyomo.core.base.component import Component
 
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.joint import JointOracle
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.oracle import Oracle, SensorOracle
@@ -19,6 +20,8 @@ from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Column
 from pyomo_snd.plant.stream import Percentage
 from pyomo_snd.plant.wildcards import streams_of
+
+_Found = TypeVar("_Found")
 
 Limit = float | str
 Limits = Limit | Mapping[str, Limit]
@@ -43,6 +46,8 @@ class StreamRequirement(Requirement):
     quantity: str
     limit_sense: Literal[">=", "<="]
     _needs: Column | None = None
+    _group: frozenset[str] | None = None
+    """While it is set, the requirement has only its limits on these streams or indicators."""
 
     @rule_may_stand_alone
     def __init__(self, limits: Any, *, rule: Callable[[Any, str], Any] | None = None, **kwargs: Any) -> None:
@@ -87,9 +92,10 @@ class StreamRequirement(Requirement):
     def _declare(self) -> None:
         given = self._by_stream()
         if self._needs:
-            self.plant.data(self._needs, self.name)
+            self.plant.series.data(self._needs, self.name)
         given = self._without_wildcards(given)
-        self.plant.mask(given, self.name)
+        for name in given:
+            self.plant.variable(name, self.name)
         self._in_percent = {stream for stream, limit in given.items() if isinstance(limit, str | Percentage)}
         limits = {s: constructed(one) if is_symbolic(one) else self._checked(s, one) for s, one in given.items()}
         self.streams = Set(initialize=list(limits))
@@ -120,20 +126,38 @@ class StreamRequirement(Requirement):
         self._given = (dict(limits), None)
         self._declare()
 
-    def current_limits(self) -> tuple[Ints, Floats]:
-        """The positions of the streams, and their limits as they stand now."""
-        plant, limit = self.plant, self.limit
+    def estimated_names(self) -> list[str]:
+        limit = self.limit
         if _is_indexed(given := self._given[0]):  # a sparse Param may have gained members
             for name in [name for name in given if name not in self.streams]:
-                plant.index(name, self.name)
+                self.plant.variable(name, self.name)
                 self.streams.add(name)
                 limit[name] = given[name]
-        streams = np.array([plant.index(name) for name in self.streams], dtype=np.intp)
+        return [name for name in self.streams if self._group is None or name in self._group]
+
+    def current_limits(self) -> tuple[Ints, Floats]:
+        """The positions of the streams in `kernel_plant`, and their limits as they stand now."""
+        names, plant, limit = self.estimated_names(), self.kernel_plant, self.limit
+        streams = np.array([plant.index(name) for name in names], dtype=np.intp)
         if limit.ctype is Param:
-            values = [one.value for one in limit.values()]
+            values = [limit[name].value for name in names]
         else:
-            values = [present_value(one.expr, f"the limit of {name} in {self.name}") for name, one in limit.items()]
-        return streams, np.array(list(map(self._checked, self.streams, values)), dtype=float)
+            values = [present_value(limit[name].expr, f"the limit of {name} in {self.name}") for name in names]
+        return streams, np.array(list(map(self._checked, names, values)), dtype=float)
+
+    def _for_each_group(self, work: Callable[[], _Found]) -> list[_Found]:
+        """Do `work` for the limits on streams and then for those on indicators, which alone need general balances."""
+        names = frozenset(self.estimated_names())
+        indicators = names.intersection(self.plant.indicators)
+        if not indicators or indicators == names:
+            return [work()]
+        try:
+            self._group = names - indicators
+            first = work()
+            self._group = indicators
+            return [first, work()]
+        finally:
+            self._group = None
 
     def explicit_data(self) -> Any:
         return [array.tolist() for array in self.current_limits()]
@@ -151,8 +175,11 @@ class StreamRequirement(Requirement):
         raise NotImplementedError
 
     def _stream_margins(self, sensors: Iterable[str]) -> list[Margin]:
-        (streams, limits), plant, name = self.current_limits(), self.plant, self.name
-        figures = self._measure(plant.mask(sensors, name), streams, limits)
+        return [margin for group in self._for_each_group(lambda: self._group_margins(sensors)) for margin in group]
+
+    def _group_margins(self, sensors: Iterable[str]) -> list[Margin]:
+        (streams, limits), plant, name = self.current_limits(), self.kernel_plant, self.name
+        figures = self._measure(self.kernel_mask(sensors), streams, limits)
         names = [plant.names[stream] for stream in streams.tolist()]
         return [
             Margin(name, bool(met), self.quantity, stream, value, self.limit_sense, self.as_typed(stream, limit))
@@ -163,7 +190,7 @@ class StreamRequirement(Requirement):
         return all(margin.met for margin in self._stream_margins(sensors))
 
     def separate(self, point: Mapping[str, float]) -> Iterable[Cut]:
-        return cuts_of(self.plant, self._kernel(), point)
+        return cuts_of(self, self._kernel(), point)
 
     def margins(self, sensors: frozenset[str]) -> list[Margin]:
         return self._stream_margins(sensors) + (super().margins(sensors) if self._overrides("check") else [])
@@ -172,7 +199,8 @@ class StreamRequirement(Requirement):
         if self._overrides("check") or self._overrides("separate"):
             return super().make_oracle(context)
         if "oracle" not in context.memory:
-            context.memory["oracle"] = self._kernel()
+            parts: list[Any] = self._for_each_group(self._kernel) if self.monotone else [self._kernel()]
+            context.memory["oracle"] = parts[0] if len(parts) == 1 else JointOracle(self.kernel_plant, parts)
         return context.memory["oracle"]
 
     def _overrides(self, method: str) -> bool:

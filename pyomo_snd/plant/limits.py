@@ -17,6 +17,9 @@ KEY_PARTS = 16
 STREAMS = 200_000
 """The streams of a flowsheet."""
 
+METERS_ON_A_STREAM = 20
+"""A stream's `max_meters`. Each possible meter is a variable of the model."""
+
 VARIABLES = 10_000
 """The variables, and the rows, of general balances, whose factorisations are dense squares of that size."""
 

@@ -1,21 +1,27 @@
 """A plant: its streams, and the balances that tie them together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import InputError, UnsupportedError, suggestion
+from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.flowsheet import Flowsheet
+from pyomo_snd.plant.indicators import Indicator, indicators_of
+from pyomo_snd.plant.meters import Meter, Slot, slots_of
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
+from pyomo_snd.plant.series import pieces, tied_pieces, with_definitions
+from pyomo_snd.plant.stream import Column as Column
 from pyomo_snd.plant.stream import Stream, non_negative
-
-Column = Literal["cost", "sigma", "reliability", "failure_rate"]
+from pyomo_snd.plant.stream import percentage as percentage
 
 
 class Plant:
@@ -24,6 +30,9 @@ class Plant:
     `balances` has one column per stream, in the streams' order. A row that follows from the others to within its
     digits is left out with a warning, unless `keep_balances` is true; another plant's `balances` are taken as they
     are. A plant does not change once made.
+
+    `meters` is a catalogue of `Meter`s to choose from. `indicators` names quantities that requirements may limit as
+    they do streams: each is a formula such as "S4 / S1", or a dict of coefficients by stream.
     """
 
     def __init__(
@@ -33,6 +42,8 @@ class Plant:
         name: str = "plant",
         *,
         keep_balances: bool = False,
+        meters: Iterable[Meter] = (),
+        indicators: Mapping[str, str | Mapping[str, float] | Indicator] | None = None,
     ) -> None:
         self.streams = tuple(streams)
         self.name = name
@@ -57,6 +68,24 @@ class Plant:
                 raise InputError(f"{name}: the balances have {self.space.size} columns for {len(self)} streams")
             if self.space is not balances:
                 self.space = without_rounded_rows(self.space, name, keep_balances)
+        self.meters = tuple(meters)
+        self.indicators = indicators_of(self.streams, indicators, name) if indicators else {}
+        self.has_catalogue = bool(self.meters) or any(stream.max_meters != 1 for stream in self.streams)
+        """Whether a design says more than which streams are measured: which meters they have, or how many."""
+        if self.has_catalogue:
+            self.slots = slots_of(self.streams, self.meters, name)
+
+    def with_meters(self, meters: Iterable[Meter], max_meters: int | Mapping[str, int] | None = None) -> "Plant":
+        """This plant with the catalogue `meters`. `max_meters` is one number for all streams, or a dict by stream."""
+        room = max_meters if isinstance(max_meters, Mapping) else dict.fromkeys(self.names, max_meters)
+        self.mask(room, "max_meters")
+        streams = [s if (most := room.get(s.name)) is None else replace(s, max_meters=most) for s in self.streams]
+        return Plant(streams, self._general, self.name, meters=meters, indicators=self.indicators)
+
+    def with_indicators(self, indicators: Mapping[str, str | Mapping[str, float] | Indicator]) -> "Plant":
+        """This plant with these `indicators`, besides any that it has."""
+        both = {**self.indicators, **indicators} if isinstance(indicators, Mapping) else indicators
+        return Plant(self.streams, self._general, self.name, meters=self.meters, indicators=both)
 
     def __len__(self) -> int:
         return len(self.streams)
@@ -96,6 +125,82 @@ class Plant:
         incidence[self.space.tail, range(len(self))] -= 1
         return Balances(incidence[1:], self.space.units[1:])
 
+    @property
+    def _general(self) -> Balances | None:
+        return self.space if isinstance(self.space, Balances) else None
+
+    @cached_property
+    def slots(self) -> tuple[Slot, ...]:
+        """Every meter that a design may have. The first is on the first stream, and so on, and then come the rest."""
+        return slots_of(self.streams, (), self.name)
+
+    @cached_property
+    def slot_streams(self) -> Ints:
+        """The position of each slot's stream."""
+        further = [self._index[slot.stream] for slot in self.slots[len(self) :]] if self.has_catalogue else []
+        return np.concatenate([np.arange(len(self)), np.array(further, dtype=np.intp)])
+
+    @cached_property
+    def slots_on(self) -> dict[str, list[int]]:
+        """The positions of each stream's slots."""
+        found: dict[str, list[int]] = {name: [] for name in self.names}
+        for position, stream in enumerate(self.slot_streams.tolist()):
+            found[self.names[stream]].append(position)
+        return found
+
+    @cached_property
+    def twins(self) -> list[list[int]]:
+        """The groups of slots that are interchangeable: equal meters on one stream."""
+
+        def kind(position: int) -> tuple[Any, ...]:
+            return self.slots[position].type, self.slots[position].existing, self.slots[position].data
+
+        groups = (list(group) for slots in self.slots_on.values() for _, group in groupby(slots, kind))
+        return [group for group in groups if len(group) > 1]
+
+    def ranks(self, merit: Column | None) -> Ints:
+        """Each slot's place from the best down, by the sensor data `merit` and then by price."""
+        series = self.series
+        keys = [series.data(column, column) for column in ("cost", merit) if column and series.has(column)]
+        if merit == "reliability" and series.has(merit):
+            keys[-1] = -keys[-1]
+        return np.argsort(np.lexsort([*keys, ~series.installed]))
+
+    @property
+    def series(self) -> "Plant":
+        """The plant that the kernels work on, with one stream for each slot: see `series.py`.
+
+        Each stream has the same position there as here. Without a catalogue it is this very plant.
+        """
+        return self._series if self.has_catalogue else self
+
+    @cached_property
+    def _series(self) -> "Plant":
+        units = self.space.units if isinstance(self.space, Flowsheet) else ()
+        streams = pieces(self.slots, len(self), [*self.names, *units, *self.indicators])
+        general = self._general and tied_pieces(self.balances, self.names, self.slots, self.name)
+        return Plant(streams, general, self.name)
+
+    def series_for(self, names: Iterable[str]) -> "Plant":
+        """`series`; or if one of the `names` is an indicator, the same with the indicators as further variables."""
+        return self._extended if self.indicators and not self.indicators.keys().isdisjoint(names) else self.series
+
+    @cached_property
+    def _extended(self) -> "Plant":
+        series, added = self.series, list(self.indicators.values())
+        limits.check_matrix(len(series) - series.space.dimension, len(series), f"{self.name}, with its indicators")
+        balances = with_definitions(series.balances, series.names, added, self.name)
+        return Plant([*series.streams, *map(self.variable, self.indicators)], balances, self.name)
+
+    def variable(self, name: str, where: str = "") -> Stream:
+        """A stream; or an indicator, as a stream whose flow is its nominal value and which can have no sensor."""
+        if name in self.indicators:
+            return Stream(name, flow=self.indicators[name].nominal, status="forbidden", origin="the indicators")
+        if self.indicators and name not in self._index:
+            hint = suggestion(name, [*self.names, *self.indicators])
+            raise InputError(f"{where + ': ' if where else ''}{self.name} has no stream or indicator {name!r}{hint}")
+        return self.streams[self.index(name, where)]
+
     def index(self, name: str, where: str = "") -> int:
         """The position of a stream. An unknown name is an error that starts with `where`."""
         if name not in self._index:
@@ -127,7 +232,7 @@ class Plant:
 
     def has(self, column: Column) -> bool:
         """Whether `column` is filled for every sensor that a design may use. An installed one needs no cost."""
-        return column in self._data or not self._lacking(column)
+        return column in self._data or not self.series._lacking(column)
 
     def data(self, column: Column, purpose: str) -> Floats:
         """A column of sensor data, or an error naming a sensor that lacks it and the `purpose` that needs it.
@@ -137,6 +242,11 @@ class Plant:
         """
         if column in self._data:
             return self._data[column].copy()
+        if self.has_catalogue:
+            raise UnsupportedError(
+                f"{purpose} takes one {column} for each stream, and {self.name} has a choice of meters; "
+                "a design's meters are in `sensors.slots`"
+            )
         if lacking := self._lacking(column):
             if all(getattr(stream, column) is None for stream in self.streams):
                 raise InputError(f"{self.name}: {purpose} needs a {column} column, or a default for {column}")
@@ -156,7 +266,7 @@ class Plant:
 
     def absolute(self, name: str, amount: float | str, what: str) -> float:
         """A standard deviation in the stream's own units, from a number or from text such as "2%" of its flow."""
-        stream = self.streams[self.index(name, what)]
+        stream = self.variable(name, what)
         what = f"{what} of {name}"
         if not isinstance(amount, str):
             return non_negative(amount, what)
@@ -168,17 +278,6 @@ class Plant:
     def _lacking(self, column: Column) -> list[Stream]:
         exempt = ("forbidden", "installed") if column == "cost" else ("forbidden",)
         return [s for s in self.streams if getattr(s, column) is None and s.status not in exempt]
-
-
-def percentage(text: str, what: str) -> float:
-    """The number in a percentage: 2.5 for "2.5%". Any other text is an error that starts with `what`."""
-    number, sign, rest = text.strip().partition("%")
-    try:
-        if sign and not rest:
-            return float(number)
-    except ValueError:
-        pass
-    raise InputError(f"{what} is {text!r}; write a number, or a percentage such as '2%'")
 
 
 def _frozen(mask: Mask) -> Mask:

@@ -11,6 +11,8 @@ from pyomo_snd.plant import limits
 ENVIRONMENT = "ENV"
 Status = Literal["candidate", "installed", "forbidden"]
 STATUSES: tuple[Status, ...] = get_args(Status)
+Column = Literal["cost", "sigma", "reliability", "failure_rate"]
+SENSOR_DATA: tuple[Column, ...] = get_args(Column)
 
 
 class Percentage(float):
@@ -46,6 +48,17 @@ def whole(value: object, what: str) -> int:
     return int(number)
 
 
+def percentage(text: str, what: str) -> float:
+    """The 2.5 of "2.5%"."""
+    number, sign, rest = text.strip().partition("%")
+    try:
+        if sign and not rest:
+            return float(number)
+    except ValueError:
+        pass
+    raise InputError(f"{what} is {text!r}; write a number, or a percentage such as '2%'")
+
+
 def probability(value: object, what: str) -> float:
     """Return `value` as a float from 0 to 1."""
     number = finite(value, what)
@@ -71,6 +84,7 @@ class Stream:
     deviation and `reliability` its probability of working. An `installed` sensor is always measured and costs
     nothing; a `forbidden` one is never measured. `origin` says where the stream was read, for messages.
     Reports show the `description`, the `unit` of the flow and its sigmas, and the `currency` of the cost.
+    `max_meters` is the most meters that the stream has room for, an installed one included.
     """
 
     name: str
@@ -86,6 +100,7 @@ class Stream:
     description: str = field(default="", compare=False, repr=False, kw_only=True)
     unit: str = field(default="", compare=False, repr=False, kw_only=True)
     currency: str = field(default="", compare=False, repr=False, kw_only=True)
+    max_meters: int = field(default=1, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -96,6 +111,16 @@ class Stream:
         for column, checked in _CHECKS.items():
             if (value := getattr(self, column)) is not None:
                 object.__setattr__(self, column, checked(value, f"{self.place}: {column}"))
+        if self.max_meters != 1 or type(self.max_meters) is not int:
+            object.__setattr__(self, "max_meters", whole(self.max_meters, f"{self.place}: max_meters"))
+            limits.check(self.max_meters, limits.METERS_ON_A_STREAM, "meters on one stream", self.place)
+            if self.status == "installed" and not self.max_meters:
+                raise InputError(f"{self.place}: max_meters is 0, but its sensor is installed; change one of them")
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """The least and the most that the status allows of "this stream is measured"."""
+        return int(self.status == "installed"), int(self.status != "forbidden")
 
     @property
     def place(self) -> str:

@@ -51,14 +51,17 @@ def _of_solution(solution: "Solution") -> dict[str, Any]:
 
 
 def _in_brief(design: Design) -> dict[str, Any]:
-    return {"sensors": list(design.sensors), "cost": design.cost, **design.figures}
+    meters = {stream: list(types) for stream, types in design.meters.items()} if design.plant.has_catalogue else None
+    chosen = {"sensors": list(design.sensors)} | ({} if meters is None else {"meters": meters})
+    return {**chosen, "cost": design.cost, **design.figures}
 
 
 def _in_full(design: Design) -> dict[str, Any]:
     always = [name for name, figure in REGISTRY.figures.items() if figure.always_in_json]
     shown = {"measured", "observability", *always, *design.known_figures}
-    streams = {
-        name: {key: value for key, value in estimate.as_dict().items() if key in shown}
-        for name, estimate in design.streams.items()
-    }
-    return {**_in_brief(design), "notes": list(design.notes), "streams": streams}
+    content = {**_in_brief(design), "notes": list(design.notes)}
+    for part, estimates in {"streams": design.streams, "indicators": design.indicators}.items():
+        if estimates:
+            rows = {name: estimate.as_dict() for name, estimate in estimates.items()}
+            content[part] = {name: {key: row[key] for key in row if key in shown} for name, row in rows.items()}
+    return content

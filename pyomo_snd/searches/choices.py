@@ -79,7 +79,9 @@ class Choices:
         streams = {}
         if len(program.networks) == 1:
             ((network, columns),) = program.networks
-            streams = dict(zip(columns.tolist(), network.plant.names, strict=True))
+            plant = network.plant
+            names = [slot.label for slot in plant.slots] if plant.has_catalogue else plant.names
+            streams = dict(zip(columns.tolist(), names, strict=True))
         return [streams.get(column) or program.variables[column].name for column in self.columns.tolist()]
 
     def monotone_check(self, lazy: Lazy) -> Callable[[Floats], bool] | None:
@@ -117,7 +119,7 @@ def is_monotone(lazy: Lazy) -> bool:
 
 def _is_monotone_metric(lazy: Lazy) -> bool:
     metric = lazy.component
-    return isinstance(metric, Metric) and metric.monotone and len(lazy.columns) == len(metric.plant) + 1
+    return isinstance(metric, Metric) and metric.monotone and len(lazy.columns) == len(metric.kernel_plant) + 1
 
 
 def _free_binaries(task: Task, solver: str) -> Ints:

@@ -118,7 +118,7 @@ def _listed(search: Search) -> tuple[int, list[int]]:
         singles |= choices.among(task.program.columns_in(curve.body))
     is_key = np.zeros(len(task), dtype=bool)
     for lazy in task.lazies:
-        if lazy.oracle.about_estimates:
+        if lazy.oracle.about_estimates and np.isin(lazy.columns[lazy.oracle.streams], task.sensors).all():
             is_key[lazy.columns[lazy.oracle.streams]] = True
         else:
             singles |= choices.among(lazy.columns)
@@ -140,7 +140,7 @@ def _listed(search: Search) -> tuple[int, list[int]]:
         try:
             for key in sorted(keys.tolist(), key=usable.item) if sensors & ~singles else ():
                 usable[key] = False  # a cutset with several keys is listed once, for the first
-                for rest in estimating_cutsets(network.plant, usable, key, tick):
+                for rest in estimating_cutsets(network.plant.series, usable, key, tick):
                     blocks.add(sum(bit_of[stream] for stream in rest) & ~singles)
         except TooLargeError:
             singles |= sensors

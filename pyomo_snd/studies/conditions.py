@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from pyomo_snd.arrays import Floats
+from pyomo_snd.core.fitting import tallies
 from pyomo_snd.core.lazy import Guard, LazyComponent
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
@@ -16,8 +18,16 @@ from pyomo_snd.solvers.engine.constraints import Linear
 from pyomo_snd.solvers.engine.program import Program
 
 
-def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str, int]]]:
-    """A copy of `model` with no explicit algebra and no fixed sensor, and (network, stream, 0 or 1) for each that was.
+def declared(network: SensorNetwork) -> Iterator[tuple[VarData, tuple[int, int]]]:
+    """Each of the network's variables, with the bounds that the plant's data give it."""
+    plant = network.plant
+    yield from zip(network.kernel_variables(), (stream.bounds for stream in plant.series.streams), strict=True)
+    if plant.has_catalogue:
+        yield from ((tally.variable, tally.bounds) for tally in tallies(network, plant))
+
+
+def released(model: BlockData) -> tuple[BlockData, list[tuple[VarData, float, float]]]:
+    """A copy of `model` with no explicit algebra and no fixed sensor, and the range that each had been held to.
 
     Pyomo folds a fixed variable into the constants of its constraints, where it could not be told apart.
     """
@@ -29,12 +39,11 @@ def released(model: BlockData) -> tuple[BlockData, list[tuple[SensorNetwork, str
             block.del_component("algebra")
             block.guard = Guard()
         elif isinstance(block, SensorNetwork):
-            for stream, variable in zip(block.plant.streams, block.measured.values(), strict=True):
-                status = int(stream.status == "installed"), int(stream.status != "forbidden")
-                held = {round(variable.value)} if variable.fixed and variable.value is not None else set()
-                held |= {1} if variable.lb > status[0] else set()
-                held |= {0} if variable.ub < status[1] else set()
-                fixed += [(block, stream.name, flag) for flag in sorted(held)]
+            for variable, status in declared(block):
+                held = {(round(variable.value),) * 2} if variable.fixed and variable.value is not None else set()
+                held |= {(math.ceil(variable.lb), status[1])} if variable.lb > status[0] else set()
+                held |= {(status[0], math.floor(variable.ub))} if variable.ub < status[1] else set()
+                fixed += [(variable, least, most) for least, most in sorted(held)]
                 variable.unfix()
                 variable.bounds = status
     return copy if model is whole else copy.find_component(model), fixed
@@ -77,13 +86,13 @@ class Limit:
 
 
 def limits(program: Program) -> Iterator[Limit]:
-    """Each linear row of the program, recognised if it bounds a cost, a number of sensors or a metric."""
+    """Each linear row that the model asks for, recognised if it bounds a cost, a number of sensors or a metric."""
     named = [(part.quantity.replace("_", " "), part.expr) for part in program.components if isinstance(part, Metric)]
     for network, _ in program.networks:
         named.append(("number of sensors", network.count))
         named += [("cost", network.cost)] if network.plant.has("cost") else []
     forms = [(name, form) for name, expr in named if program.linear and (form := program.linearised(expr, name))]
-    for row in program.linear:
+    for row in (row for row in program.linear if row.name not in program.given):
         found = [
             Limit(row, name, float(coef[0] / row.coef[0]), constant)
             for name, (index, coef, constant) in forms

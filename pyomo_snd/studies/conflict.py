@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pyomo.core import Objective
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.var import VarData
 
 from pyomo_snd.arrays import Ints, Mask
 from pyomo_snd.core.declarations import REGISTRY
@@ -81,11 +82,10 @@ class Parts:
             else:
                 components[id(outer)][0].rows += piece.rows
                 components[id(outer)][0].needs += piece.needs
-        for network, stream, flag in fixed:
-            if program.has(variable := network.measured[stream]):
-                row = Linear(variable.name, program.columns([variable]), np.ones(1), flag, flag)
-                demand = f"fixed as {'measured' if flag else 'not measured'}"
-                own.append(Part(Condition(network.measured.name, stream, demand), [row]))
+        for variable, least, most in fixed:
+            if program.has(variable) or id(variable) in program.tallies:
+                row = Linear(variable.name, program.columns([variable]), np.ones(1), least, most)
+                own.append(Part(_held(variable, least, most), [row]))
         pieces = [piece for group in components.values() for piece in group]
         # The search drops parts in this order. A metric comes after what uses it, and after any metric inside it,
         # so that it is blamed only where it conflicts by itself.
@@ -109,6 +109,7 @@ class Parts:
         """The program with these conditions alone. It is valid until the next is made."""
         program, closed = self.program.copy(), _closed(parts)
         rows = [row for part in closed for row in part.rows]
+        rows += [row for row in program.linear if row.name in program.given]
         program.linear = [row for row in rows if isinstance(row, Linear)]
         program.nonlinear = [row for row in rows if isinstance(row, Nonlinear)]
         program.special = [row for row in rows if isinstance(row, SpecialOrderedSet)]
@@ -128,7 +129,7 @@ class Parts:
     def _of_component(self, component: LazyComponent) -> Iterator[Part]:
         if isinstance(component, StreamRequirement) and type(component) in _BY_STREAM:
             streams, values = component.current_limits()
-            given = {component.plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
+            given = {component.kernel_plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
             self._given[id(component)] = given
             words = f"{component.quantity} {'at least' if component.limit_sense == '>=' else 'at most'}"
             for stream, limit in given.items():
@@ -149,6 +150,15 @@ class Parts:
 
     def _needs(self, columns: Ints) -> list[Part]:
         return [self._defines[column] for column in columns.tolist() if column in self._defines]
+
+
+def _held(variable: VarData, least: float, most: float) -> Condition:
+    """The condition that a fixed or bounded `measured[stream]` or `meters[stream, type]` stands for."""
+    name, index = variable.parent_component().name, variable.index()
+    if isinstance(index, str):
+        return Condition(name, index, f"fixed as {'measured' if least else 'not measured'}")
+    number = f"{least:g}" if least == most else f"{least:g} to {most:g}"
+    return Condition(name, index[0], f"fixed at {number} of the type {index[1]}")
 
 
 def _closed(parts: Collection[Part]) -> list[Part]:

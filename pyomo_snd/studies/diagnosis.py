@@ -13,6 +13,7 @@ from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import TooLargeError, listed
 from pyomo_snd.json_text import json_safe
+from pyomo_snd.plant.sensors import Sensors, best_sensors
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.driver import solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
@@ -138,7 +139,7 @@ def _out_of_reach(parts: Parts) -> Iterator[Margin]:
     program = parts.program
     for part in program.components:
         if isinstance(part, Requirement):
-            everything = frozenset(part.plant.named(part.plant.allowed))
+            everything = _best_for(part)
             with suppress(TooLargeError):
                 yield from (margin for margin in part.monotone_margins(everything) if not margin.met)
                 if isinstance(part, Metric) and part.monotone:
@@ -147,6 +148,18 @@ def _out_of_reach(parts: Parts) -> Iterator[Margin]:
                         if limit.row.index.tolist() == [column]:
                             x[column] = part.true_level(everything)
                             yield from [] if (margin := limit.margin(x)).met else [margin]
+
+
+def _best_for(part: Requirement) -> Sensors:
+    """Sensors that serve a monotone requirement at least as well as any design does.
+
+    Where it is known what the requirement wants of a meter, those are the best meters that fit. Any other, such as
+    a user's subclass, gets every meter at once.
+    """
+    plant, is_ours = part.plant, type(part).__module__.partition(".")[0] == "pyomo_snd"
+    if is_ours and part.monotone and part.best_by:
+        return best_sensors(plant, part.best_by)
+    return Sensors(plant, plant.series.allowed)
 
 
 class _Share(Clock):
@@ -182,7 +195,10 @@ def _given(program: Program, statuses: Sequence[str]) -> tuple[str, ...]:
     """The statuses of sensors are the plant's data, so a diagnosis does not question them. It does name them."""
     streams = [stream for network, _ in program.networks for stream in network.plant.streams]
     found = {status: [stream.name for stream in streams if stream.status == status] for status in statuses}
-    return tuple(f"Sensors taken as {status}: {listed(names)}." for status, names in found.items() if names)
+    notes = [f"Sensors taken as {status}: {listed(names)}." for status, names in found.items() if names]
+    if any(network.plant.has_catalogue for network, _ in program.networks):
+        notes.append("No stream takes more meters than its max_meters, which is 1 unless it is given.")
+    return tuple(notes)
 
 
 def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:

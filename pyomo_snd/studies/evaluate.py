@@ -1,7 +1,7 @@
 """Judging a design that the user brings."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import get_args
 
@@ -14,6 +14,7 @@ from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import only_network
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant.plant import Column, Plant
+from pyomo_snd.plant.sensors import Chosen, Sensors, with_installed
 from pyomo_snd.solvers.engine.driver import solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
@@ -21,30 +22,34 @@ from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.studies.source import Source, model_to_judge
 
 
-def evaluate(source: Source | Plant, sensors: Iterable[str]) -> Design:
+def evaluate(source: Source | Plant, sensors: Chosen) -> Design:
     """The design that measures `sensors` and the installed streams, with its margin against every limit.
 
     If the model has further variables, they get the best values that these sensors allow. The model is not changed.
+
+    With a catalogue, give a dict from each measured stream to its meters' types, as in `Design.meters`; or a list
+    such as `["S1:coriolis", "S4:vortex"]`, which leaves the installed meters on all other streams.
     """
     model = model_to_judge(source)
     network = only_network(model, "evaluating a design")
-    measured = network.plant.mask(sensors, "sensors") | network.plant.installed
-    _require_data(network.plant, measured)
+    chosen = with_installed(network.plant, sensors)
+    measured = chosen.flags
+    _require_data(network.plant.series, measured)
 
     program = read_model(model)
     columns = program.sensors
     x = np.clip(np.zeros(len(program)), program.lower, program.upper)
     x[columns] = measured
     known = np.equal(program.lower, program.upper)
-    known[columns] = True
+    known[columns] = known[program.tally(x)] = True
     known[program.columns([part.level for part in program.components if isinstance(part, Metric)])] = True
     completed = x if known.all() else _with_best_others(program, measured)
     with program.loaded(x if completed is None else completed, fixed_too=True):
         design = network.design()
         x = np.array([variable.value for variable in program.variables], dtype=float)
-    margins = [*design.margins, *_statuses(program, measured), *_constraints(program, x, known)]
+    margins = [*design.margins, *_statuses(program, x), *_crowding(chosen), *_constraints(program, x, known)]
     if completed is None and all(margin.met for margin in margins):
-        open_rows = [row.name for row in program.linear if not known[row.index].all()]
+        open_rows = [row.name for row in program.linear if not known[row.index].all() and row.name not in program.given]
         names = (
             listed([*open_rows, *(row.name for row in program.nonlinear), *(s.name for s in program.special)])
             or "the model"
@@ -77,21 +82,28 @@ def _with_best_others(program: Program, measured: Mask) -> Floats | None:
     return run.best
 
 
-def _statuses(program: Program, measured: Mask) -> Iterator[Margin]:
+def _statuses(program: Program, x: Floats) -> Iterator[Margin]:
     """A missed margin for each sensor that is forbidden, or that goes against a fixed variable."""
     ((network, columns),) = program.networks
-    for stream, column, flag in zip(network.plant.streams, columns.tolist(), measured.tolist(), strict=True):
-        if not program.lower[column] <= flag <= program.upper[column]:
-            why = (
-                "status forbidden" if stream.status == "forbidden" else f"the bound on {program.variables[column].name}"
-            )
+    for column in [*columns.tolist(), *program.tally(x)]:
+        if not program.lower[column] <= x[column] <= program.upper[column]:
+            variable = program.variables[column]
+            stream = network.plant[variable.index() if isinstance(variable.index(), str) else variable.index()[0]]
+            why = "status forbidden" if stream.status == "forbidden" else f"the bound on {variable.name}"
             yield Margin(why, False, "sensor", stream.name)
+
+
+def _crowding(chosen: Sensors) -> Iterator[Margin]:
+    """A missed margin for each stream that has more meters than it has room for."""
+    for stream, slots in chosen.slots.items() if chosen.plant.has_catalogue else ():
+        if len(slots) > (most := chosen.plant[stream].max_meters):
+            yield Margin("max_meters", False, "number of meters", stream, len(slots), "<=", most)
 
 
 def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[Margin]:
     """The margins of the constraints on what the sensors determine."""
     for row in program.linear:
-        if known[row.index].all():
+        if known[row.index].all() and row.name not in program.given:
             value = float(row.coef @ x[row.index])
             low = value < row.lower or row.upper == math.inf
             quantity, limit = row.name.removeprefix("net."), row.lower if low else row.upper

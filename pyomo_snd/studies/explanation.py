@@ -1,7 +1,7 @@
 """A design explained: how each stream is known, and what each sensor is there for."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,11 +17,12 @@ from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, TooLargeError, listed
 from pyomo_snd.json_text import json_safe
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.sensors import Chosen
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
-from pyomo_snd.studies.conditions import released
+from pyomo_snd.studies.conditions import declared, released
 from pyomo_snd.studies.dependencies import Balance, Dependencies
 from pyomo_snd.studies.evaluate import evaluate
 from pyomo_snd.studies.outages import Constraints, checks_of_margins, checks_of_model
@@ -85,25 +86,29 @@ class Outage:
 class Explanation:
     """An account of each of the `streams`, and the outage of each of the `sensors`. `notes` say what is left out.
 
-    The margins of `design` include the model's budget and other constraints on sensors.
+    The margins of `design` include the model's budget and other constraints on sensors. A sensor is named by
+    its stream, or as "S1 (vortex)" where the stream has several.
     """
 
     design: Design
     streams: Mapping[str, StreamAccount] = field(repr=False)
     sensors: Mapping[str, Outage] = field(repr=False)
     notes: tuple[str, ...] = ()
+    indicators: Mapping[str, StreamAccount] = field(default_factory=dict, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, in which an infinite figure is None."""
-        streams = {
+        accounts = {
             name: {
                 "class": account.kind,
                 **json_safe(account.estimate.as_dict()),
                 "margins": [json_safe(vars(margin)) for margin in account.margins],
                 "balance": account.balance and {"terms": dict(account.balance.terms), "basis": account.balance.basis},
             }
-            for name, account in self.streams.items()
+            for name, account in {**self.streams, **self.indicators}.items()
         }
+        by_name = {"streams": self.streams} | ({"indicators": self.indicators} if self.indicators else {})
+        known = {key: {name: accounts[name] for name in names} for key, names in by_name.items()}
         shared: dict[int, dict[str, Any]] = {}  # one margin can be broken by thousands of sensors
         sensors = {
             name: {
@@ -115,10 +120,10 @@ class Explanation:
             for name, outage in self.sensors.items()
         }
         margins = [json_safe(vars(margin)) for margin in self.design.margins if margin.stream is None]
-        return {"streams": streams, "sensors": sensors, "margins": margins, "notes": list(self.notes)}
+        return {**known, "sensors": sensors, "margins": margins, "notes": list(self.notes)}
 
     def __str__(self) -> str:
-        streams = [f"{name}: {_in_words(account)}" for name, account in self.streams.items()]
+        streams = [f"{name}: {_in_words(account)}" for name, account in {**self.streams, **self.indicators}.items()]
         sensors = [f"{name}: {outage}" for name, outage in self.sensors.items()]
         lines = [*_section("How each stream is known", streams), *_section("If one sensor is lost", sensors)]
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
@@ -126,7 +131,7 @@ class Explanation:
 
 def explain(
     source: Source | Plant | Design | Result,
-    sensors: Design | Iterable[str] | None = None,
+    sensors: Design | Chosen | None = None,
     *,
     time_limit: float | None = SECONDS,
 ) -> Explanation:
@@ -152,13 +157,13 @@ def explain(
     elif isinstance(sensors, Design) and sensors.plant is network.plant and _judged_by(sensors, network):
         design = sensors
     else:
-        design = evaluate(model, sensors.sensors if isinstance(sensors, Design) else sensors)
+        design = evaluate(model, sensors.chosen if isinstance(sensors, Design) else sensors)
     requirements = parts_of(network, Requirement)
-    if any(variable.fixed for variable in network.measured.values()):
+    if any(variable.fixed for variable, _ in declared(network)):
         model = released(model)[0]
         network = next(copy for copy in networks(model) if copy.name == network.name)
     constraints = Constraints(read_model(model, objective=False), network)
-    further = {m.requirement: m for m in constraints.margins(frozenset(design.sensors), design.figures)}
+    further = {m.requirement: m for m in constraints.margins(design.chosen, design.figures)}
     design = replace(design, margins=(*(m for m in design.margins if m.requirement not in further), *further.values()))
     checks = [*checks_of_model(design, requirements), constraints.check(design)]
     metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]
@@ -181,7 +186,7 @@ def _network(model: BlockData, sensors: object) -> SensorNetwork:
 
 def _judged_by(design: Design, network: SensorNetwork) -> bool:
     """Whether the design has the margins that the network's requirements give it now."""
-    sensors = frozenset(design.sensors)
+    sensors = design.chosen
     return {margin for part in parts_of(network, Requirement) for margin in part.margins(sensors)} <= set(
         design.margins
     )
@@ -203,9 +208,12 @@ def _explained(
         )
         for position, (name, estimate) in enumerate(design.streams.items())
     }
-    clock, sensors = Clock(time_limit), {}
-    for sensor in np.flatnonzero(design.mask).tolist():
-        hidden, name = dependencies.lost_with(sensor), plant.names[sensor]
+    clock, sensors, places = Clock(time_limit), {}, {}
+    for sensor in design.chosen.positions:
+        name, stream = design.chosen.name_of(sensor), int(plant.slot_streams[sensor])
+        places[name] = stream
+        is_alone = name == plant.names[stream]
+        hidden = dependencies.lost_with(stream) if is_alone else np.empty(0, dtype=np.intp)
         broken: list[Margin] = []
         figures: dict[str, float] = {}
         complete = bool(clock.remaining) or not (checks or metrics)
@@ -213,13 +221,18 @@ def _explained(
             for check in checks if complete else ():
                 broken += check(sensor, hidden)
             for metric in metrics if complete else ():
-                figures[metric.quantity] = metric.evaluate(frozenset(design.sensors) - {name})
+                figures[metric.quantity] = metric.evaluate(design.chosen.without(sensor))
         except TooLargeError:
             complete = False
         sensors[name] = Outage(tuple(plant.names[stream] for stream in hidden), tuple(broken), figures, complete)
     if skipped := sum(not outage.complete for outage in sensors.values()):
         notes.append(f"for {skipped} of {len(sensors)} sensors, rechecking the requirements took too long")
-    return Explanation(design, streams, sensors, (*design.notes, *notes))
+    indicators = {
+        name: StreamAccount(class_name(False, estimate.observability), estimate, tuple(margins.get(name, ())), None)
+        for name, estimate in design.indicators.items()
+    }
+    in_order = dict(sorted(sensors.items(), key=lambda item: places[item[0]]))
+    return Explanation(design, streams, in_order, (*design.notes, *notes), indicators)
 
 
 def _in_words(account: StreamAccount) -> str:

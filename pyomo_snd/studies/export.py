@@ -15,6 +15,7 @@ from pyomo_snd.core.network import networks
 from pyomo_snd.errors import InputError, UnsupportedError
 from pyomo_snd.files import replacing, write_text
 from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.studies.conditions import declared
 from pyomo_snd.studies.source import Source, model_of
 
 _WRITERS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps, ".nl": ProblemFormat.nl}
@@ -45,7 +46,7 @@ def export(source: Source, path: str | os.PathLike[str]) -> dict[str, str]:
     make_explicit(model)
     if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
         model.add_component("no_objective_", pyo.Objective(expr=0))
-    sensors = [variable for network in networks(model) for variable in network.measured.values()]
+    sensors = [variable for network in networks(model) for variable, _ in declared(network)]
     names = {id(variable): variable.name for variable in sensors}
     labels = _Labels()
     with replacing(path) as scratch:

@@ -13,6 +13,7 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, parts_of
 from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.plant.sensors import Sensors
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conditions import limits, owner
 
@@ -46,25 +47,22 @@ def checks_of_model(design: Design, requirements: Iterable[Requirement]) -> Iter
 
 def _from_margins(design: Design, key: StreamKey, margins: Sequence[Margin]) -> Iterator[OutageCheck]:
     """The check of those limits of one requirement that the design meets, if there are any."""
-    if not (met := [margin for margin in margins if margin.met]):
-        return
-    if key.after_loss:
-        yield key.after_loss(design, met)
-    else:
+    met = [margin for margin in margins if margin.met]
+    if key.after_loss and (on_streams := [margin for margin in met if margin.stream in design.plant]):
+        yield key.after_loss(design.on(design.plant.series), on_streams)
+        met = [margin for margin in met if margin.stream not in design.plant]
+    if met:
         name, network = met[0].requirement, SensorNetwork(design.plant)
         network.part = key.load()({margin.stream: margin.limit for margin in met})
         yield _anew(design, lambda left: [replace(m, requirement=name) for m in network.part.margins(left)], met)
 
 
-def _anew(
-    design: Design, margins_of: Callable[[frozenset[str]], Iterable[Margin]], now: Iterable[Margin]
-) -> OutageCheck:
+def _anew(design: Design, margins_of: Callable[[Sensors], Iterable[Margin]], now: Iterable[Margin]) -> OutageCheck:
     """The check that judges the design afresh without the sensor. What it misses `now` is not counted again."""
-    sensors = frozenset(design.sensors)
     missed = {(margin.requirement, margin.quantity, margin.stream) for margin in now if not margin.met}
 
     def check(sensor: int, hidden: Ints) -> Iterable[Margin]:
-        after = margins_of(sensors - {design.plant.names[sensor]})
+        after = margins_of(design.chosen.without(sensor))
         return [m for m in after if not m.met and (m.requirement, m.quantity, m.stream) not in missed]
 
     return check
@@ -78,15 +76,19 @@ class Constraints:
 
     def __init__(self, program: Program, network: SensorNetwork) -> None:
         self._program, self._network = program, network
-        self._sensors = program.columns(list(network.measured.values()))
+        self._sensors = program.columns(network.kernel_variables())
         metrics = [part for part in parts_of(network, Requirement) if isinstance(part, Metric)]
         ours = np.zeros(len(program), dtype=bool)
         ours[self._sensors] = ours[program.columns([metric.level for metric in metrics])] = True
+        tallies = program.tally(np.zeros(len(program)))
+        ours[[column for column in tallies if program.variables[column].parent_block() is network]] = True
         self._quantities = [metric.quantity for metric in metrics]
         self.others: list[str] = []
         used = np.zeros(len(program), dtype=bool)
 
         def decided(name: str, columns: Ints) -> bool:
+            if name in program.given:
+                return False
             if ours[columns].any() and ours[columns].all():
                 used[columns] = True
                 return True
@@ -98,7 +100,7 @@ class Constraints:
         self._curves = [curve for curve in program.nonlinear if decided(curve.name, program.columns_in(curve.body))]
         self._metrics = [metric for metric in metrics if used[program.column(metric.level)]]
 
-    def margins(self, sensors: frozenset[str], figures: Mapping[str, float] | None = None) -> list[Margin]:
+    def margins(self, sensors: Sensors, figures: Mapping[str, float] | None = None) -> list[Margin]:
         """How a design stands against each constraint.
 
         A metric is read from the design's `figures` if it is there, since it can depend on more than the sensors.
@@ -107,7 +109,8 @@ class Constraints:
             return []
         program = self._program
         x: Floats = np.zeros(len(program))
-        x[self._sensors] = self._network.plant.mask(sensors)
+        x[self._sensors] = sensors.flags
+        program.tally(x)
         for metric in self._metrics:
             form = program.linearised(metric.expr, metric.name)
             if form and figures and metric.quantity in figures and self._quantities.count(metric.quantity) == 1:

@@ -62,7 +62,7 @@ def table_of(solutions: Iterable[Solution]) -> "pd.DataFrame":
     import pandas as pd
 
     def sensors(networks: Mapping[str, Design]) -> dict[str, tuple[str, ...]]:
-        return {name if len(networks) > 1 else "sensors": design.sensors for name, design in networks.items()}
+        return {name if len(networks) > 1 else "sensors": design.chosen.labels for name, design in networks.items()}
 
     return pd.DataFrame([{**solution.objectives, **sensors(solution.networks)} for solution in solutions])
 
@@ -196,6 +196,8 @@ class Series:
         """One point as a checked solution."""
         program = self.program
         others = [program.variables[column] for column in np.setdiff1d(np.arange(len(program)), program.sensors)]
+        counted = {id(one) for network, _ in program.networks for one in network.kernel_variables(extended=True)}
+        others = [other for other in others if id(other) not in counted and id(other) not in program.tallies]
         with program.loaded(x):
             variables = {other.name: other.value for other in others if other.parent_block() is not None}
         return Solution(self.values(x), checked_designs(program, x), variables)

@@ -56,5 +56,5 @@ def _max_increase(problem: Problem, uncertainty: Uncertainty) -> float | None:
             f"{problem.name}: [uncertainty] has unknown sensors, and a design without them would tolerate any "
             "increase; give max_increase, or a max_failure_rate under [require]"
         )
-    rates = problem.plant.data("failure_rate", "[uncertainty]")[problem.plant.allowed]
+    rates = problem.plant.series.data("failure_rate", "[uncertainty]")[problem.plant.series.allowed]
     return max(threshold - float(rates.min(initial=threshold)), 0.0)

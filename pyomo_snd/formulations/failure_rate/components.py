@@ -18,7 +18,7 @@ from pyomo_snd.core.explicit import solve_context
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
-from pyomo_snd.core.network import measured_streams, parts_of
+from pyomo_snd.core.network import held_sensors, parts_of
 from pyomo_snd.core.oracle import Oracle
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
@@ -49,10 +49,10 @@ class NonRedundant(Requirement):
     monotone = False
 
     def check(self, sensors: frozenset[str]) -> bool:
-        return is_non_redundant(self.plant, self.plant.mask(sensors))
+        return is_non_redundant(self.kernel_plant, self.kernel_mask(sensors))
 
     def separate(self, point: Mapping[str, float]) -> Iterable[Cut]:
-        return cuts_of(self.plant, TreeOracle(self.plant), point)
+        return cuts_of(self, TreeOracle(self.kernel_plant), point)
 
     def margins(self, sensors: frozenset[str]) -> list[Margin]:
         """The number of sensors, and the observable streams. If several components imply this, the first reports."""
@@ -61,29 +61,29 @@ class NonRedundant(Requirement):
             is not self
         ):
             return []
-        plant, needed = self.plant, self.plant.space.dimension
+        plant, needed, meters = self.plant, self.plant.space.dimension, int(self.kernel_mask(sensors).sum())
         hidden = plant.named(~plant.space.observable(plant.mask(sensors)))
         count = "number of sensors in a non-redundant network"
         observable = [Margin(self.name, False, "estimability", stream, 0, ">=", 1) for stream in hidden] or [
             Margin(self.name, True, "number of observable streams", None, len(plant), ">=", len(plant))
         ]
-        return [Margin(self.name, len(sensors) <= needed, count, None, len(sensors), "<=", needed), *observable]
+        return [Margin(self.name, meters <= needed, count, None, meters, "<=", needed), *observable]
 
     def explicit(self, block: BlockData) -> None:
         """For a flowsheet, a path from each unit to the root; for general balances, a cut for every cutset."""
-        if self.plant.is_flowsheet:
+        if self.kernel_plant.is_flowsheet:
             write_paths(block, self)
         else:
             self._write_on_cutsets(block, all_cutsets(self, solve_context(block)))
 
     def _write_on_cutsets(self, block: BlockData, cutsets: list[Cutset]) -> None:
         """(4) and (7), which together say that the network is non-redundant."""
-        measured = list(self.network.measured.values())
+        measured = self.kernel_variables()
 
         @block.Constraint()
         def fewest_sensors(block: BlockData) -> Any:
             """(4) There is one sensor for each degree of freedom."""
-            return quicksum(measured) == self.plant.space.dimension
+            return quicksum(measured) == self.kernel_plant.space.dimension
 
         @block.Constraint(range(len(cutsets)))
         def one_stream_unmeasured(block: BlockData, cutset: int) -> Any:
@@ -91,7 +91,7 @@ class NonRedundant(Requirement):
             return quicksum(1 - measured[stream] for stream in cutsets[cutset]) >= 1
 
     def make_oracle(self, context: Context) -> Oracle | None:
-        return TreeOracle(self.plant)
+        return TreeOracle(self.kernel_plant)
 
 
 Formulation = Literal["auto", "light", "lazy", "minlp"]
@@ -141,19 +141,19 @@ class FailureMetric(NonRedundant, ScaledRate):
         if size and not _ORDINARY_RATES[0] <= size <= _ORDINARY_RATES[1]:
             self.unit = 10.0 ** (math.floor(math.log10(size)) - 1)
         if self.formulation == "light":
-            self.plant.flowsheet(f"the formulation 'light' of {self.name}")
+            self.kernel_plant.flowsheet(f"the formulation 'light' of {self.name}")
         super().construct(data)
 
     def explicit(self, block: BlockData) -> None:
         """The component's formulation with every cutset. `auto` takes the path form where the cutsets are many."""
-        context, plant = solve_context(block), self.plant
+        context, plant = solve_context(block), self.kernel_plant
         scenario = replace(self.scenario(None), rates=self.scenario(context).rates)
         self._check_span(scenario, in_algebra=True)
         if self.formulation == "minlp":
             rates = self._write_minlp(block, scenario, context)
         elif self.formulation == "lazy" or not plant.is_flowsheet:
             self._write_on_cutsets(block, every := all_cutsets(self, context))
-            rates = cutset_rates(list(self.network.measured.values()), every, scenario, self.scaled_increase())
+            rates = cutset_rates(self.kernel_variables(), every, scenario, self.scaled_increase())
         else:
             try:
                 graph, effort = plant.flowsheet(self.name), Effort(_EXPLICIT_STEPS)
@@ -168,12 +168,12 @@ class FailureMetric(NonRedundant, ScaledRate):
 
     def _write_minlp(self, block: BlockData, scenario: Scenario, context: Context | None) -> list[Any]:
         """Write the paper's constraints on the sensors, and return its expression for the rate of each stream."""
-        measured, graph = list(self.network.measured.values()), self.plant.space
+        measured, graph = self.kernel_variables(), self.kernel_plant.space
         if isinstance(graph, Flowsheet):
             if len(graph.units) > MAX_UNITS:
                 raise TooLargeError(
                     f"the formulation 'minlp' of {self.name} has a constraint for each subset of units, so it takes at "
-                    f"most {MAX_UNITS - 1}, and {self.plant.name} has {len(graph.units) - 1}; "
+                    f"most {MAX_UNITS - 1}, and {self.kernel_plant.name} has {len(graph.units) - 1}; "
                     "use the formulation 'auto'"
                 )
             block.no_unmeasured_cycle = ConstraintList()
@@ -201,18 +201,18 @@ class FailureMetric(NonRedundant, ScaledRate):
 
     def _sensor_rates(self) -> Floats:
         """The sensors' failure rates before any unknown increase, in the user's units."""
-        return self.plant.data("failure_rate", self.name)
+        return self.kernel_plant.data("failure_rate", self.name)
 
     def _usable_rates(self) -> Floats:
         """The same, with 0 for a forbidden sensor, whose rate is in no estimate."""
-        return self._sensor_rates() * self.plant.allowed
+        return self._sensor_rates() * self.kernel_plant.allowed
 
     def _telling_rate(self) -> float:
         """A rate of the size that decides the optimum: the worst sensor's in the design of the best sensors.
 
         No network fails less often. If that rate is 0, the least positive one stands in.
         """
-        plant, rates = self.plant, self._usable_rates()
+        plant, rates = self.kernel_plant, self._usable_rates()
         unavoidable = rates[design_near(plant, -rates, plant.installed, plant.allowed)].max(initial=0)
         return float(unavoidable or rates[rates > 0].min(initial=math.inf))
 
@@ -227,9 +227,10 @@ class FailureMetric(NonRedundant, ScaledRate):
             )
         if in_algebra and scenario.rates[worst] > most:
             raise UnsupportedError(
-                f"{self.name}: the failure rate of {self.plant.names[worst]} is over {_WIDEST_SPAN:g} times those that "
-                f"decide the design (about {telling:g}), which is too wide a span for this model as algebra; forbid "
-                "that sensor, or use the solver 'auto' with the rate as the whole objective or under a limit"
+                f"{self.name}: the failure rate of {self.kernel_plant.names[worst]} is over {_WIDEST_SPAN:g} times "
+                f"those that decide the design (about {telling:g}), which is too wide a span for this model "
+                "as algebra; forbid that sensor, or use the solver 'auto' with the rate as the whole objective or "
+                "under a limit"
             )
 
     def scenario(self, context: Context | None) -> Scenario:
@@ -251,11 +252,11 @@ class FailureMetric(NonRedundant, ScaledRate):
     def level_search(self) -> Levels | None:
         if self.formulation == "minlp":
             return None
-        return Thresholds(self.plant, self.scenario(None), int(self.sense), self._telling_rate() / self.unit)
+        return Thresholds(self.kernel_plant, self.scenario(None), int(self.sense), self._telling_rate() / self.unit)
 
     def holds_at_values(self) -> bool:
         """Whether the design is non-redundant, and `level` claims no better a value than the true one."""
-        sensors = frozenset(measured_streams(self.network))
+        sensors = held_sensors(self.network)
         true = self.true_level(sensors)
         claimed = true if self.level.value is None else self.level.value
         return int(self.sense) * (true - claimed) <= tolerances.FEASIBILITY * max(abs(true), 1)
@@ -287,7 +288,7 @@ class FailureMetric(NonRedundant, ScaledRate):
 
     def takes_light_form(self) -> bool:
         """Whether solvers may be given the light-cutset form of this metric."""
-        return self.formulation in ("auto", "light") and self.plant.is_flowsheet and not self.is_explicit
+        return self.formulation in ("auto", "light") and self.kernel_plant.is_flowsheet and not self.is_explicit
 
 
 class NetworkFailureRate(FailureMetric):
@@ -310,11 +311,11 @@ class NetworkFailureRate(FailureMetric):
         """The network failure rate; NaN if the design is redundant or leaves a stream unobservable."""
         if not self.check(sensors):
             return math.nan
-        return float(failure_rates(self.plant, self.plant.mask(sensors), self._sensor_rates()).max())
+        return float(failure_rates(self.kernel_plant, self.kernel_mask(sensors), self._sensor_rates()).max())
 
     def scenario(self, context: Context | None) -> Scenario:
         cap = math.inf if context is None else context.bounds(self.level)[1]
         return Scenario(self._usable_rates() / self.unit, cap=cap).clipped()
 
     def make_oracle(self, context: Context) -> Oracle | None:
-        return RateOracle(self.plant, self.scenario(context), self.is_watched(context), context.memory)
+        return RateOracle(self.kernel_plant, self.scenario(context), self.is_watched(context), context.memory)

@@ -96,18 +96,18 @@ class RobustnessIndex(FailureMetric):
         return self.max_increase / self.unit
 
     def _unknown(self) -> Mask:
-        return self.plant.mask(self.unknown, f"{self.name}, unknown")
+        return self.plant.mask(self.unknown, f"{self.name}, unknown")[self.plant.slot_streams]
 
     def _sensor_rates(self) -> Floats:
         rates = super()._sensor_rates()
         for name, worst in self.known.items():
-            stream = self.plant.index(name, f"{self.name}, known")
-            if worst < rates[stream]:
+            slots = self.plant.slot_streams == self.plant.index(name, f"{self.name}, known")
+            if worst < (nominal := rates[slots].max()):
                 raise InputError(
-                    f"{self.name}: the worst-case rate of {name} is {worst:g}, below its nominal {rates[stream]:g}; "
+                    f"{self.name}: the worst-case rate of {name} is {worst:g}, below its nominal {nominal:g}; "
                     "give the rate itself, not a factor or an increase"
                 )
-            rates[stream] = worst
+            rates[slots] = worst
         return rates
 
     def scenario(self, context: Context | None) -> Scenario:
@@ -124,7 +124,7 @@ class RobustnessIndex(FailureMetric):
         ).clipped()
 
     def oracle_variables(self) -> list[VarData]:
-        return [*self.network.measured.values(), self.worst.level, self.steps, self.level]
+        return [*self.kernel_variables(), self.worst.level, self.steps, self.level]
 
     def own_decisions(self) -> list[VarData]:
         return [self.steps] if self.step else []
@@ -133,7 +133,7 @@ class RobustnessIndex(FailureMetric):
         self._check_span(scenario := self.scenario(context), in_algebra=False)
         decided = context.coupled(self.steps) or context.coupled(self.worst.level)
         ranked = context.coupled(self.level) or scenario.floor > -math.inf
-        return RobustnessOracle(self.plant, scenario, self.is_watched(context), context.memory, decided, ranked)
+        return RobustnessOracle(self.kernel_plant, scenario, self.is_watched(context), context.memory, decided, ranked)
 
     def is_watched(self, context: Context) -> bool:
         return context.coupled(self.level) or context.coupled(self.worst.level)
@@ -163,8 +163,8 @@ class RobustnessIndex(FailureMetric):
         if not self.check(sensors):
             return {}
         rates = self._sensor_rates() + self._current_increase() * self._unknown()
-        worst = failure_rates(self.plant, self.plant.mask(sensors), rates)
-        return dict(zip(self.plant.names, worst.tolist(), strict=True))
+        worst = failure_rates(self.kernel_plant, self.kernel_mask(sensors), rates)
+        return dict(zip(self.plant.names, worst[: len(self.plant)].tolist(), strict=True))
 
 
 class _WorstRate(ScaledRate):

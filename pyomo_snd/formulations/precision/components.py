@@ -28,27 +28,27 @@ _MOST_CONES = 20_000  # the conic solvers leave a larger requirement to its cuts
 
 class _SigmaLimit(StreamRequirement):
     limit_sense = "<="
-    _needs = "sigma"
+    _needs = best_by = "sigma"
     _residual: bool
 
     def _checked(self, stream: str, limit: Any) -> float:
         return self.plant.absolute(stream, limit, f"the largest {self.quantity}")
 
     def _kernel(self) -> PrecisionOracle:
-        return PrecisionOracle(self.plant, *self.current_limits(), residual=self._residual)
+        return PrecisionOracle(self.kernel_plant, *self.current_limits(), residual=self._residual)
 
     def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
-        state = reconcile(self.plant, measured)
+        state = reconcile(self.kernel_plant, measured)
         variance = state.residual_variance(streams)[0] if self._residual else state.variance(streams)
         return zip(
-            deviation(self.plant, variance).tolist(),
-            variance <= allowed_variance(self.plant, limits),
+            deviation(self.kernel_plant, variance).tolist(),
+            variance <= allowed_variance(self.kernel_plant, limits),
             strict=True,
         )
 
     def explicit(self, block: BlockData) -> None:
         """Rotated cones for each stream, and for residual precision once more for each sensor that may be lost."""
-        plant, (streams, limits) = self.plant, self.current_limits()
+        plant, (streams, limits) = self.kernel_plant, self.current_limits()
         losses = (np.flatnonzero(plant.allowed).tolist() if self._residual else []) or [-1]
         self.limit_explicit_size(4 * len(plant) * len(streams) * len(losses))
         cases = {
@@ -72,7 +72,7 @@ class MaxSigma(_SigmaLimit):
 
     def conic_form(self, exact: bool) -> BlockData | None:
         """The explicit form, unless it is so large that cuts serve better."""
-        is_small = len(self.current_limits()[0]) * len(self.plant) <= _MOST_CONES
+        is_small = len(self.current_limits()[0]) * len(self.kernel_plant) <= _MOST_CONES
         return explicit_algebra(self) if exact or is_small else None
 
 

@@ -63,18 +63,18 @@ class MinReliability(StreamRequirement):
 
     quantity = "reliability"
     limit_sense = ">="
-    _needs = "reliability"
+    _needs = best_by = "reliability"
 
     def _checked(self, stream: str, limit: Any) -> float:
         what = f"the reliability of {stream} in {self.local_name}"
         return probability(percentage(limit, what) / 100 if isinstance(limit, str) else limit, what)
 
     def _kernel(self) -> ReliabilityOracle:
-        return ReliabilityOracle(self.plant, *self.current_limits())
+        return ReliabilityOracle(self.kernel_plant, *self.current_limits())
 
     def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterator[tuple[float | None, bool]]:
-        exact = affordable_unreliabilities(self.plant, measured, streams, MAX_STEPS // 4)
-        bounded = Reliability(self.plant, measured)
+        exact = affordable_unreliabilities(self.kernel_plant, measured, streams, MAX_STEPS // 4)
+        bounded = Reliability(self.kernel_plant, measured)
         for stream, floor, lost in zip(streams.tolist(), limits.tolist(), exact, strict=True):
             allowed = allowed_unreliability(floor)
             yield (None, bounded.meets(stream, allowed)) if lost is None else (1 - lost, lost <= allowed)
@@ -92,6 +92,7 @@ class SystemReliability(Metric):
     """
 
     quantity = "reliability"
+    best_by = "reliability"
     perfect = 1.0
     sense = maximize
 
@@ -104,20 +105,23 @@ class SystemReliability(Metric):
         if self.parent_block() is not None:
             self._keys()
 
+    def estimated_names(self) -> Iterable[str]:
+        return self.plant.names if self.key_streams is None else self.key_streams
+
     def _keys(self) -> Ints:
-        plant = self.plant
+        plant = self.kernel_plant
         plant.data("reliability", self.name)
-        keys = np.flatnonzero(plant.mask(plant.names if self.key_streams is None else self.key_streams, self.name))
+        keys = np.flatnonzero(plant.mask(self.estimated_names(), self.name))
         if not len(keys):
             raise InputError(f"{self.name}: there are no key streams; leave them out to mean all")
         return keys
 
     def evaluate(self, sensors: frozenset[str]) -> float:
         """The system reliability; or a proved lower bound on it, where the exact figure is too costly to find."""
-        return 1 - system_unreliability(self.plant, self.plant.mask(sensors), self._keys()).high
+        return 1 - system_unreliability(self.kernel_plant, self.kernel_mask(sensors), self._keys()).high
 
     def design_figures(self, sensors: frozenset[str]) -> dict[str, float]:
-        lost = system_unreliability(self.plant, self.plant.mask(sensors), self._keys())
+        lost = system_unreliability(self.kernel_plant, self.kernel_mask(sensors), self._keys())
         upper_bound = {} if lost.settle() else {"reliability_at_most": 1 - lost.low}
         return {self.quantity: self.evaluate(sensors), **upper_bound}
 
@@ -131,20 +135,20 @@ class SystemReliability(Metric):
     def make_oracle(self, context: Context) -> Oracle | None:
         keys, floor = self._keys(), context.bounds(self.level)[0]
         if context.coupled(self.level):
-            return SystemReliabilityOracle(self.plant, keys, floor, context.remaining)
-        diagrams = context.memory.setdefault("diagrams", Diagrams(self.plant))
-        return ReliabilityOracle(self.plant, keys, np.full(len(keys), floor), diagrams) if floor > 0 else None
+            return SystemReliabilityOracle(self.kernel_plant, keys, floor, context.remaining)
+        diagrams = context.memory.setdefault("diagrams", Diagrams(self.kernel_plant))
+        return ReliabilityOracle(self.kernel_plant, keys, np.full(len(keys), floor), diagrams) if floor > 0 else None
 
     def level_resolution(self, level: float) -> float:
         return resolution(level)
 
     def level_search(self) -> Levels:
-        return RisingFloor(self.plant, self._keys())
+        return RisingFloor(self.kernel_plant, self._keys())
 
 
 def _write_diagrams(block: BlockData, owner: Requirement, floors: Mapping[int, float], level: Any = None) -> None:
     """Demand R_k ≥ floors[k] of each stream k, and R_k ≥ `level` too if that variable is given."""
-    plant = owner.plant
+    plant = owner.kernel_plant
     reliability = plant.data("reliability", owner.name).tolist()
     smallest = _SMALL if level is None and solve_context(block) is not None else _NEGLIGIBLE
     block.stream = Block([plant.names[key] for key in floors])

@@ -8,7 +8,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_snd.core.lazy import Guard
-from pyomo_snd.core.network import SensorNetwork, measured_streams, only_network, parts_of
+from pyomo_snd.core.network import SensorNetwork, held_sensors, only_network, parts_of
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.formulations.reliability.components import MinReliability, SystemReliability
@@ -85,7 +85,7 @@ def _to_min_cost(
 ) -> None:
     if floor is None and metric.level.value is None:
         raise InputError("give the dual a floor=, or solve the model first")
-    floor = metric.evaluate(frozenset(measured_streams(network))) if floor is None else probability(floor, "floor")
+    floor = metric.evaluate(held_sensors(network)) if floor is None else probability(floor, "floor")
     caps = [row for row in network.component_objects(Constraint, active=True) if row.doc == _FROM_THE_OBJECTIVE]
     for spent in (network.component("cost"), network.count):
         if not caps and spent is not None:

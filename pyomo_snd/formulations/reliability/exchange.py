@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.design import Design
-from pyomo_snd.errors import InputError
+from pyomo_snd.errors import InputError, UnsupportedError
 from pyomo_snd.formulations.reliability.figures import Reliability
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import whole
@@ -27,6 +27,10 @@ def exchange_heuristic(
     from the design `start`. Then it exchanges one sensor for another while every stream stays observable and the
     system reliability, `figures["reliability"]`, rises or fewer key streams are left at that least value.
     """
+    if plant.has_catalogue:
+        raise UnsupportedError(
+            f"exchange_heuristic cannot choose among the meters of {plant.name}; use max_reliability"
+        )
     keys = np.flatnonzero(plant.mask(plant.names if key_streams is None else key_streams, "key_streams"))
     if start is None:
         measured = first_network(plant, None if sensors is None else whole(sensors, "sensors"))

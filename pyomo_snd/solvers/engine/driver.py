@@ -19,6 +19,7 @@ from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
+from pyomo_snd.solvers.engine.room import Room, keep_installed
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.specialists import helpers, specialists
 from pyomo_snd.solvers.engine.task import Task
@@ -61,6 +62,7 @@ def solve_program(program: Program, options: Options, clock: Clock, start: Float
             for helper in helpers(run.task):
                 helper.offer_designs(run)
         search(run)
+        keep_installed(run)
     run.report(force=True)
     return run
 
@@ -99,12 +101,12 @@ def _solve_one_case(run: Run) -> None:
 
 
 def _try_the_obvious(run: Run) -> None:
-    """Hold a proof of infeasibility against the design with every sensor, and against the model's present values."""
+    """Hold a proof of infeasibility against the designs with every sensor that fits, and the present values."""
     task = run.task
     present = np.array([variable.value or 0.0 for variable in task.program.variables], dtype=float)
-    everything = present.copy()
-    everything[task.sensors] = task.upper[task.sensors]
-    for x in (everything, present):
+    is_sensor, room = np.isin(np.arange(len(task)), task.sensors), Room(task)
+    fullest = (room.in_order(np.where(is_sensor, design, present)) for design in room.trimmed(task.upper > 0))
+    for x in (*fullest, present):
         witness = Run(task, run.options, run.clock)
         witness.first_only = True
         with suppress(UnsupportedError, TooLargeError):

@@ -9,6 +9,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import SensorOracle
 from pyomo_snd.solvers.engine.completion import offer_completed
+from pyomo_snd.solvers.engine.room import Room
 from pyomo_snd.solvers.engine.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
@@ -28,6 +29,7 @@ class Heuristics:
         for oracle, columns in self._checks:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
+        self._room = Room(task)
         self._offers = 0
         self._first = True
         self._random = np.random.default_rng(0)
@@ -65,7 +67,7 @@ class Heuristics:
             wanted = np.maximum(wanted, 1e-4 * self.run.best[free])
         order = free[np.lexsort((task.cost[free], np.where(wanted > 0, 0, self._remoteness[free]), -wanted))]
         if (design := self._enough(order, int((wanted > 0).sum()))) is not None:
-            self._offer(x, self._pruned(design, order[::-1]))
+            self._offer(x, self._cheapened(design, order[::-1], (x > 0) | (self.run.best is None)))
 
     def improve(self, x: Floats) -> None:
         """Add to the best design some sensors that `x` favours, then drop the dear ones that it does not."""
@@ -73,7 +75,8 @@ class Heuristics:
         if best is not None and self._checks:
             design = self._trimmed((best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x))))
             keep = (x + 0.3 * self._random.random(len(x))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
-            self._offer(best, self._pruned(design, self._free[np.argsort(keep[self._free])]))
+            if (fitted := self._fitted(design) if self._room else design) is not None:
+                self._offer(best, self._cheapened(fitted, self._free[np.argsort(keep[self._free])], design))
 
     def _remaining(self) -> float:
         return self.run.clock.remaining
@@ -81,6 +84,7 @@ class Heuristics:
     def _offer(self, x: Floats, design: Mask) -> None:
         x = x.copy()
         x[self.task.sensors] = design[self.task.sensors]
+        x = self._room.in_order(x)
         self._offers += 1
         is_due = self._offers <= _FIRST_COMPLETIONS or math.isqrt(self._offers) ** 2 == self._offers
         if self._checks and len(self._free) and is_due:
@@ -97,8 +101,7 @@ class Heuristics:
             return self._trimmed(mask)
 
         def holds(length: int) -> bool:
-            mask = design(length)
-            return self._holds(mask)
+            return self._fitted(design(length)) is not None
 
         # Short starts first: a design with few sensors is far cheaper to check on a large plant.
         short, long, step = likely - 1, likely, max(len(order) // 16, 4)
@@ -111,7 +114,16 @@ class Heuristics:
         if long - short > 64 and self._remaining():
             lengths = range(long, short, -((long - short) // 8))[::-1]
             long = lengths[bisect_left(lengths, True, key=holds)]
-        return design(long)
+        return self._fitted(design(long))
+
+    def _fitted(self, design: Mask) -> Mask | None:
+        """The design, less the meters that its streams have no room for, if that meets the monotone requirements."""
+        return next(filter(self._holds, self._room.trimmed(design)), None)
+
+    def _cheapened(self, design: Mask, order: Ints, spare: Mask) -> Mask:
+        """The design pruned in `order`, and then with cheaper meters from the `spare` ones where those will do."""
+        design = self._pruned(design, order)
+        return self._room.downgraded(design, spare, self._holds, lambda: self._remaining() > 2 * self._check_seconds)
 
     def _is_out_of_reach(self) -> bool:
         """Whether something that no further sensor spoils is missed even with every sensor that is allowed."""

@@ -35,7 +35,7 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
     assert levels is not None
     column = task.program.column(metric.level)
     slope = task.cost[column]
-    sensors = task.program.columns(list(metric.network.measured.values()))
+    sensors = task.program.columns(metric.kernel_variables())
     if (best := levels.first_bound(task.upper[sensors] > 0)) is not None:
         run.raise_bound(task.offset + slope * best)
     _warm_start(run, metric, levels, sensors)
@@ -67,7 +67,8 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
 def _warm_start(run: Run, metric: Metric, levels: Levels, columns: Ints) -> None:
     """Give the search a first incumbent from the metric's heuristic. A monotone metric needs a cap on the sensors."""
     task = run.task
-    caps = [row.upper for row in task.linear if len(row.index) == len(columns) and (row.coef == 1).all()]
+    counted = task.program.columns(metric.network.kernel_variables())
+    caps = [row.upper for row in task.linear if len(row.index) == len(counted) and (row.coef == 1).all()]
     if not metric.monotone:
         caps.append(len(columns))
     effort = count(0, len(columns))
@@ -93,13 +94,14 @@ def aim_at_the_budget(program: Program, task: Task) -> float:
         row
         for row in task.linear
         if row.upper < math.inf and (row.coef > 0).all() and np.isin(row.index, task.sensors).all()
+        if row.name not in program.given
     ]
     if caps:
         row = max(caps, key=lambda row: (len(row.index), row.lower < row.upper, float(np.ptp(row.coef))))
         program.objective = dict(zip(row.index.tolist(), row.coef.tolist(), strict=True))
         return row.upper + 1e-3 * float(row.coef.max())
     for network, columns in program.networks:
-        cost = network.plant.data("cost", "cost") if network.plant.has("cost") else np.ones(len(columns))
+        cost = network.plant.series.data("cost", "cost") if network.plant.has("cost") else np.ones(len(columns))
         program.objective |= {
             column: price for column, price in zip(columns.tolist(), cost.tolist(), strict=True) if price
         }

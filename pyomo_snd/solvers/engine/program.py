@@ -16,6 +16,7 @@ from pyomo.repn import generate_standard_repn
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.core.fitting import Tally
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.errors import InputError
@@ -50,6 +51,11 @@ class Program:
     """Shared by all copies, so that one solve of a study can keep work for the next."""
     whole_values: dict[int, int] = field(default_factory=dict)
     """By id, the fixed integer variables whose values are a shade off a whole number, and that number."""
+    tallies: dict[int, Tally] = field(default_factory=dict)
+    """By id, the variables that count a catalogue's meters. One gets a column, and its rows, only if it is used."""
+    given: set[str] = field(default_factory=set)
+    """The names of the rows that follow from a catalogue, and so hold whatever is asked. All copies share it."""
+    _tallied: list[tuple[int, Ints, int]] = field(default_factory=list)
     _columns: dict[int, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -96,7 +102,22 @@ class Program:
             self.lower.append(float(lower))
             self.upper.append(float(upper))
             self.integer.append(variable.is_integer())
+            if (tally := self.tallies.get(id(variable))) is not None:
+                self._tallied.append((self._columns[id(variable)], self.columns(tally.slots), tally.most))
+                self.take_as_given(tally.rows)
         return self._columns[id(variable)]
+
+    def take_as_given(self, constraints: list[Any]) -> None:
+        """Add constraints that follow from a catalogue."""
+        for constraint in constraints:
+            self.given.add(constraint.name)
+            self.constrain(constraint.name, *constraint.to_bounded_expression(evaluate_bounds=True))
+
+    def tally(self, x: Floats) -> list[int]:
+        """Give the tallies in `x` the values that its sensors imply, and return their columns."""
+        for column, slots, most in self._tallied:
+            x[column] = min(x[slots].sum(), most)
+        return [column for column, _, _ in self._tallied]
 
     def columns(self, variables: list[VarData]) -> Ints:
         """The columns of several variables."""
@@ -189,18 +210,22 @@ class Program:
         for variable, whole, number in zip(self.variables, self.integer, x[: len(self)].tolist(), strict=True):
             if fixed_too or not variable.fixed:
                 variable.set_value(round(number) if whole else number, skip_validation=True)
+        for tally in self.tallies.values():
+            if fixed_too or not tally.variable.fixed:
+                tally.variable.set_value(min(round(sum(slot.value for slot in tally.slots)), tally.most), True)
         for component in self.components:
             component.settle_values()
 
     @contextmanager
     def loaded(self, x: Floats, fixed_too: bool = False) -> Iterator[None]:
         """Load `x` for the length of a `with` block, then put the earlier values back."""
-        earlier = [variable.value for variable in self.variables]
+        variables = [*self.variables, *(tally.variable for tally in self.tallies.values())]
+        earlier = [variable.value for variable in variables]
         try:
             self.load(x, fixed_too)
             yield
         finally:
-            for variable, number in zip(self.variables, earlier, strict=True):
+            for variable, number in zip(variables, earlier, strict=True):
                 variable.set_value(number, skip_validation=True)
 
 

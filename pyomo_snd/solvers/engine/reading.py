@@ -1,5 +1,6 @@
 """Reading a Pyomo model whole: what cannot be honoured is refused by name."""
 
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from pyomo.core import (
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
+from pyomo_snd.core import fitting
 from pyomo_snd.core.directions import active_constraints, check_metrics, is_inside_component
 from pyomo_snd.core.explicit import rewrite_outdated
 from pyomo_snd.core.lazy import LazyComponent
@@ -82,7 +84,7 @@ def _whole_values(model: BlockData) -> dict[int, int]:
 
 
 def _add_network(program: Program, network: SensorNetwork) -> None:
-    columns, plant = program.columns(list(network.measured.values())), network.plant
+    columns, plant = program.columns(network.kernel_variables()), network.plant.series
     for column, installed, allowed in zip(columns.tolist(), plant.installed, plant.allowed, strict=True):
         if not program.integer[column]:
             raise UnsupportedError(
@@ -92,6 +94,12 @@ def _add_network(program: Program, network: SensorNetwork) -> None:
         program.lower[column] = max(program.lower[column], float(installed))
         program.upper[column] = min(program.upper[column], float(allowed))
     program.networks.append((network, columns))
+    if network.plant.has_catalogue:
+        program.take_as_given(fitting.rules(network))
+        for tally in fitting.tallies(network, network.plant):
+            program.tallies[id(tally.variable)] = tally
+            if tally.variable.fixed or tally.variable.bounds != tally.bounds:
+                program.column(tally.variable)
 
 
 def add_block(program: Program, block: BlockData, name: str | None = None) -> None:
@@ -99,7 +107,7 @@ def add_block(program: Program, block: BlockData, name: str | None = None) -> No
     for ctype in block.collect_ctypes(active=True) - _READ - _INERT:
         for component in block.component_objects(ctype, active=True):
             _refuse_unless_inert(component)
-    for constraint in active_constraints(block):
+    for constraint in filterfalse(fitting.is_fitting, active_constraints(block)):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         loose = name is not None or is_inside_component(constraint)
         program.constrain(name or constraint.name, lower, body, upper, loose)

@@ -165,6 +165,7 @@ class Task:
     def completed(self, x: Floats) -> Floats:
         """`x` rounded, with every metric at its true value, which may be outside its bounds."""
         x = self.rounded(x)
+        self.program.tally(x)
         for lazy in self.lazies:
             if not isinstance(lazy.oracle, SensorOracle):
                 point = x[lazy.columns]

@@ -54,6 +54,6 @@ def check(model: BlockData, values: Mapping[str, float]) -> Checked:
     if broken:
         raise SndError(f"{broken[0]} is not met")
     several = len(designs) > 1
-    sensors = tuple(f"{name}.{s}" if several else s for name, design in designs.items() for s in design.sensors)
+    sensors = tuple(f"{name}.{s}" if several else s for name, design in designs.items() for s in design.chosen.labels)
     costs = [design.cost for design in designs.values() if design.cost is not None]
     return Checked(worth, sensors, sum(costs) if costs and len(costs) == len(designs) else None)

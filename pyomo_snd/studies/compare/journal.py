@@ -98,7 +98,8 @@ def _described(thing: Any, functions: set[int]) -> str:
         case None | str() | bytes() | int() | float() | os.PathLike():
             return repr(thing)
         case Plant():
-            return each(thing.streams, None if thing.is_flowsheet else thing.balances.matrix)
+            further = (thing.meters, thing.indicators) if thing.meters or thing.indicators else ()
+            return each(thing.streams, None if thing.is_flowsheet else thing.balances.matrix, *further)
         case BlockData():
             thing.pprint(ostream=(printed := io.StringIO()))
             blocks = [(type(block), _own_data(block)) for block in thing.block_data_objects()]

@@ -151,7 +151,7 @@ def _changed_problem(problem: Problem, given: Mapping[str, Any]) -> Problem:
             changes[key] = None if value is None else _number(_WHOLE_PLANT[key], value)
         elif field in REGISTRY.requirements:
             limits = changes.setdefault(field, dict(getattr(problem, field)))
-            for name in [problem.plant[stream].name] if dot else list(limits or problem.plant.names):
+            for name in [problem.plant.variable(stream).name] if dot else list(limits or problem.plant.names):
                 limits.pop(name, None)
                 if value is not None:
                     limits[name] = _limit(problem.plant, REGISTRY.requirements[field], name, value)
@@ -170,7 +170,7 @@ def _number(key: Key, value: Any) -> float:
 
 def _limit(plant: Plant, key: Key, stream: str, value: Any) -> float:
     if key.needs:
-        plant.data(key.needs, key.name)
+        plant.series.data(key.needs, key.name)
     return plant.absolute(stream, value, key.name) if key.kind is Kind.DEVIATION else _number(key, value)
 
 

@@ -68,7 +68,7 @@ class Rules:
         if len(task.program.networks) != 1:
             count = len(task.program.networks)
             raise UnsupportedError(f"the solver downward needs one SensorNetwork, and the model has {count}; use scip")
-        self.task, self.columns, self.plant = task, task.sensors, task.program.networks[0][0].plant
+        self.task, self.columns, self.plant = task, task.sensors, task.program.networks[0][0].plant.series
         self.root: Nodes = (task.lower[self.columns] + task.upper[self.columns] - 1).astype(np.int8)
         self._position = np.full(len(task), -1)
         self._position[self.columns] = np.arange(len(self.columns))

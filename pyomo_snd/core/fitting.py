@@ -1,0 +1,104 @@
+"""The variables and constraints by which a network chooses its meters from a catalogue.
+
+The solvers decide one binary `slot[stream, type, copy]` for each meter that a stream may have. What users see,
+`meters[stream, type]` and `measured[stream]`, are tallies of those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core import Binary, Constraint, NonNegativeIntegers, Var, quicksum
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.constraint import IndexedConstraint
+from pyomo.core.base.var import VarData
+
+from pyomo_snd.plant.plant import Plant
+
+
+class FittingConstraint(IndexedConstraint):
+    """A constraint that follows from the plant's data. Like a status, it is no condition that a study questions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """`variable` is the number of `slots` that are filled, but no more than `most`. `rows` say so as algebra."""
+
+    variable: VarData
+    slots: list[VarData]
+    most: int
+    rows: list[Any]
+    bounds: tuple[int, int]
+    """The variable's bounds before any user narrows them."""
+
+
+def declare_meters(net: BlockData, plant: Plant) -> None:
+    """Give a network that has `measured` its `slot` and `meters`, and the constraints that tie the three."""
+    bounds = {(slot.stream, slot.type, slot.copy): slot.data.bounds for slot in plant.slots}
+    keys = list(bounds)
+    net.slot = Var(keys, domain=Binary, bounds=bounds)
+    copies = _copies(net, plant)
+    on = {stream: [net.slot[key] for key in _keys(plant, stream)] for stream in plant.names}
+    room = {stream.name: stream.max_meters for stream in plant.streams}
+    net.meters = Var(list(copies), domain=NonNegativeIntegers, bounds={key: (0, len(copies[key])) for key in copies})
+    crowded = [stream for stream in plant.names if len(on[stream]) > room[stream]]
+    twins = [keys[position] for group in plant.twins for position in group[1:]]
+
+    def max_meters(net: BlockData, stream: str) -> Any:
+        return quicksum(on[stream]) <= room[stream]
+
+    def copies_in_order(net: BlockData, stream: str, name: str, copy: int) -> Any:
+        """Of equal meters the first is taken first, so that each design is one solution and not several."""
+        return net.slot[stream, name, copy] <= net.slot[stream, name, copy - 1]
+
+    def meters_counted(net: BlockData, stream: str, name: str) -> Any:
+        return net.meters[stream, name] == quicksum(copies[stream, name])
+
+    def measured_needs_a_meter(net: BlockData, stream: str) -> Any:
+        return net.measured[stream] <= quicksum(on[stream])
+
+    def a_meter_measures(net: BlockData, stream: str) -> Any:
+        return quicksum(on[stream]) <= max(room[stream], 1) * net.measured[stream]
+
+    for rule, index in (
+        (max_meters, crowded),
+        (copies_in_order, twins),
+        (meters_counted, list(copies)),
+        (measured_needs_a_meter, plant.names),
+        (a_meter_measures, plant.names),
+    ):
+        net.add_component(rule.__name__, constraint := FittingConstraint(index, rule=rule))
+        constraint._rule = None  # it has done its work, and a local function would keep the model from pickling
+
+
+def rules(net: BlockData) -> list[Any]:
+    """The constraints on the slots alone."""
+    return [*net.max_meters.values(), *net.copies_in_order.values()]
+
+
+def tallies(net: BlockData, plant: Plant) -> Iterator[Tally]:
+    """The network's `measured` and `meters`, each with its definition."""
+    for stream in plant.streams:
+        name, slots = stream.name, [net.slot[key] for key in _keys(plant, stream.name)]
+        rows = [net.measured_needs_a_meter[name], net.a_meter_measures[name]]
+        yield Tally(net.measured[name], slots, 1, rows, stream.bounds)
+    for key, slots in _copies(net, plant).items():
+        yield Tally(net.meters[key], slots, len(slots), [net.meters_counted[key]], (0, len(slots)))
+
+
+def is_fitting(constraint: Constraint) -> bool:
+    """Whether the constraint is one of those that `declare_meters` writes."""
+    return isinstance(constraint.parent_component(), FittingConstraint)
+
+
+def _keys(plant: Plant, stream: str) -> list[tuple[str, str, int]]:
+    return [(stream, plant.slots[position].type, plant.slots[position].copy) for position in plant.slots_on[stream]]
+
+
+def _copies(net: BlockData, plant: Plant) -> dict[tuple[str, str], list[VarData]]:
+    """The slots of each type that each stream may have."""
+    copies: dict[tuple[str, str], list[VarData]] = {}
+    for stream in plant.named(plant.series.allowed[: len(plant)]):
+        for key in _keys(plant, stream):
+            copies.setdefault(key[:2], []).append(net.slot[key])
+    return copies
