@@ -32,6 +32,7 @@ from .formulations.reliability.exchange import exchange_heuristic as exchange_he
 from .io.epanet.reader import read_epanet as read_epanet
 from .io.problems.cases import list_cases as list_cases
 from .io.problems.problem_file import read_problem as read_problem
+from .io.problems.stream_table import read_meters as read_meters
 from .io.problems.stream_table import read_plant as read_plant
 from .io.tables.from_python import plant_from_frame as plant_from_frame
 from .io.tables.from_python import plant_from_graph as plant_from_graph

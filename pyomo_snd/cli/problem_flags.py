@@ -32,6 +32,7 @@ _ONCE = {
     "objective": ("NAME", f"{', '.join(_OBJECTIVES[:-1])} or {_OBJECTIVES[-1]}."),
     **{name: (key.metavar, f"{key.help}.") for name, (_, key) in _DECLARED.items() if not isinstance(key, StreamKey)},
     "balances": ("FILE", "A table of general balances."),
+    "meters": ("FILE", "A catalogue of meters to choose from."),
     "sheet": ("NAME", "The sheet of a workbook."),
     "encoding": ("NAME", "The text encoding of a table, such as cp1252."),
     "decimal": ("MARK", "The decimal mark of a table: '.' or ','."),
@@ -40,6 +41,7 @@ _REPEATED = {
     **{name: (key.metavar, f"{key.help}: {_LIMITS}.") for name, key in REGISTRY.requirements.items()},
     "key_streams": ("S1,S2", f"The streams {KEY_STREAMS}."),
     "environment": ("A,B", "The units that are outside the plant; ends for all with only inflows or only outflows."),
+    "indicator": ("NAME=FORMULA", "A quantity to limit as a stream is: recovery=S4/S1."),
     "default": ("COLUMN=VALUE", "The value of a column's empty cells."),
     "set": ("KEY=VALUE", "Any other key of a problem file, in TOML: uncertainty.step=1."),
 }
@@ -105,6 +107,9 @@ def _overrides(flags: dict[str, Any]) -> dict[str, Any]:
         if name == "default":
             for column, value in assignments(given, flag).items():
                 _put(overrides, "defaults", column, value)
+        elif name == "indicator":
+            for indicator, formula in assignments(given, flag).items():
+                _put(overrides, "indicators", indicator, formula)
         elif name in REGISTRY.requirements:
             _put(overrides, "require", name, _limits(given, flag))
         elif name in ("key_streams", "environment"):

@@ -3,13 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TYPE_CHECKING
 
-from pyomo_snd.errors import InputError, listed, suggestion
+from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import SHOWN, check_percentages, warn
-from pyomo_snd.plant.stream import SENSOR_DATA, Status, Stream, non_negative, percentage
+from pyomo_snd.plant.stream import CHECKS, SENSOR_DATA, Status, Stream, check_status, non_negative, percentage
+from pyomo_snd.plant.wildcards import OTHERS, is_pattern, matching
 
-EVERY_STREAM = "*"
+if TYPE_CHECKING:
+    from pyomo_snd.plant.plant import Plant
+
 OWN_TYPE = "sensor"
 """The type of the meter that a stream's own sensor data describe."""
 
@@ -23,14 +27,15 @@ class Meter:
     name
         The type, such as "coriolis".
     stream
-        Where it is offered; None for every stream. A row for one stream overrides the same type's row for all.
+        Where it is offered: a stream, a pattern such as "10-FI-*", or None for every stream. For one type, a row with
+        a stream's name overrides one with a pattern, which overrides the row for all.
     cost, sigma, reliability, failure_rate
         As for a `Stream`, except that `sigma` may also be a percentage of the stream's flow, such as "2%".
     status
         "candidate" may be bought, more than once if the stream has room. "installed" is one meter that is there
         already: it is free, and may be taken out. "forbidden" keeps the type off the stream.
-    origin
-        Where the row was read, for messages.
+    origin, currency
+        Where the row was read, for messages, and the currency of its cost, for reports.
     """
 
     name: str
@@ -42,17 +47,22 @@ class Meter:
     failure_rate: float | None = None
     status: Status = "candidate"
     origin: str = field(default="", compare=False, repr=False)
+    currency: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"{self.origin or 'a meter'}: the meter's name is {self.name!r}; write some text")
         if not isinstance(self.stream, str | None):
             raise InputError(f"{self.place}: stream is {self.stream!r}; write one stream's name, or None for all")
-        if self.stream in (EVERY_STREAM, ""):
+        if self.stream in (OTHERS, ""):
             object.__setattr__(self, "stream", None)
         if self.status == "installed" and self.stream is None:
             raise InputError(f"{self.place}: an installed meter is on one stream; name that stream")
-        self.on(Stream(self.name, flow=1.0))  # which checks the data
+        check_status(self.status, self.place)
+        for column in SENSOR_DATA:
+            if (value := getattr(self, column)) is not None and not (column == "sigma" and isinstance(value, str)):
+                object.__setattr__(self, column, CHECKS[column](value, f"{self.place}: {column}"))
+        self.on(Stream(self.name, flow=1.0))  # which checks a percentage
 
     @property
     def place(self) -> str:
@@ -75,6 +85,7 @@ class Meter:
             failure_rate=self.failure_rate,
             status=self.status,
             origin=self.origin or "the catalogue",
+            currency=self.currency or stream.currency,
         )
 
 
@@ -108,9 +119,12 @@ class Slot:
         return f"{self.stream} ({self.type}{f' {self.copy}' if self.copy > 1 else ''})"
 
 
-def slots_of(streams: Sequence[Stream], catalogue: Sequence[Meter], where: str) -> tuple[Slot, ...]:
+def slots_of(plant: "Plant") -> tuple[Slot, ...]:
     """Every meter that a design may have: first one for each stream, in the streams' order, and then the rest."""
-    rows = _rows_by_stream(streams, catalogue, where)
+    streams, catalogue, where = plant.streams, plant.meters, plant.name
+    for meter in (meter for meter in catalogue if not isinstance(meter, Meter)):
+        raise InputError(f"{where}: meters must be Meter objects, not {type(meter).__name__}")
+    rows = _rows_by_stream(plant)
     firsts: list[Slot] = []
     rest: list[Slot] = []
     for stream in streams:
@@ -127,27 +141,36 @@ def slots_of(streams: Sequence[Stream], catalogue: Sequence[Meter], where: str) 
     return (*firsts, *rest)
 
 
-def _rows_by_stream(streams: Sequence[Stream], catalogue: Sequence[Meter], where: str) -> dict[str | None, list[Meter]]:
-    by_name = {stream.name: stream for stream in streams}
+def _rows_by_stream(plant: "Plant") -> dict[str | None, list[Meter]]:
+    """The rows for every stream, under None, and those for each stream: by a pattern first, and then by name."""
     rows: dict[str | None, list[Meter]] = {None: []}
     offers: dict[tuple[str | None, str], Meter] = {}
-    for meter in catalogue:
-        if not isinstance(meter, Meter):
-            raise InputError(f"{where}: meters must be Meter objects, not {type(meter).__name__}")
-        if meter.stream is not None and meter.stream not in by_name:
-            hint = suggestion(meter.stream, list(by_name))
-            raise InputError(f"{meter.place}: {where} has no stream {meter.stream!r}{hint}")
-        if meter.status == "installed" and by_name[meter.stream or ""].status == "forbidden":
-            raise InputError(f"{meter.place}: it is installed on {meter.stream}, which is forbidden; change one status")
-        if meter.status != "installed":
-            if (first := offers.get((meter.stream, meter.name))) is not None:
+    for meter in sorted(plant.meters, key=lambda meter: not is_pattern(meter.stream, plant)):
+        for stream in _streams_of(meter, plant):
+            rows.setdefault(stream, []).append(meter)
+            if meter.status == "installed":
+                continue
+            first = offers.get((stream, meter.name))
+            if first and (first.stream == meter.stream or meter.stream != stream):
                 raise InputError(
-                    f"{meter.place}: this type is listed twice for {meter.stream or 'every stream'}"
+                    f"{meter.place}: this type is listed twice for {stream or 'every stream'}"
                     f"{first.origin and f', also at {first.origin}'}; keep one row"
                 )
-            offers[meter.stream, meter.name] = meter
-        rows.setdefault(meter.stream, []).append(meter)
+            offers[stream, meter.name] = meter
     return rows
+
+
+def _streams_of(meter: Meter, plant: "Plant") -> Sequence[str | None]:
+    if meter.stream is None:
+        return [None]
+    streams = matching(meter.stream, plant, meter.place) if is_pattern(meter.stream, plant) else [meter.stream]
+    if meter.status == "installed" and len(streams) > 1:
+        raise InputError(f"{meter.place}: an installed meter is on one stream; give each a row of its own")
+    if plant.variable(streams[0], meter.place).status == "forbidden" and meter.status == "installed":
+        raise InputError(f"{meter.place}: it is installed on {streams[0]}, which is forbidden; change one status")
+    if streams[0] in plant.indicators:
+        raise InputError(f"{meter.place}: {streams[0]} is an indicator, which no meter measures; name a stream")
+    return streams
 
 
 def _slots_on(stream: Stream, general: list[Meter], own: list[Meter], has_catalogue: bool) -> list[Slot]:

@@ -73,7 +73,7 @@ class Plant:
         self.has_catalogue = bool(self.meters) or any(stream.max_meters != 1 for stream in self.streams)
         """Whether a design says more than which streams are measured: which meters they have, or how many."""
         if self.has_catalogue:
-            self.slots = slots_of(self.streams, self.meters, name)
+            self.slots = slots_of(self)
 
     def with_meters(self, meters: Iterable[Meter], max_meters: int | Mapping[str, int] | None = None) -> "Plant":
         """This plant with the catalogue `meters`. `max_meters` is one number for all streams, or a dict by stream."""
@@ -132,7 +132,7 @@ class Plant:
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
         """Every meter that a design may have. The first is on the first stream, and so on, and then come the rest."""
-        return slots_of(self.streams, (), self.name)
+        return slots_of(self)
 
     @cached_property
     def slot_streams(self) -> Ints:

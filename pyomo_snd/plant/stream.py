@@ -69,6 +69,13 @@ def probability(value: object, what: str) -> float:
     return number
 
 
+def check_status(status: str, place: str) -> None:
+    """Refuse a status that is not one of `STATUSES`."""
+    if status not in STATUSES:
+        hint = suggestion(status, STATUSES) or f"; write one of {', '.join(STATUSES)}"
+        raise InputError(f"{place}: status is {status!r}{hint}")
+
+
 def _sigma(value: object, what: str) -> float:
     number, (least, most) = non_negative(value, what), limits.SIGMAS
     if number and not least <= number <= most:
@@ -105,10 +112,8 @@ class Stream:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"{self.origin or 'a stream'}: the stream's name is {self.name!r}; write some text")
-        if self.status not in STATUSES:
-            hint = suggestion(self.status, STATUSES) or f"; write one of {', '.join(STATUSES)}"
-            raise InputError(f"{self.place}: status is {self.status!r}{hint}")
-        for column, checked in _CHECKS.items():
+        check_status(self.status, self.place)
+        for column, checked in CHECKS.items():
             if (value := getattr(self, column)) is not None:
                 object.__setattr__(self, column, checked(value, f"{self.place}: {column}"))
         if self.max_meters != 1 or type(self.max_meters) is not int:
@@ -128,7 +133,7 @@ class Stream:
         return f"{self.origin} ({self.name})" if self.origin else f"stream {self.name}"
 
 
-_CHECKS = {
+CHECKS = {
     "flow": finite,
     "cost": non_negative,
     "sigma": _sigma,

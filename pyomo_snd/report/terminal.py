@@ -120,12 +120,16 @@ def _facts(design: Design) -> dict[str, str]:
 
 
 def _sensors(design: Design) -> str:
-    return listed(design.sensors, MAX_ROWS) or "none"
+    return listed(design.chosen.labels, MAX_ROWS) or "none"
 
 
 def _show_streams(design: Design) -> None:
     """Every stream, or of a large plant those with a requirement."""
     streams, plant = design.streams, design.plant
+    for name, change in list(design.changes.items())[:MAX_ROWS] if plant.has_catalogue else ():
+        show_text(f"  {name}: {change}")
+    for margin in (margin for margin in design.margins if margin.stream in plant.indicators):
+        show_text(f"  {margin}")
     figures = [REGISTRY.figure(name) for name in design.known_figures]
     required = {margin.stream for margin in design.margins}
     shown = [name for name in plant.names if len(plant) <= MAX_ROWS or name in required][:MAX_ROWS]

@@ -4,7 +4,7 @@ import logging
 import math
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from pyomo_snd.io.tables.table import Number, Row, Table
 from pyomo_snd.io.tables.text import codec, decode, read_bytes
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import warn
+from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT
 
@@ -43,7 +44,9 @@ def read_epanet(
     return read_network(file, name, given, encoding and codec(encoding, "read_epanet: encoding")).plant_alone()
 
 
-def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encoding: str | None) -> StreamTable:
+def read_network(
+    path: Path, name: str, defaults: Mapping[str, Setting], encoding: str | None, meters: Sequence[Meter] = ()
+) -> StreamTable:
     """The network as a stream table, with the streams that `read_epanet` describes."""
     network = prepare(decode(read_bytes(path, name), name, encoding), name)
     try:
@@ -69,7 +72,7 @@ def read_network(path: Path, name: str, defaults: Mapping[str, Setting], encodin
         rows.append(Row(f"line {line}", [f"{kind}_{item}", source, target, "" if flow is None else Number(abs(flow))]))
     columns = {title: Column(position, title) for position, title in enumerate(_TITLES)}
     layout = Layout(Table(name, path.name, Row("header", _TITLES), rows), columns, rows)
-    return build(layout, defaults, by_hand=False, directed=bool(flows))
+    return build(layout, defaults, by_hand=False, directed=bool(flows), meters=meters)
 
 
 def _parse(wntr: Any, network: Network, folder: Path, name: str) -> Any:

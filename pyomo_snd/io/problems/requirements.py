@@ -39,15 +39,15 @@ def combine(
         limits |= {name: entry[name] for name, entry in restated.items() if name in entry}
         if eased := [name for name, old in before.items() if stricter(old, limits[name]) != limits[name]]:
             warn(f"{flag.what} replaces a stricter limit in the files for {listed(eased, SHOWN)}")
-    return {name: limits[name] for name in plant.names if name in limits}
+    return {name: limits[name] for name in (*plant.names, *plant.indicators) if name in limits}
 
 
 def stream_name(value: object, plant: Plant, what: str) -> str:
-    """The stream that `value` names. The number 101 names the stream "101"."""
+    """The stream or indicator that `value` names. The number 101 names the stream "101"."""
     if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise InputError(f"{what} has {quoted(value)}; write a stream's name in quotes")
     name = str(value)
-    return plant.names[plant.index(name if name in plant else tidy(name), what)]
+    return plant.variable(name if name in plant or name in plant.indicators else tidy(name), what).name
 
 
 def by_stream(table: Mapping[Any, Any], plant: Plant, what: str, *, others: bool = False) -> dict[str, Any]:
@@ -90,9 +90,11 @@ def _limits(key: StreamKey, plant: Plant, setting: Setting | None) -> dict[str, 
     for entry, value in given.items():
         amount = values.given(key.kind, value, setting.what if entry == OTHERS else f"{setting.what} of {entry}")
         entries[entry] = {
-            name: values.absolute(amount, plant[name].flow, f"{key.name} ({setting.place})", plant[name].place)
+            name: values.absolute(
+                amount, plant.variable(name).flow, f"{key.name} ({setting.place})", plant.variable(name).place
+            )
             for name in streams[entry]
         }
-        zero += [name for name in streams[entry] if amount.percent and plant[name].flow == 0]
+        zero += [name for name in streams[entry] if amount.percent and plant.variable(name).flow == 0]
     check_percentages(setting.place, key.name, zero)
     return entries

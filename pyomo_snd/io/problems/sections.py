@@ -83,7 +83,10 @@ class _Reader:
             )
         numbers = {}
         for name, value in by_stream(setting.value, self.plant, setting.what).items():
-            stream, amount = self.plant[name], values.given(self._keys[key].kind, value, f"{setting.what} of {name}")
+            stream, amount = (
+                self.plant.variable(name),
+                values.given(self._keys[key].kind, value, f"{setting.what} of {name}"),
+            )
             numbers[name] = values.absolute(amount, stream.flow, setting.key, stream.place)
         return numbers
 

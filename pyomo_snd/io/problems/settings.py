@@ -15,13 +15,16 @@ from pyomo_snd.io.tables.text import decode, is_utf8, quoted, read_bytes
 from pyomo_snd.plant import limits
 
 COMMAND_LINE = "the command line"
+INDICATORS = "indicators"
+"""The one section whose keys the user makes up."""
 SECTIONS: dict[str, tuple[str, ...]] = {
     "": (
-        *("streams", "balances", "objective", *(key.name for key in NETWORK_LIMITS), "key_streams"),
-        *("sheet", "balances_sheet", "keep_balances", "encoding", "decimal", "environment"),
+        *("streams", "balances", "meters", "objective", *(key.name for key in NETWORK_LIMITS), "key_streams"),
+        *("sheet", "balances_sheet", "meters_sheet", "keep_balances", "encoding", "decimal", "environment"),
     ),
     "require": (*REGISTRY.requirements, *REGISTRY.limits),
-    "defaults": (*DATA, "status", *REGISTRY.requirements),
+    "defaults": (*DATA, "status", "max_meters", *REGISTRY.requirements),
+    INDICATORS: (),
     **{name: tuple(key.name for key in section.keys) for name, section in REGISTRY.sections.items()},
 }
 """The keys of each section. "" is the top of the file."""
@@ -119,14 +122,14 @@ def _flattened(keys: Mapping[str, Any], name: str, lines: Mapping[str, int]) -> 
             if value is not None and not isinstance(value, Mapping):
                 raise InputError(
                     f"{_place(name, key, lines)}: {key} is {quoted(value)}; it is a section, [{key}], "
-                    f"with keys such as {SECTIONS[key][0]}"
+                    f"with keys such as {next(iter(SECTIONS[key]), 'recovery')}"
                 )
             entries = [(key, inner, item) for inner, item in (value or {}).items()]
         else:
             entries = [("", key, value)]
         for part, inner, item in entries:
             full = f"{part}.{inner}" if part else str(inner)
-            if inner not in SECTIONS[part]:
+            if inner not in SECTIONS[part] and part != INDICATORS:
                 raise InputError(f"{_place(name, full, lines)}: {_unknown(str(inner), part)}")
             if item is not None:
                 yield full, item

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,17 @@ from pyomo_snd.io.problems.cases import Found, Source, built_in, locate, nearby
 from pyomo_snd.io.problems.settings import Setting, Settings
 from pyomo_snd.io.tables.across import EITHER_WAY, turned
 from pyomo_snd.io.tables.balance_table import Variables, read_balances
+from pyomo_snd.io.tables.catalogue import CATALOGUE_HEADING, beside_a_catalogue, read_catalogue
 from pyomo_snd.io.tables.delimited import read_delimited
-from pyomo_snd.io.tables.frames import frame_table, is_frame
+from pyomo_snd.io.tables.frames import frame_table, is_frame, records_table
 from pyomo_snd.io.tables.layout import lay_out, only_streams
 from pyomo_snd.io.tables.matrices import balances_of
 from pyomo_snd.io.tables.streams import StreamTable, build, need_ends
 from pyomo_snd.io.tables.table import Heading, Table
 from pyomo_snd.io.tables.text import codec, decode, quoted, read_bytes
 from pyomo_snd.io.tables.workbook import read_workbook
+from pyomo_snd.plant.indicators import indicators_of
+from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 
 _ZIP = b"PK\x03\x04"
@@ -43,11 +47,42 @@ def open_source(source: Any, given: Settings) -> tuple[Settings, str]:
 def files_of(source: Source, given: Settings) -> list[Path]:
     """The files that are read for `source`: itself, and the tables that it or the `given` settings name."""
     settings = open_source(source, given)[0] | given
-    return [locate(source).path, *(_find(settings[key]).path for key in ("streams", "balances") if key in settings)]
+    tables = (settings[key] for key in ("streams", "balances", "meters") if key in settings)
+    return [locate(source).path, *(_find(table).path for table in tables)]
 
 
 def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
-    """Read the stream table, and the balances if there are any."""
+    """Read the stream table, and the balances, the catalogue and the indicators if there are any."""
+    table = _load_streams(settings, frame_name, load_meters(settings))
+    if not (formulas := keys.section(settings, keys.INDICATORS)):
+        return table
+    plant, given = table.plant, {name: setting.value for name, setting in formulas.items()}
+    places = {name: setting.what for name, setting in formulas.items()}
+    return replace(table, plant=plant.with_indicators(indicators_of(plant.streams, given, plant.name, places)))
+
+
+def load_meters(settings: Settings) -> list[Meter]:
+    """The catalogue, from a table's path, a frame, or a list of Meters or of dicts by column."""
+    if not (source := settings.get("meters")):
+        _refuse(settings, ["meters_sheet"], "no meters are given")
+        return []
+    rows = source.value
+    if is_frame(rows) or isinstance(rows, list | tuple):
+        _refuse(settings, ["meters_sheet"], "the meters are not in a workbook")
+    if is_frame(rows):
+        named = rows.index.name is not None or rows.index.dtype.kind != "i"
+        rows = rows.reset_index(names=rows.index.name or "name", allow_duplicates=True) if named else rows
+        table = frame_table(rows.reset_index(drop=True), "meters", of_streams=False)
+    elif not isinstance(rows, list | tuple):
+        table = _table(_find(source), CATALOGUE_HEADING, settings, "meters_sheet")
+    elif all(isinstance(row, Meter) for row in rows):
+        return list(rows)
+    else:
+        table = records_table(rows, source.what)
+    return read_catalogue(table, keys.section(settings, "defaults"), _decimal(settings))
+
+
+def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> StreamTable:
     streams, balances = settings["streams"], settings.get("balances")
     defaults, decimal = keys.section(settings, "defaults"), _decimal(settings)
     keep = "keep_balances" in settings and settings["keep_balances"].switch()
@@ -62,13 +97,14 @@ def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
             table = Table(table.name, table.place, upright[0], upright[1:])
     elif (found := _find(streams)).path.suffix.casefold() == ".inp":
         _refuse(settings, ["sheet", "balances", "decimal", "environment"], f"{found.name} is an EPANET network")
-        return read_network(found.path, found.name, defaults, _encoding(settings))
+        return read_network(found.path, found.name, defaults, _encoding(settings), meters)
     else:
-        table = _table(found, EITHER_WAY, settings, "sheet")
+        table = _table(found, beside_a_catalogue(EITHER_WAY) if meters else EITHER_WAY, settings, "sheet")
     layout = lay_out(table)
     if not balances:
         need_ends(layout)
-        return build(only_streams(layout, None), defaults, decimal=decimal, environment=settings.get("environment"))
+        outside = settings.get("environment")
+        return build(only_streams(layout, None), defaults, decimal=decimal, environment=outside, meters=meters)
     names = [layout.text(row, "stream") for row in layout.rows]
     if balances.in_file or isinstance(balances.value, str | os.PathLike):
         variables = Variables(names)
@@ -81,7 +117,7 @@ def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
         general = balances_of(balances.value, [name for name in names if name], table.name)
         if general is not balances.value:  # another plant's balances are taken as they are
             general = without_rounded_rows(general, table.name, keep)
-    return build(layout, defaults, balances=general, decimal=decimal)
+    return build(layout, defaults, balances=general, decimal=decimal, meters=meters)
 
 
 def _is_problem_file(path: Path) -> bool:

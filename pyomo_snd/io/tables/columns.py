@@ -19,7 +19,7 @@ DATA = {
 }
 """The columns that describe a stream and its sensor, and what each holds."""
 REQUIREMENTS = REGISTRY.requirements
-KINDS = DATA | {name: key.kind for name, key in REQUIREMENTS.items()}
+KINDS = DATA | {"max_meters": Kind.COUNT} | {name: key.kind for name, key in REQUIREMENTS.items()}
 """What each column of numbers holds."""
 
 
@@ -78,6 +78,7 @@ SYNONYMS: dict[str, Sequence[str]] = {
     "sigma": (*WORDS_FOR_SIGMA, "sensor sigma", "meter sigma", "sensor precision", "meter precision"),
     "reliability": ("sensor reliability", "meter reliability"),
     "failure_rate": ("failure rates", "sensor failure rate", "meter failure rate", "fail rate"),
+    "max_meters": ("maximum meters", "meters max", "meters maximum", "max number of meters", "max meter count"),
     "status": ("sensor status", "meter status"),
     **{name: _titles(key) for name, key in REQUIREMENTS.items()},
 }

@@ -1,7 +1,7 @@
 """Python values as the cells of a table, so that they pass the same checks as a file's."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -49,6 +49,16 @@ def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
     lines = zip(frame.index, zip(*columns, strict=True), strict=True)
     rows = [Row(label if isinstance(label, int) else f"row {label}", cells) for label, cells in lines if any(cells)]
     return Table(name, name, Row("header", titles), rows)
+
+
+def records_table(records: Sequence[Any], name: str) -> Table:
+    """The table with a row for each dict, whose keys are the titles."""
+    limits.check(len(records), limits.STREAMS, "rows", name)
+    for record in (record for record in records if not isinstance(record, Mapping)):
+        raise InputError(f"{name} has a {type(record).__name__}; give a list of dicts by column, or of Meter objects")
+    titles = list(dict.fromkeys(title for record in records for title in record))
+    rows = [Row(number, [cell_of(record.get(title)) for title in titles]) for number, record in enumerate(records, 1)]
+    return Table(name, name, Row("header", list(map(cell_of, titles)) or [""]), [row for row in rows if any(row.cells)])
 
 
 def _cells(series: Any) -> list[str]:

@@ -29,6 +29,8 @@ def plant_from_frame(
     frame: Any,
     *,
     balances: Any = None,
+    meters: Any = None,
+    indicators: Mapping[str, Any] | None = None,
     defaults: Defaults = None,
     decimal: str | None = None,
     keep_balances: bool = False,
@@ -38,12 +40,15 @@ def plant_from_frame(
     """The plant of a pandas frame with the columns of a stream table. NaN and None are empty cells.
 
     Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path, and
-    `keep_balances` is as in `Plant`. `environment` is as in `plant_from_graph`.
+    `keep_balances` is as in `Plant`. `environment` is as in `plant_from_graph`, and `meters` and `indicators` are
+    as in `read_plant`.
     """
     if not is_frame(frame):
         raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
     keys = {"balances": balances, "defaults": defaults, "decimal": decimal, "keep_balances": keep_balances}
-    given = from_mapping(keys | {"environment": environment}, "plant_from_frame")
+    given = from_mapping(
+        keys | {"environment": environment, "meters": meters, "indicators": indicators}, "plant_from_frame"
+    )
     return load({"streams": Setting("streams", frame, name), **given}, name).plant_alone()
 
 

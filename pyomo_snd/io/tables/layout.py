@@ -127,7 +127,7 @@ def _mention_untitled(layout: Layout) -> None:
         warn(f"{where}: ignored the values under no title in {listed(cases, SHOWN)}; add a title, such as 'note'")
 
 
-def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
+def only_streams(layout: Layout, variables: Container[str] | None, noun: str = "stream") -> Layout:
     """Drop totals and notes. With general balances, a row named for one of their `variables` always stays."""
     kept: list[Row] = []
     notes = []
@@ -150,9 +150,9 @@ def only_streams(layout: Layout, variables: Container[str] | None) -> Layout:
         elif name:
             kept.append(row)
         elif ends or asks or row is not layout.rows[-1] or not _is_sum(layout, row, kept):
-            raise InputError(f"{layout.table.at(row)}: the stream has no name")
+            raise InputError(f"{layout.table.at(row)}: the {noun} has no name")
     if notes:
-        warn(f"{layout.table.place}: read as a note, not a stream: {listed(notes, SHOWN)}")
+        warn(f"{layout.table.place}: read as a note, not a {noun}: {listed(notes, SHOWN)}")
     return replace(layout, rows=kept)
 
 

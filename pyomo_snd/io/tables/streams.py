@@ -1,6 +1,6 @@
 """From the rows of a stream table to a plant and the requirements written beside its streams."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,8 +20,9 @@ from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import SHOWN, check_percentages, check_plant, folded, look_alikes, warn
+from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.stream import ENVIRONMENT, Stream
+from pyomo_snd.plant.stream import ENVIRONMENT, SENSOR_DATA, Stream
 
 _OUTSIDE = frozenset({"env", "environment"})
 _NO_UNIT = frozenset({"", "-", "–", "—"})
@@ -54,6 +55,7 @@ def build(
     by_hand: bool = True,
     directed: bool = True,
     environment: Setting | None = None,
+    meters: Sequence[Meter] = (),
 ) -> StreamTable:
     """Read every cell and check the plant. Unit names that were typed `by_hand` are held to one spelling."""
     table, rows = layout.table, layout.rows
@@ -64,7 +66,9 @@ def build(
     ends = _ends(layout, by_hand) if balances is None else _no_ends(layout)
     if environment:
         ends = _with_environment(ends, environment)
-    numbers = _numbers(layout, defaults, decimal, places)
+    numbers, statuses = read_cells(layout, defaults, decimal)
+    if meters and "cost" not in defaults:
+        _keep_defaults_for_the_catalogue(layout, numbers, statuses)
     data: dict[str, list[Any]] = {}
     for key, amounts in numbers.items():  # Flow comes first, since the sigmas may be percentages of it.
         flows = data.get("flow") or [None] * len(rows)
@@ -72,16 +76,17 @@ def build(
         data[key] = [amount and values.absolute(amount, flow, key, place) for amount, flow, place, _ in cases]
         zero = [name for amount, flow, _, name in cases if amount and amount.percent and flow == 0]
         check_percentages(table.name, key, zero)
-    data["status"] = _statuses(layout, defaults.get("status"), places)
+    data["status"] = statuses
+    data["max_meters"] = [1 if most is None else most for most in data.get("max_meters") or [None] * len(rows)]
     if by_hand and "sigma" in layout.columns:
         _mention_rounded(layout, numbers["sigma"], data["status"], names)
-    given = [key for key in (*DATA, "status") if key in data]
+    given = [key for key in (*DATA, "status", "max_meters") if key in data]
     words = labels(layout, numbers.get("cost", ()))
     streams = [
         Stream(name, source, target, **{key: data[key][row] for key in given}, origin=origins[row], **words[row])
         for row, (name, (source, target)) in enumerate(zip(names, ends, strict=True))
     ]
-    plant = Plant(streams, balances, table.name)
+    plant = Plant(streams, balances, table.name, meters=meters)
     check_plant(plant, directed=directed)
     asked = {
         key: {name: value for name, value in zip(names, data[key], strict=True) if value is not None}
@@ -89,6 +94,24 @@ def build(
         if key in data
     }
     return StreamTable(plant, {key: by_name for key, by_name in asked.items() if by_name})
+
+
+def read_cells(
+    layout: Layout, defaults: Mapping[str, Setting], decimal: str | None
+) -> tuple[dict[str, list[Amount | None]], list[str]]:
+    """The checked numbers of each column, and each row's status, with `defaults` in the empty cells."""
+    places = [f"{layout.table.at(row)} ({layout.text(row, 'stream')})" for row in layout.rows]
+    return _numbers(layout, defaults, decimal, places), _statuses(layout, defaults.get("status"), places)
+
+
+def _keep_defaults_for_the_catalogue(
+    layout: Layout, numbers: dict[str, list[Amount | None]], statuses: list[str]
+) -> None:
+    """Defaults with no price among them describe the catalogue's meters. They give a bare stream none of its own."""
+    for index, row in enumerate(layout.rows):
+        if statuses[index] != "installed" and all(is_blank(layout.cell(row, key)) for key in SENSOR_DATA):
+            for key in numbers.keys() & SENSOR_DATA:
+                numbers[key][index] = None
 
 
 def _ends(layout: Layout, by_hand: bool) -> list[tuple[str, str]]:

@@ -14,6 +14,7 @@ from pyomo_snd.plant.checks import warn
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat
 from pyomo_snd.plant.process.equations import Equations, Label
+from pyomo_snd.plant.process.expressions import indicators_from
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped, several
 from pyomo_snd.plant.stream import Stream
 
@@ -38,6 +39,7 @@ def linearise(
     label: Label | None = None,
     tolerance: float = CLOSURE,
     keep_balances: bool = False,
+    indicators: Any = (),
     **sensors: Unpack[SensorData],
 ) -> Plant:
     """The plant whose balances are the model's active equalities, linearised at its variables' current values.
@@ -51,12 +53,16 @@ def linearise(
     `cost`, `sigma` (absolute, or text such as "2%"), `reliability` and `failure_rate` are each one value or a
     mapping. `candidates` limits what may be measured, and `installed` says what already is. Anywhere, a variable
     may be given as itself or by name, and an indexed one stands for all of its members. The model is not changed.
+
+    `indicators` names the model's `Expression`s, such as a yield, that requirements may limit as they do streams.
+    True takes every one that varies with the streams alone. A dict gives new names to any expressions.
     """
     equations = Equations(model, varying, held, label, tolerance)
     balances = equations.balances(keep_balances)
     warn_if_flat(equations.where, balances)
     streams = [Stream(name, flow=flow) for name, flow in zip(equations.names, equations.point.tolist(), strict=True)]
-    return Plant(equipped(streams, sensors, equations.members), balances, equations.where)
+    found = indicators_from(equations, indicators)
+    return Plant(equipped(streams, sensors, equations.members), balances, equations.where, indicators=found)
 
 
 def loss_hessians(

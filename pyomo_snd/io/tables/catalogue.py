@@ -1,0 +1,127 @@
+"""From the rows of a catalogue to meters. Its cells are read and checked just as a stream table's are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.io.problems.settings import Setting
+from pyomo_snd.io.tables.amounts import Amount, is_blank
+from pyomo_snd.io.tables.columns import LAST_RESORT, REQUIREMENTS, Column, identify, squashed, without_unit
+from pyomo_snd.io.tables.labels import labels
+from pyomo_snd.io.tables.layout import Layout, lay_out, only_streams
+from pyomo_snd.io.tables.streams import read_cells
+from pyomo_snd.io.tables.table import Heading, Table
+from pyomo_snd.io.tables.text import keyword, quoted
+from pyomo_snd.plant.checks import SHOWN, folded, look_alikes, warn
+from pyomo_snd.plant.meters import Meter
+from pyomo_snd.plant.stream import SENSOR_DATA
+
+_METER_TITLES = ("meter", "meters", "metertype", "metername", "metermodel", "sensortype", "instrumenttype")
+_LOOSE_TITLES = ("type", "model", "instrument", "sensor", "name")
+"""Titles that name the meter only in a table that is known to be a catalogue."""
+_PLACE_TITLES = ("location", "where", "appliesto", "on", "for")
+_EVERYWHERE = ("all", "any", "allstreams", "anystream", "everystream")
+_ALIKE = 0.8  # the likeness, by difflib's ratio, from which a title may be a misspelt "stream"
+_PLACE = "place"  # the key of the stream column; the meter's name stands where a stream table has the stream's
+
+
+def _position(titles: Sequence[str], names: Sequence[str]) -> int | None:
+    """The position of the title that is the earliest of `names`."""
+    bare = [squashed(without_unit(title)) if title else "" for title in titles]
+    return next((bare.index(name) for name in names if name in bare), None)
+
+
+def _has_ends(titles: Sequence[str]) -> bool:
+    return {"from", "to"} <= {known[0] for title in titles if title and (known := identify(title))}
+
+
+def _catalogue_score(titles: Sequence[str]) -> int:
+    if _has_ends(titles):
+        return 0
+    known = {found[0] for title in titles if title and (found := identify(title))}
+    if _position(titles, _METER_TITLES) is not None:
+        return len(known) + 1
+    return len(known) if _position(titles, _LOOSE_TITLES) is not None and "flow" not in known else min(len(known), 1)
+
+
+CATALOGUE_HEADING = Heading(_catalogue_score, "the columns meter, stream and cost")
+
+
+def beside_a_catalogue(heading: Heading) -> Heading:
+    """A stream table's `heading`, for a workbook in which another sheet may be the catalogue."""
+
+    def score(titles: Sequence[str]) -> int:
+        is_catalogue = not _has_ends(titles) and _position(titles, _METER_TITLES) is not None
+        return min(heading.score(titles), 1) if is_catalogue else heading.score(titles)
+
+    return replace(heading, score=score)
+
+
+def read_catalogue(table: Table, defaults: Mapping[str, Setting], decimal: str | None) -> list[Meter]:
+    """The meters of a table. `defaults` fills its empty cells of sensor data."""
+    layout = _lay_out(table)
+    names = [layout.text(row, "stream") for row in layout.rows]
+    if not names:
+        raise InputError(f"{table.name}: the catalogue has no meters; add a row for each type")
+    if groups := look_alikes(names, folded):
+        cases = listed((" and ".join(map(repr, group)) for group in groups), SHOWN)
+        warn(f"{table.name}: names that look alike are read as different types of meter: {cases}")
+    gaps = [key for key in SENSOR_DATA if any(is_blank(layout.cell(row, key)) for row in layout.rows)]
+    numbers, statuses = read_cells(layout, {key: defaults[key] for key in gaps if key in defaults}, decimal)
+    words = labels(layout, numbers.get("cost", ()))
+    return [
+        Meter(
+            name,
+            _stream(layout.text(row, _PLACE)),
+            **{key: _datum(numbers[key][index]) for key in SENSOR_DATA if key in numbers},
+            status=statuses[index],  # type: ignore[arg-type]
+            origin=table.at(row),
+            currency=words[index]["currency"],
+        )
+        for index, (name, row) in enumerate(zip(names, layout.rows, strict=True))
+    ]
+
+
+def _lay_out(table: Table) -> Layout:
+    titles, where = list(table.header.cells), table.at(table.header)
+    if (meter := _position(titles, _METER_TITLES + _LOOSE_TITLES)) is None:
+        found = listed(quoted(title) for title in titles if title)
+        raise InputError(f"{where}: there is no meter column among {found}; add one, with the name of each type")
+    titles[meter] = ""
+    ranks = {at: known[1] for at, title in enumerate(titles) if (known := identify(title)) and known[0] == "stream"}
+    direct = [at for at, rank in ranks.items() if rank != LAST_RESORT]
+    if len(direct) > 1:
+        raise InputError(f"{where}: {' and '.join(quoted(titles[at]) for at in direct)} both mean stream; keep one")
+    place = direct[0] if direct else _position(titles, _PLACE_TITLES)
+    if place is None:
+        _refuse_doubtful_places(titles, ranks, where)
+    for at in [*ranks, *([] if place is None else [place])]:
+        titles[at] = "note"
+    titles[meter] = "stream"
+    layout = lay_out(replace(table, header=table.header._replace(cells=titles)))
+    for key in layout.columns.keys() & {*REQUIREMENTS, "max_meters"}:
+        raise InputError(f"{where}: {quoted(layout.columns[key].title)} is about a stream; move it to the stream table")
+    columns = {key: column for key, column in layout.columns.items() if key not in ("from", "to", "flow")}
+    layout = replace(layout, columns=columns | ({} if place is None else {_PLACE: Column(place, "stream")}))
+    return only_streams(layout, None, "meter")
+
+
+def _refuse_doubtful_places(titles: Sequence[str], loose: Mapping[int, int], where: str) -> None:
+    """Without a stream column every meter is offered everywhere, so a title that may mean it is never passed over."""
+    for at, title in enumerate(titles):
+        if at in loose or "stream" in squashed(title) or get_close_matches(squashed(title), ["stream"], 1, _ALIKE):
+            raise InputError(
+                f"{where}: there is no stream column, and {quoted(title)} may be meant for it; rename it 'stream', "
+                "or add an empty stream column to offer each meter on every stream"
+            )
+
+
+def _stream(cell: str) -> str | None:
+    return None if is_blank(cell) or keyword(cell) in _EVERYWHERE else cell
+
+
+def _datum(amount: Amount | None) -> Any:
+    """A percentage stays one, since it is of each stream's own flow."""
+    return amount and (f"{amount.value!r}%" if amount.percent else amount.value)
