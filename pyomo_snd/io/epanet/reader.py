@@ -1,16 +1,19 @@
-"""EPANET water networks, read and simulated by WNTR."""
+"""EPANET water networks, read and simulated by EPANET's own toolkit."""
 
-import logging
+import json
 import math
+import os
+import re
+import subprocess
+import sys
 import tempfile
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyomo_snd.errors import InputError, UnsupportedError, listed
-from pyomo_snd.io.epanet.inp_text import Network, prepare
+from pyomo_snd.errors import InputError, UnsupportedError
+from pyomo_snd.io.epanet.sections import LINKS, NODES, Line, hydraulic_sections
 from pyomo_snd.io.problems.cases import Source, locate
 from pyomo_snd.io.problems.settings import Setting, defaults_of
 from pyomo_snd.io.tables.columns import Column
@@ -24,9 +27,24 @@ from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT
 
-_LITRES = 1000
-"""WNTR works in cubic metres per second, whatever the file's units."""
 _TITLES = ("stream", "from", "to", "flow")
+_DIGITS = 7
+"""The significant digits of a flow that are kept. EPANET's iteration stops long before the rest mean anything."""
+_MESSAGE = re.compile(r"(?:Error (\d+)|WARNING): +([^\n]*?):?\n(?:(?![^\n]*Error )[^\n]*;line (\d+))?")
+_SUMMARIES = ("200", "233")
+"""The errors that only say that there were others."""
+_SHAPING = (*NODES, *LINKS, "DEMANDS", "EMITTERS", "LEAKAGE")
+"""The sections that decide which streams there are."""
+
+
+class _Message(NamedTuple):
+    """An error or warning from EPANET, and the number of the line that it is about, or 0."""
+
+    text: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {self.text}" if self.line else self.text
 
 
 def read_epanet(
@@ -48,114 +66,97 @@ def read_network(
     path: Path, name: str, defaults: Mapping[str, Setting], encoding: str | None, meters: Sequence[Meter] = ()
 ) -> StreamTable:
     """The network as a stream table, with the streams that `read_epanet` describes."""
-    network = prepare(decode(read_bytes(path, name), name, encoding), name)
-    try:
-        import wntr
-    except ImportError as error:
-        raise UnsupportedError(
-            f"{name}: reading an EPANET network needs WNTR ({error}); "
-            "install pyomo_snd[epanet], or run: pip install wntr six"
-        ) from error
-    with tempfile.TemporaryDirectory(prefix="snd-", ignore_cleanup_errors=True) as folder, _quiet():
-        model = _parse(wntr, network, Path(folder), name)
-        streams = list(_streams(model))
-        limits.check(len(streams), limits.STREAMS, "streams", name)
-        flows, trouble = _simulate(wntr, model, Path(folder))
-    if trouble:
-        warn(f"{name}: {trouble}")
+    sections = hydraulic_sections(decode(read_bytes(path, name), name, encoding))
+    nodes, links = ([line.number for part in parts for line in sections[part][1:]] for parts in (NODES, LINKS))
+    if not links:
+        raise InputError(f"{name}: there are no [PIPES], [PUMPS] or [VALVES]; is it an EPANET network?")
+    limits.check(max(len(nodes), len(links)), limits.STREAMS, "streams", name)
+    network, flows, faults, notes = _run(sections, name)
+    whole = (len(network["nodes"]), len(network["links"])) == (len(nodes), len(links))
+    _refuse_faults(faults, sections, whole, name)
+    flows = _trusted(flows, faults, notes, name)
+    streams = [
+        (line, f"L_{link}", f"N_{start}", f"N_{end}", flows and flows["links"][index])
+        for index, (line, (link, start, end)) in enumerate(zip(links, network["links"], strict=True))
+    ] + [
+        (line, f"{letter}_{node}", f"N_{node}", ENVIRONMENT, flows and flows["nodes"][index])
+        for index, (line, (node, letter)) in enumerate(zip(nodes, network["nodes"], strict=True))
+        if letter
+    ]
     rows = []
-    for kind, item, source, target in streams:
-        flow = flows.get(("link" if kind == "L" else "node", item))
-        if flow is not None and flow < 0:
-            source, target = target, source
-        line = (network.links if kind == "L" else network.nodes)[item]
-        rows.append(Row(f"line {line}", [f"{kind}_{item}", source, target, "" if flow is None else Number(abs(flow))]))
+    for line, stream, source, target, flow in streams:
+        ends = (target, source) if flow and flow < 0 else (source, target)
+        size = "" if flow is None else Number(float(f"{abs(flow):.{_DIGITS}g}"))
+        rows.append(Row(f"line {line}", [stream, *ends, size]))
     columns = {title: Column(position, title) for position, title in enumerate(_TITLES)}
     layout = Layout(Table(name, path.name, Row("header", _TITLES), rows), columns, rows)
     return build(layout, defaults, by_hand=False, directed=bool(flows), meters=meters)
 
 
-def _parse(wntr: Any, network: Network, folder: Path, name: str) -> Any:
-    """WNTR reads only UTF-8, and only from a file."""
-    copy = folder / "network.inp"
-    copy.write_text(network.text, encoding="utf-8")
-    try:
-        return wntr.network.read_inpfile(str(copy))
-    except Exception as error:  # WNTR lets through whatever a bad line causes.
-        cause = error.__cause__ or error
-        reason = " ".join(str(cause).replace(str(copy), name).split())
-        raise InputError(f"{name}{_failing_line(cause)}: WNTR cannot read this: {reason}") from error
+def _run(sections: Mapping[str, list[Line]], name: str) -> tuple[Any, Any, list[_Message], list[_Message]]:
+    """What `simulation` finds: the network, its flows or None, and the messages from reading and from simulating."""
+    toolkit = find_spec("epanet")
+    if not toolkit or not toolkit.origin:
+        raise UnsupportedError(
+            f"{name}: reading an EPANET network needs EPANET's toolkit; "
+            "install pyomo_snd[epanet], or run: pip install owa-epanet"
+        )
+    with tempfile.TemporaryDirectory(prefix="snd-", ignore_cleanup_errors=True) as folder:
+        # EPANET quotes a faulty line but gives no number, so each line carries its own as a comment.
+        text = "".join(f"{line.text} ;line {line.number}\n" for lines in sections.values() for line in lines)
+        Path(folder, "network.inp").write_text(text, encoding="utf-8")
+        run = subprocess.run(
+            [sys.executable, "-P", Path(__file__).with_name("simulation.py")],
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(Path(toolkit.origin).parents[1]), "PYTHONWARNINGS": "ignore"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        faults, notes = (_messages(Path(folder, report)) for report in ("read.txt", "report.txt"))
+    found = [json.loads(line) for line in run.stdout.splitlines() if line.startswith(b"{")]
+    if not found:
+        cause = run.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it crashed"
+        if cause.startswith(("Import", "Module", "Attribute")):
+            raise UnsupportedError(f"{name}: EPANET's toolkit fails to load ({cause}); run: pip install -U owa-epanet")
+        raise InputError(f"{name}: EPANET cannot read this ({faults[0] if faults else cause})")
+    return found[0], found[1] if len(found) > 1 else None, faults, notes
 
 
-def _failing_line(error: BaseException) -> str:
-    """Most of WNTR's errors name no line, but the reader that was at work holds its number."""
-    number, trace = None, error.__traceback__
-    while trace:
-        if trace.tb_frame.f_code.co_name.startswith("_read_"):
-            number = trace.tb_frame.f_locals.get("lnum", number)
-        trace = trace.tb_next
-    return f", line {number}" if isinstance(number, int) else ""
+def _messages(report: Path) -> list[_Message]:
+    text = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
+    found = _MESSAGE.findall(text + "\n")
+    return [_Message(" ".join(said.split()), int(line or 0)) for code, said, line in found if code not in _SUMMARIES]
 
 
-def _streams(model: Any) -> Iterator[tuple[str, str, str, str]]:
-    """(kind, id, from, to), pointing the way that WNTR counts as positive."""
-    for item, link in model.links():
-        yield "L", item, f"N_{link.start_node_name}", f"N_{link.end_node_name}"
-    for item, junction in model.junctions():
-        if junction.emitter_coefficient or any(demand.base_value for demand in junction.demand_timeseries_list):
-            yield "D", item, f"N_{item}", ENVIRONMENT
-    for kind, items in (("R", model.reservoir_name_list), ("T", model.tank_name_list)):
-        for item in items:
-            yield kind, item, f"N_{item}", ENVIRONMENT
+def _refuse_faults(faults: list[_Message], sections: Mapping[str, list[Line]], whole: bool, name: str) -> None:
+    """Stop unless it is certain which streams there are. `whole` says that EPANET has every node and link.
+
+    A pipe of length 0, a tank that is overfull or a control on an unknown link only stands in the way of the flows.
+    """
+    homes = {line.number: part for part, lines in sections.items() for line in lines} if faults else {}
+    for fault in faults:
+        part = homes.get(fault.line, "")
+        mistyped = re.match(r"illegal numeric value (?![-+.\d]+ )", fault.text)
+        harmless = part in (*LINKS, "TANKS") and whole and not mistyped
+        if (part in _SHAPING and not harmless) or "section keyword" in fault.text:
+            raise InputError(f"{name}{', ' if fault.line else ': '}{fault}")
+    if not whole:
+        short = (line for part in LINKS for line in sections[part][1:])
+        number = next((f", line {line.number}" for line in short if len(line.text.split()) < 3), "")
+        raise InputError(f"{name}{number}: EPANET passes over a node or a link that lacks some of its fields")
 
 
-def _simulate(wntr: Any, model: Any, folder: Path) -> tuple[dict[tuple[str, str], float], str]:
-    """The flows at time 0, and what went wrong. The balances hold without flows, so a failure is no error."""
-    options = model.options
-    options.time.duration = options.time.report_start = 0
-    options.time.statistic = "NONE"
-    options.quality.parameter = "NONE"
-    # A network may name files for EPANET to read or write.
-    options.hydraulic.hydraulics = options.hydraulic.hydraulics_filename = None
-    options.graphics.map_filename = None
-    simulator = wntr.sim.EpanetSimulator(model)
-    simulator.enData = None
-    try:
-        results = simulator.run_sim(file_prefix=str(folder / "run"), convergence_error=True)
-        found = {"link": results.link["flowrate"].iloc[0], "node": results.node["demand"].iloc[0]}
-        flows = {(kind, item): float(f"{flow * _LITRES:.7g}") for kind in found for item, flow in found[kind].items()}
-        if not all(map(math.isfinite, flows.values())):
-            raise ValueError("a flow is not finite")
-    except Exception as error:  # From EPANET's library, or from WNTR's reading of its output.
-        # Closing a network that is not open crashes the library, and with it the process.
-        if getattr(simulator.enData, "fileLoaded", False):
-            with suppress(Exception):
-                simulator.enData.ENclose()
-        return {}, f"EPANET cannot simulate the network ({_reason(model, error)}), so it has no flows"
-    if notes := getattr(simulator.enData, "errcodelist", None):
-        return flows, f"the flows may be wrong, since EPANET warns: {' '.join(str(notes[0]).split())}"
-    return flows, ""
-
-
-def _reason(model: Any, error: Exception) -> str:
-    """EPANET's exception says only that there were errors, so name the usual ones."""
-    if not model.num_reservoirs + model.num_tanks:
-        return "there is no reservoir or tank"
-    linked = {node for _, link in model.links() for node in (link.start_node_name, link.end_node_name)}
-    if alone := [node for node in model.node_name_list if node not in linked]:
-        return f"no link reaches the node {listed(alone)}"
-    return " ".join(str(error).replace("%s", "").split())
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """WNTR's warnings and log are about parts of a network that a plant does not use."""
-    logger = logging.getLogger("wntr")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.setLevel(level)
+def _trusted(flows: Any, faults: list[_Message], notes: list[_Message], name: str) -> Any:
+    """The flows, or None if they cannot be relied on. The balances hold without flows, so that is only a warning."""
+    if serious := [fault for fault in faults if "[OPTIONS]" not in fault.text]:
+        reason = str(serious[0])
+    elif not flows:
+        reason = str(next(iter(notes), "it crashed"))
+    elif not all(map(math.isfinite, flows["links"] + flows["nodes"])):
+        reason = "a flow is not finite"
+    else:
+        if faults or notes:
+            warn(f"{name}: the flows may be wrong, since EPANET warns: {[*faults, *notes][0]}")
+        return flows
+    warn(f"{name}: EPANET cannot simulate the network ({reason}), so it has no flows")
+    return None

@@ -1,8 +1,6 @@
 """EPANET networks."""
 
-import importlib.util
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -10,11 +8,8 @@ from pyomo_snd.cli.new import new
 from pyomo_snd.errors import InputError, InputWarning, UnsupportedError
 from pyomo_snd.io.epanet.reader import read_epanet
 from pyomo_snd.io.problems.problem_file import read_problem
-from pyomo_snd.io.problems.stream_table import read_plant
-from tests.plants import PUBLIC, needs_public
 
-WNTR = importlib.util.find_spec("wntr")
-needs_wntr = pytest.mark.skipif(WNTR is None, reason="WNTR is not installed")
+pytest.importorskip("epanet")
 pytestmark = pytest.mark.filterwarnings("error::pyomo_snd.errors.InputWarning")
 
 TREE = """\
@@ -43,7 +38,6 @@ def save(tmp_path):
     return save
 
 
-@needs_wntr
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_flows_of_a_tree_are_sums_of_its_demands(save, encoding):
     plant = read_epanet(save(TREE, encoding), defaults={"sigma": "10%"})
@@ -58,31 +52,30 @@ def test_the_flows_of_a_tree_are_sums_of_its_demands(save, encoding):
     assert (plant["L_1"].sigma, plant["L_1"].origin) == (pytest.approx(0.8), "net.inp, line 8")
 
 
-@needs_wntr
 def test_flows_are_in_litres_a_second_and_a_network_with_no_units_is_in_gallons_a_minute(save):
-    assert read_epanet(save(TREE.replace("Units LPS", "")))["L_1"].flow == pytest.approx(8 * 3.785412 / 60, 1e-5)
+    assert read_epanet(save(TREE.replace("Units LPS", "")))["L_1"].flow == pytest.approx(8 * 3.785412 / 60, 1e-4)
 
 
-@needs_wntr
 def test_a_network_is_a_problem_with_flags(save):
     problem = read_problem(save(TREE), overrides={"defaults": {"cost": 1}, "require": {"min_estimability": 1}})
     assert len(problem.min_estimability) == 6
 
 
-@needs_wntr
 def test_reading_writes_no_file_even_if_the_network_names_one(save, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     read_epanet(save(TREE.replace("[END]", "Hydraulics SAVE saved.hyd\n[REPORT]\nFile report.txt")))
     assert [path.name for path in tmp_path.iterdir()] == ["net.inp"]
 
 
-@needs_wntr
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("[RESERVOIRS]\n", "", "no reservoir or tank"),
-        ("[RESERVOIRS]", " Z 1 0\n[RESERVOIRS]", "no link reaches the node Z"),
+        ("[RESERVOIRS]\n", "", "no tanks or reservoirs"),
+        ("[RESERVOIRS]", " Z 1 0\n[RESERVOIRS]", "unconnected node with ID: Z"),
         ("500 150", "500 1e999", "a flow is not finite"),
+        ("É 500", "É 0", "line 9: illegal"),
+        ("[END]", "[CONTROLS]\nLINK 9 CLOSED AT TIME 1", "line 14: undefined link 9"),
     ],
 )
 def test_a_network_that_cannot_be_simulated_keeps_its_balances(save, old, new, cause):
@@ -91,17 +84,16 @@ def test_a_network_that_cannot_be_simulated_keeps_its_balances(save, old, new, c
     assert plant["L_1"].flow is None
 
 
-@needs_wntr
-def test_a_line_that_wntr_cannot_read_is_named(save):
-    with pytest.raises(InputError, match=r"net\.inp, line 9: WNTR cannot read this"):
-        read_epanet(save(TREE.replace("2 A É 500", "2 A É long")))
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TREE.replace(" 3 C A", " 2 C A"), "line 10: duplicate link '2', also on line 9"),
-        (TREE.replace(" 3 C A", " 3 Z A"), "line 10: there is no node 'Z'"),
+        (TREE.replace(" 3 C A", " 2 C A"), "line 10: duplicate ID label 2"),
+        (TREE.replace("É 500", "É long"), r"net\.inp, line 9: illegal numeric value long in \[PIPES\]"),
+        (TREE.replace("C A 500 150 100", "C"), "line 10: EPANET passes over a node or a link"),
+        (TREE.replace("2.5", "2.5 weekly"), "line 4: undefined time pattern weekly"),
+        (TREE.replace("[END]", "[DEMANDS]\nZ 1"), "line 14: undefined node Z"),
+        (TREE.replace("[END]", "[DEMNADS]\nA 1"), "line 13: invalid section keyword"),
+        (TREE.replace(" 3 C A", " 3 Z A"), "line 10: undefined node Z"),
         ("stream,from,to\n", "is it an EPANET network"),
     ],
 )
@@ -110,26 +102,64 @@ def test_a_bad_network_is_refused(save, text, message):
         read_epanet(save(text))
 
 
-def test_without_wntr_the_message_names_the_extra(save, monkeypatch):
-    monkeypatch.setitem(sys.modules, "wntr", None)
+def test_without_the_toolkit_the_message_names_the_extra(save, monkeypatch):
+    monkeypatch.setitem(sys.modules, "epanet", None)
     with pytest.raises(UnsupportedError, match=r"pyomo_snd\[epanet\]"):
         read_epanet(save(TREE))
 
 
-@needs_wntr
 def test_snd_new_writes_a_networks_streams_as_a_table_to_fill_in(save, tmp_path):
     new(tmp_path / "water", save(TREE))
     expected = read_epanet(tmp_path / "net.inp", defaults={"cost": 1, "reliability": 0.9})
     assert read_problem(tmp_path / "water" / "problem.toml").plant.streams == expected.streams
 
 
-@needs_wntr
-@needs_public
-@pytest.mark.parametrize(("network", "size"), [("Net2", 74), ("Net3", 183), ("ky4", 2097)])
-def test_wntrs_networks_give_the_public_water_plants(network, size):
-    plant = read_epanet(Path(WNTR.origin).parent / "library" / "networks" / f"{network}.inp")
-    expected = read_plant(PUBLIC / f"water_{size}" / "streams.csv")
-    assert [(s.name, s.source, s.target) for s in plant.streams] == [
-        (s.name, s.source, s.target) for s in expected.streams
-    ]
-    assert [s.flow for s in plant.streams] == pytest.approx([s.flow for s in expected.streams], rel=1e-3, abs=1e-3)
+def adding(text):
+    return TREE.replace("[END]", text)
+
+
+TWINS = "[PIPES]\n4 R A 1000 200 100\n5 R A 1000 200 100\n"
+DAILY = "[PATTERNS]\n1 1 2 3 4\n[TIMES]\nDuration 400:00\nPattern Timestep 1:00\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "flow"),
+    [
+        (adding(DAILY + "Pattern Start 60 MIN"), 16),
+        (adding(DAILY + "Pattern Start 7200 SECONDS"), 24),
+        (adding(TWINS), 8 / 3),
+        (adding(TWINS + "[STATUS]\n4 5 Closed"), 8),
+        (adding(TWINS + "[CONTROLS]\nLINK 4 CLOSED AT TIME 0"), 4),
+        (adding(TWINS + "[CONTROLS]\nLINK 4 CLOSED AT CLOCKTIME 6 PM\n[TIMES]\nStart ClockTime 6 PM"), 4),
+        (adding(TWINS + "[CONTROLS]\nLINK 4 CLOSED AT TIME 30 MIN"), 8 / 3),
+        (adding("Backflow Allowed YES\n[LEAKAGE]"), 8),
+        (adding("Units CMS\nDemand Multiplier 0.001"), 8),
+        (adding("Units CMH"), 8 / 3.6),
+        (TREE.replace(" 3 C A 500 150 100", "[VALVES]\n3 A C 150 PCV 50 1"), 8),
+        (adding("Quality Trace Z\n[COORDINATES]\nZ 1 1\n[TAGS]\nNODE Z old"), 8),
+        ("[PIPE]\n1 R A 1000 200 100\n" + TREE.replace(" 1 R A 1000 200 100\n", ""), 8),
+    ],
+)
+def test_the_supply_is_that_of_a_hand_calculation(save, text, flow):
+    assert read_epanet(save(text))["L_1"].flow == pytest.approx(flow, rel=1e-3)
+
+
+def test_a_leak_leaves_the_plant_at_the_ends_of_its_pipe(save):
+    plant = read_epanet(save(adding("[LEAKAGE]\n2 5 0")))
+    assert plant["D_A"].flow > 0.1
+    assert plant["R_R"].flow == pytest.approx(sum(plant[f"D_{node}"].flow for node in "AÉC"), rel=1e-4)
+
+
+def test_streams_come_as_pipes_valves_demands_reservoirs_and_tanks(save):
+    text = "[TANKS]\nT 40 5 0 9 10 0\n[VALVES]\nV C T 100 TCV 9\n" + adding("[EMITTERS]\nA 0.1")
+    plant = read_epanet(save(text))
+    assert plant.names == ("L_1", "L_2", "L_3", "L_V", "D_A", "D_É", "D_C", "R_R", "T_T")
+    assert (plant["T_T"].source, plant["T_T"].origin) == ("N_T", "net.inp, line 2")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"), [("R 60", "R 5", "Negative"), ("[END]", "Foo 3", "line 13")]
+)
+def test_epanets_warnings_are_passed_on(save, old, new, cause):
+    with pytest.warns(InputWarning, match=f"the flows may be wrong, since EPANET warns: {cause}"):
+        assert read_epanet(save(TREE.replace(old, new)))["L_1"].flow == pytest.approx(8)

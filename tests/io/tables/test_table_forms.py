@@ -273,7 +273,7 @@ def test_reading_csv_and_toml_imports_no_heavy_library():
     code = (
         "import sys, pyomo_snd; before = set(sys.modules)\n"
         "from pyomo_snd.io.problems.problem_file import read_problem; read_problem('flotation/mfp2')\n"
-        "print(sorted({'pandas', 'scipy', 'pydantic', 'openpyxl', 'wntr', 'networkx'} & set(sys.modules) - before))"
+        "print(sorted({'pandas', 'scipy', 'pydantic', 'openpyxl', 'epanet', 'networkx'} & set(sys.modules) - before))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
 
