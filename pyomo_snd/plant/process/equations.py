@@ -2,28 +2,33 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.errors import PyomoException
-from pyomo.core import Constraint, Param, Var, value
+from pyomo.core import Constraint, Expression, Param, Var, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import DivisionExpression, ProductExpression, is_potentially_variable
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad, reverse_sd
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.plant import digits, limits
 from pyomo_snd.plant.balances import Balances
-from pyomo_snd.plant.process.closure import warn_if_unsatisfied
+from pyomo_snd.plant.process import ports
+from pyomo_snd.plant.process.closure import rounding_noise, warn_if_unsatisfied
+from pyomo_snd.plant.process.functions import Differentiable
 from pyomo_snd.plant.process.sensor_data import several
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.stream import non_negative
 
 Label = Callable[[Any], str]
+
+ALL = "all"
+"""Among the quantities that vary, this stands for every fixed variable in the equations."""
 
 _CANCELLED = 1e-13  # a term this small beside an equation's largest is what rounding left of a zero
 _NOT_YET_EQUATIONS = ("Arc", "Disjunction", "Complementarity", "LogicalConstraint", "ContinuousSet")
@@ -36,10 +41,20 @@ class Equations:
     `variables` are the free ones in them or in the expression `also`, and the fixed variables and mutable parameters
     named as `varying`, in the order of their declaration. Every other quantity, and a variable that is `held`, is a
     constant. `bodies` has each equation's expression by name. The model is only read.
+
+    With `sensed`, the keys that sensor data are given for, expressions are measured too: those among the keys, and
+    those in ports. Each gets a further variable, and an equation that is among those `defined`.
     """
 
     def __init__(
-        self, model: BlockData, varying: Any, held: Any, label: Label | None, tolerance: float, also: Any = 0
+        self,
+        model: BlockData,
+        varying: Any,
+        held: Any,
+        label: Label | None,
+        tolerance: float,
+        also: Any = 0,
+        sensed: Iterable[Any] | None = None,
     ) -> None:
         if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
             raise InputError(f"expected a concrete Pyomo model, not {type(model).__name__}")
@@ -49,16 +64,15 @@ class Equations:
         self._declared = ComponentSet(_quantities(model.model()))
         self._by_label = {self._label(quantity): quantity for quantity in self._declared}
         self.held = ComponentSet(part for key in several(held) for part in self.find(key, "held"))
-        varied = ComponentSet(part for key in several(varying) for part in self.find(key, "the quantities that vary"))
-        for part in varied:
-            if part not in self._declared or part in self.held:
-                raise InputError(f"{part.name} cannot vary: it is held, or is no variable or mutable parameter")
+        if formulas := [part for part in self.held if part.is_expression_type()]:
+            raise InputError(f"held: {formulas[0]} is an expression; to keep it constant, write an equation")
         sides = {row.name: side for row in self.constraints() if (side := self._sides(row)) is not None}
-        if not sides:
+        measured = ComponentMap() if sensed is None else self._expressions(sensed)
+        if not sides and not measured:
             raise InputError(f"{self.where} has no active equality constraints")
-        used = ComponentSet(
-            v for expr in (also, *(body for body, _ in sides.values())) for v in identify_variables(expr)
-        )
+        self._expressions_read = [also, *measured, *(body for body, _ in sides.values())]
+        used = ComponentSet(v for expr in self._expressions_read for v in identify_variables(expr))
+        varied = self._varied(varying, used)
         self.variables = [
             quantity
             for quantity in self._declared
@@ -66,17 +80,74 @@ class Equations:
         ]
         self.names = [self._label(variable) for variable in self.variables]
         self.column = ComponentMap((variable, column) for column, variable in enumerate(self.variables))
-        self._check_variables(len(sides))
+        self._check_variables(len(sides) + len(measured))
+        self.defined = {name: side for expr, name in measured.items() if (side := self._define(expr, name))}
+        sides |= self.defined
         self.point = np.array([variable.value for variable in self.variables], dtype=float)
         self.bodies = {name: self.with_constants(body, name) for name, (body, _) in sides.items()}
         self.jacobian = np.array([self.gradient(body, name) for name, body in self.bodies.items()])
-        terms = np.abs(self.jacobian * self.point)
-        self.jacobian[(terms > 0) & (terms < _CANCELLED * terms.max(axis=1, keepdims=True))] = 0
+        largest = self._drop_cancelled()
+        noise = rounding_noise(self.point)
         missed = {
-            name: abs(value(self.bodies[name]) - level) / (max(size, abs(level)) or 1)
-            for (name, (_, level)), size in zip(sides.items(), terms.max(axis=1).tolist(), strict=True)
+            name: residual / (max(size, abs(level)) or 1)
+            for (name, (_, level)), size in zip(sides.items(), largest.tolist(), strict=True)
+            if (residual := abs(value(self.bodies[name]) - level)) > noise
         }
         warn_if_unsatisfied(self.where, missed, non_negative(tolerance, "the tolerance"))
+
+    def _varied(self, varying: Any, used: ComponentSet) -> ComponentSet:
+        """The quantities that `varying` names. An expression, as in an inlet's port, names its variables."""
+        varied = ComponentSet()
+        for key in several(varying):
+            if isinstance(key, str) and key == ALL and ALL not in self._by_label and self._named(ALL) is None:
+                varied.update(v for v in used if v.fixed and v.is_continuous() and v not in self.held)
+                continue
+            for part in self.find(key, "the quantities that vary"):
+                varied.update(_leaves(part) if part.is_expression_type() else [part])
+        for part in varied:
+            if part not in self._declared or part in self.held:
+                raise InputError(f"{part.name} cannot vary: it is held, or is no variable or mutable parameter")
+        return varied
+
+    def _expressions(self, sensed: Iterable[Any]) -> ComponentMap:
+        """The expressions that may be measured, with their streams' names."""
+        found = ports.outlets(self.model)
+        by_name = {name: expr for expr, name in found.items()}
+        self._by_label = by_name | {self._label(e): e for e in found if ports.is_named(e)} | self._by_label
+        for key in sensed:
+            with suppress(InputError):  # It is refused with its keyword when the sensors are given out.
+                found.update((part, "") for part in self.find(key, "") if ports.is_named(part))
+        return ComponentMap((expr, self._label(expr) if ports.is_named(expr) else name) for expr, name in found.items())
+
+    def _define(self, expr: Any, name: str) -> tuple[Any, float] | None:
+        """Add a variable that stands for `expr`, unless that is constant. Return the equation between them."""
+        if not any(part in self.column for part in _leaves(expr)):
+            return None
+        if name in self.names:
+            raise InputError(f"{self.where}: label gives two variables the name {name!r}")
+        variable = ports.stand_in(name)
+        variable.set_value(value(self.with_constants(expr, name)))
+        self.column[expr] = self.column[variable] = len(self.variables)
+        self.variables.append(variable)
+        self.names.append(name)
+        return variable - expr, 0.0
+
+    def _drop_cancelled(self) -> Floats:
+        """Set to 0 the slopes that are what rounding left of a zero. Return each equation's largest term."""
+        slopes, sizes = np.abs(self.jacobian), np.abs(self.point)
+        terms = slopes * sizes
+        largest = terms.max(axis=1)
+        rows, columns = np.nonzero((terms > 0) & (terms < _CANCELLED * largest[:, None]))
+        leaders = terms.argmax(axis=1)[rows]
+        # A term can also be small because its variable is all but 0, as a solver leaves a closed valve's flow.
+        cancelled = slopes[rows, columns] / slopes[rows, leaders] < sizes[columns] / sizes[leaders]
+        self.jacobian[rows[cancelled], columns[cancelled]] = 0
+        return largest
+
+    def constants(self) -> list[str]:
+        """The names of the fixed variables and mutable parameters in the equations that are taken as known."""
+        read = ComponentSet(part for expr in self._expressions_read for part in _leaves(expr))
+        return [part.name for part in self._declared if part in read and part not in self.column]
 
     def balances(self, keep: bool) -> Balances:
         """The linearised equations. Unless `keep` is true, those that repeat others but for rounding are left out."""
@@ -99,17 +170,21 @@ class Equations:
         return self.model.component_data_objects(Constraint, active=True)
 
     def find(self, key: Any, where: str) -> list[Any]:
-        """The members of a component that is given as itself, by its name, or by its label."""
+        """The members of a component or a port that is given as itself, by its name, or by its label."""
         found = key
         if isinstance(key, str):
             found = self._by_label[key] if key in self._by_label else self._named(key)
             if found is None:
                 raise InputError(f"{where}: {self.where} has nothing named {key!r}{suggestion(key, self._by_label)}")
-        if getattr(found, "ctype", None) not in (Var, Param, Constraint) or found.model() is not self.model.model():
+            if getattr(found, "is_expression_type", bool)():
+                return [found]
+        known = ports.is_port(found) or getattr(found, "ctype", None) in (Var, Param, Constraint, Expression)
+        if not known or found.model() is not self.model.model():
             raise InputError(f"{where}: {key} is no variable, parameter or constraint of {self.where}")
         if found.ctype is Param and not found.parent_component().mutable:
             raise InputError(f"{where}: {found.name} is a constant; declare it with mutable=True")
-        return list(found.values()) if found.is_indexed() else [found]
+        parts = list(found.values()) if found.is_indexed() else [found]
+        return [part for port in parts for _, part in ports.contents(port)] if ports.is_port(found) else parts
 
     def members(self, key: Any, where: str) -> list[str]:
         """The names of the `variables` that `key` stands for."""
@@ -119,11 +194,9 @@ class Equations:
         return names
 
     def with_constants(self, expr: Any, name: str) -> Any:
-        """`expr`, with a number for each quantity that is not one of the `variables`."""
-        quantities = [*identify_variables(expr), *identify_mutable_parameters(expr)]
+        """`expr`, fit to be differentiated, with a number for each quantity that is not one of the `variables`."""
         with _evaluating(name):
-            numbers = {id(part): _value(part) for part in quantities if part not in self.column}
-            return replace_expressions(expr, numbers)
+            return Differentiable(self.column.__contains__).walk_expression(expr)
 
     def gradient(self, expr: Any, name: str) -> Floats:
         """The first derivatives of `expr`, which has been through `with_constants`."""
@@ -167,7 +240,7 @@ class Equations:
     def _check_variables(self, equations: int) -> None:
         limits.check_matrix(equations, len(self.variables), self.where)
         if not self.variables:
-            raise InputError(f"{self.where}: every variable is fixed; name those that vary")
+            raise InputError(f"{self.where}: every variable is fixed; name those that vary in varying, or give {ALL!r}")
         if discrete := [v.name for v in self.variables if v.ctype is Var and not v.is_continuous()]:
             raise InputError(f"{self.where}: {listed(discrete)} must be continuous, or else fixed")
         if empty := [v.name for v in self.variables if v.value is None or not math.isfinite(v.value)]:
@@ -206,10 +279,9 @@ def _quantities(model: BlockData) -> Iterable[Any]:
             yield from component.values()
 
 
-def _value(quantity: Any) -> float:
-    if (number := value(quantity, exception=False)) is None:
-        raise ValueError(f"{quantity.name} has no value")
-    return number
+def _leaves(expr: Any) -> list[Any]:
+    """The variables and mutable parameters in an expression."""
+    return [*identify_variables(expr), *identify_mutable_parameters(expr)]
 
 
 @contextmanager

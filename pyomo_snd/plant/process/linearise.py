@@ -12,10 +12,10 @@ from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import warn
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat
+from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat, warn_if_rigid
 from pyomo_snd.plant.process.equations import Equations, Label
 from pyomo_snd.plant.process.expressions import indicators_from
-from pyomo_snd.plant.process.sensor_data import SensorData, equipped, several
+from pyomo_snd.plant.process.sensor_data import SensorData, equipped, keys_of, several
 from pyomo_snd.plant.stream import Stream
 
 _ACTIVE = 1e-6  # an inequality is active this near its bound, relatively: an interior-point solver stops just short
@@ -45,23 +45,26 @@ def linearise(
     """The plant whose balances are the model's active equalities, linearised at its variables' current values.
 
     Each free variable in them becomes a stream, named as in Pyomo or else by `label(variable)`. Fixed variables
-    and mutable parameters are known constants, except those named in `varying`, such as the disturbances.
+    and mutable parameters are known constants, except those named in `varying`, such as the disturbances;
+    `varying="all"` names every fixed variable. An expression that is in a Port or has sensor data is a stream too.
     Inequalities give no balance, except those that control keeps `held` at their bound; a held variable is a
     constant. An equation that is missed by more than `tolerance` of its largest term is named in a warning.
     One that follows from the others to within its digits is left out with a warning, unless `keep_balances` is true.
 
     `cost`, `sigma` (absolute, or text such as "2%"), `reliability` and `failure_rate` are each one value or a
     mapping. `candidates` limits what may be measured, and `installed` says what already is. Anywhere, a variable
-    may be given as itself or by name, and an indexed one stands for all of its members. The model is not changed.
+    may be given as itself or by name, and an indexed one or a Port stands for its members. The model is not changed.
 
     `indicators` names the model's `Expression`s, such as a yield, that requirements may limit as they do streams.
     True takes every one that varies with the streams alone. A dict gives new names to any expressions.
     """
-    equations = Equations(model, varying, held, label, tolerance)
+    equations = Equations(model, varying, held, label, tolerance, sensed=keys_of(sensors))
     balances = equations.balances(keep_balances)
     warn_if_flat(equations.where, balances)
+    warn_if_rigid(equations.where, balances, equations.constants())
     streams = [Stream(name, flow=flow) for name, flow in zip(equations.names, equations.point.tolist(), strict=True)]
-    found = indicators_from(equations, indicators)
+    # An expression that is a stream can be limited as it is.
+    found = {name: one for name, one in indicators_from(equations, indicators).items() if name not in equations.defined}
     return Plant(equipped(streams, sensors, equations.members), balances, equations.where, indicators=found)
 
 

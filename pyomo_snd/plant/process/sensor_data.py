@@ -53,6 +53,15 @@ def equipped(streams: Iterable[Stream], data: SensorData, members: Callable[[Any
     return [replace(stream, **fields[name]) for name, stream in by_name.items()]
 
 
+def keys_of(data: SensorData) -> list[Any]:
+    """Everything that the sensor `data` name. An iterator among them is replaced by a list, so it can be read again."""
+    for keyword in ("candidates", "installed"):
+        if data.get(keyword) is not None:
+            data[keyword] = several(data[keyword])
+    chosen = [*(data.get("candidates") or ()), *(data.get("installed") or ())]
+    return chosen + [key for amounts in data.values() if isinstance(amounts, Mapping) for key in amounts]
+
+
 def several(keys: Any) -> list[Any]:
     """A list of names or Pyomo components, also from a single one."""
     return [keys] if isinstance(keys, str) or hasattr(keys, "is_indexed") else list(keys)

@@ -157,9 +157,7 @@ def test_streams_come_as_pipes_valves_demands_reservoirs_and_tanks(save):
     assert (plant["T_T"].source, plant["T_T"].origin) == ("N_T", "net.inp, line 2")
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "cause"), [("R 60", "R 5", "Negative"), ("[END]", "Foo 3", "line 13")]
-)
+@pytest.mark.parametrize(("old", "new", "cause"), [("R 60", "R 5", "Negative"), ("[END]", "Foo 3", "line 13")])
 def test_epanets_warnings_are_passed_on(save, old, new, cause):
     with pytest.warns(InputWarning, match=f"the flows may be wrong, since EPANET warns: {cause}"):
         assert read_epanet(save(TREE.replace(old, new)))["L_1"].flow == pytest.approx(8)

@@ -138,8 +138,9 @@ def test_a_singular_jacobian_names_the_equation_and_the_variable():
 def test_equations_that_are_dependent_but_for_rounding_are_warned_of():
     m = product()
     m.nearly = pyo.Constraint(expr=m.x == 2.0000001 * m.u)
-    with pytest.warns(snd.InputWarning, match="law, nearly are nearly dependent"):
+    with pytest.warns(snd.InputWarning, match="law, nearly are nearly dependent|nothing varies") as caught:
         snd.linearise(m)
+    assert "nearly dependent" in str(caught[0].message)
 
 
 def with_an_arc(m):
