@@ -32,7 +32,8 @@ def label_column(rows: Sequence[Row]) -> int | None:
         keys = set(map(_key, labels)) - {""}
         data = (cell for row in top if _key(row.cell(position)) in KINDS for cell in row.cells[position + 2 :])
         # Streams may be called "source" or "flow", so such labels count only if no row makes a better header.
-        if _has_ends(labels) or (score < 3 and keys > {"from", "to"}) or (score < 2 and any(map(is_numeric, data))):
+        has_data = ("stream" in keys or not any(labels[:1])) and any(map(is_numeric, data))
+        if _has_ends(labels) or (score < 3 and keys > {"from", "to"}) or (score < 2 and has_data):
             return position
     return None
 

@@ -95,9 +95,15 @@ def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, op
     visible = [page for page in pages if page.sheet_state == "visible"]
     if len(visible) == 1:
         return visible[0]
-    scores = {page: heading.rating(collect(islice(_rows(page, set(), False), _TOP_ROWS), name)) for page in visible}
-    # One known title, such as "Name" on a cover sheet, counts only if no sheet has more.
-    likely = [page for page in visible if scores[page] >= 2] or [page for page in visible if scores[page]]
+    tops = {page: collect(islice(_rows(page, set(), False), _TOP_ROWS), name) for page in visible}
+    scores = {page: heading.find(top)[0] for page, top in tops.items()}
+    # A table with its titles down the side counts only if none has them on top, since a sheet of settings looks the
+    # same. One known title, such as "Name" on a cover sheet, counts only if no sheet has more.
+    likely = (
+        [page for page in visible if scores[page] >= 2]
+        or [page for page in visible if heading.rating(tops[page]) >= 2]
+        or [page for page in visible if scores[page]]
+    )
     if not likely:
         raise InputError(f"{name}: no sheet of {listed(map(repr, titles))} has a header row with {heading.wanted}")
     if len(likely) > 1:
