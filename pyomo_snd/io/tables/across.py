@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from pyomo_snd.io.tables.amounts import is_blank, is_numeric
 from pyomo_snd.io.tables.columns import HEADING, KINDS, LONGEST, OWN_NAME, identify, squashed, without_unit
+from pyomo_snd.io.tables.header import NOTES
 from pyomo_snd.io.tables.table import HEADER_SEARCH, Row
 
 _LABEL_COLUMNS = 3
@@ -54,7 +55,7 @@ def turned(rows: Sequence[Row]) -> list[Row] | None:
             places[titles.setdefault((title, seen[title]), len(titles))] = row
         for column in beside:
             cells = [places[place].cell(column) if place in places else "" for place in range(len(titles))]
-            if column != units and any(cells):
+            if column != units and any(cells) and squashed(cells[0]) not in NOTES:
                 streams.append(Row(f"column {column + 1}", cells))
     return [Row(f"column {position + 1}", [title for title, _ in titles]), *streams]
 

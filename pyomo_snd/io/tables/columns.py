@@ -99,6 +99,8 @@ SPANS = {
 }
 """The titles of a meter's range, best first. It is read only where a sigma is a share of it."""
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""From the wide letters and brackets that East Asian keyboards type to the plain ones."""
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 _TRAILING_UNIT = re.compile(r"(?:,|\s/|\sin\s)(.*)$|[\s_]((?i:usd|eur|gbp|pct|percent)|\w+/\S+)$")
 _PERCENT = re.compile(r"[%％]|\bper ?cent|\bpct\b", re.IGNORECASE)
@@ -161,7 +163,7 @@ def identify(title: str) -> tuple[str, int, str] | None:
     """The column that `title` names, how directly it does so, and the unit in the title."""
     if len(title) > LONGEST:
         return None
-    title = " ".join(title.split())
+    title = " ".join(title.translate(_FULL_WIDTH).split())
     return _by_name(title) or _by_qualifiers(title)
 
 

@@ -28,6 +28,8 @@ _AGREEMENT = 0.2
 """How far a coverage factor may be from its confidence level's. Certificates round, and use Student's t."""
 _QUALIFIED = re.compile(r"(?:±|\+/?-)? ?([\d.,]+(?:[eE][-+]?\d+)?)(.*)")
 _RANGE = re.compile(r"(-?[\d.,]+?) ?(?:[-–—…]|\.\.\.?|to) ?\+?(\d[\d.,]*)")
+_OF_A_MIXTURE = re.compile(r"/|\b(?:wt|mass|mole?|vol)\b", re.IGNORECASE)
+"""What makes a percentage sound like a unit, as in "wt%" or "% v/v"."""
 _EXAMPLES = "a unit, '%', '% of reading', '% of span', '95%', 'k=2' or '2σ'"
 
 
@@ -47,11 +49,14 @@ class Statement:
 def statement(found: Qualifiers, what: str) -> Statement:
     """What the qualifiers say together, or an error that starts with `what` if they contradict each other."""
     bases = [base for base in BASES if base in found]
-    shares = [share for share in _IN_PERCENT if share in found]
+    # An absolute percentage is a unit, as of a concentration.
+    shares = [share for share in _IN_PERCENT if share in found and "absolute" not in found]
     if len(bases) > 1 or len(shares) > 1:
         raise InputError(f"{what} has both {' and '.join(bases if len(bases) > 1 else shares)}; keep one")
     relative = shares or {"relative", "relative sigma"} & found.keys()
     base = bases[0] if bases else "reading" if relative else ""
+    if base and "absolute" in found:
+        raise InputError(f"{what} is both absolute and a share of the {base}; keep one")
     coverage = _coverage(found, what)
     if "variance" in found and (base or coverage != 1):
         raise InputError(f"{what} is a variance, which must be absolute and has no coverage; give its root as sigma")
@@ -90,8 +95,8 @@ class Deviations:
             rest = qualifiers.split(note)[1].strip(" ,;.")
             if not qualifiers.is_unit(rest) and not (flow and folded(rest) == folded(flow.unit)):
                 raise InputError(f"{self._what} has {quoted(note)}, which is not understood; write {_EXAMPLES}")
-            if self._statement.base and "/" in rest:
-                raise InputError(f"{self._what} is both relative and in {quoted(rest)}; keep one")
+            if self._statement.base and not self._found.keys() & BASES and _OF_A_MIXTURE.search(rest):
+                raise InputError(f"{self._what} could be relative or absolute; write '% of reading', or add 'abs'")
 
     def read(self, cell: str, row: Row, what: str) -> Amount:
         """One sigma: absolute, or a percentage of the flow. Errors start with `what`."""
@@ -113,6 +118,8 @@ class Deviations:
                 raise InputError(f"{what} is {value:g}%, but a variance must be absolute; give its root as sigma")
             self._conversions["the root of the variance"] = None
             return Amount(math.sqrt(value))
+        if "absolute" in found and "percent" in found:
+            amount = amount._replace(percent=False)
         if stated.base and not amount.percent:
             value *= stated.percent or self._as_fraction(value, what)
         if stated.base in ("span", "full scale"):

@@ -42,7 +42,8 @@ _HINTS = (
 """Words that earn an unknown column a warning."""
 _LIMIT_ON = {key.subject: name for name, key in REQUIREMENTS.items() if key.subject in DATA}
 """The requirement that a column of data becomes with a word such as "required" beside it."""
-_NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_STATES_COVERAGE = re.compile(r"\bk ?= ?\d|\d ?% ?C\.?I\b")
+NOTES = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 
 def find_columns(table: Table) -> dict[str, Column]:
@@ -126,6 +127,8 @@ def _doubt(title: str, where: str) -> str:
         raise InputError(
             f"{where}: {column} looks like a requirement; {advice}, or start its title with 'note' if it is not one"
         )
+    if not verdict and _STATES_COVERAGE.search(title) and not _is_note(words_of(title)):
+        return f"{column} (if it holds uncertainties, start its title with 'uncertainty')"
     if questions.rule(title):
         return f"{column} (it may hold only yes and no)"
     if verdict and "accuracy" in qualifiers.split(title[:LONGEST])[0]:
@@ -133,11 +136,15 @@ def _doubt(title: str, where: str) -> str:
     return f"{column} (did you mean {verdict!r}?)" if verdict in SYNONYMS else verdict and column
 
 
+def _is_note(words: list[str]) -> bool:
+    return not words or bool(NOTES & {words[0], words[-1]})
+
+
 @lru_cache(maxsize=256)
 def _resemblance(title: str) -> str:
     """The column that an unknown title resembles; or "requirement", "suspicious", or "" for an unrelated one."""
     words = words_of(title)
-    if not words or _NOTES & {words[0], words[-1]}:
+    if _is_note(words):
         return ""
     bare = squashed(without_unit(title))
     nearest = next((KNOWN[near][0] for near in get_close_matches(bare, _SPELLINGS, 1, _MISSPELT)), "")

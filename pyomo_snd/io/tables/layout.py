@@ -60,9 +60,8 @@ def lay_out(table: Table) -> Layout:
             columns["stream"] = Column(0, "")  # As pandas writes an index.
         elif not {"from", "to"} <= columns.keys() or _may_hold_names(table, columns):
             found = listed(quoted(title) for title in titles if title)
-            raise InputError(
-                f"{table.at(table.header)}: there is no stream column among {found}; title the column of names 'stream'"
-            )
+            advice = "title the column of names 'stream'; a table without one needs both from and to"
+            raise InputError(f"{table.at(table.header)}: there is no stream column among {found}; {advice}")
     layout = Layout(table, columns, list(table.rows))
     if layout.rows and _is_unnamed(layout, layout.rows[0]):
         refuse_split_titles(table, layout.rows[0])

@@ -5,8 +5,8 @@ import unicodedata
 
 _NUMBER = r"\d{1,3}(?:[.,]\d{1,6})?"
 _PERCENT = r"(?:%|per ?cent(?:age)?|pct)"
-_SIGMA = r"(?:σ|sigmas?|sd|std\.? ?devs?|standard deviations?)"
-_CONFIDENCE = r"(?:conf(?:idence|\.)?|c\.?[il]\.?|coverage|probability)(?: level| interval)?(?![^\W\d])"
+_SIGMA = r"(?:σ|sigmas?|s\.?d|std\.? ?devs?|standard deviations?)"
+_CONFIDENCE = r"(?:conf(?:idence|\.)?|c\.?[il]\.?|coverage|probability|level)(?: level| interval)?(?![^\W\d])"
 _AT = r"(?:\bat |@ ?)?"
 _OF = r"(?:\b(?:of|relative to) (?:the )?)"
 _END = r"(?![^\W\d])"
@@ -15,7 +15,7 @@ _END = r"(?![^\W\d])"
 _PATTERNS = [
     (name, re.compile(pattern, re.IGNORECASE))
     for name, pattern in (
-        ("variance", rf"\bvariance\b|\b{_SIGMA} ?(?:(?:\^|\*\*) ?2|squared)|(?<=\))\^2"),
+        ("variance", rf"\b(?:measurement |error )?variance\b|\b{_SIGMA} ?(?:(?:\^|\*\*) ?2|squared)|(?<=\))\^2"),
         ("factor", rf"{_AT}\b(?:(?:coverage factor )?k ?[=≈:] ?|coverage factor ?[=:]? ?|(?-i:k) ?)({_NUMBER})\b"),
         ("multiple", rf"{_AT}(?<![\w.,])({_NUMBER}|one|two|three) ?[-x×*·]? ?{_SIGMA}\b"),
         ("expanded level", r"\bU ?(9\d)\b(?: ?%)?"),
@@ -25,9 +25,10 @@ _PATTERNS = [
         ("span", rf"{_OF}?\b(?:calibrated )?(?:span|range)\b"),
         ("reading", rf"{_OF}?\b(?:reading|rdg?|(?:measured|actual) value|o\.r\.?){_END}"),
         ("reading", rf"(?:{_OF}|(?<=%) ?)(?:nominal |actual |mass )?(?:flow ?rate|flow|rate|value|nominal|mean)\b"),
+        ("relative sigma", r"\bcv\b(?=.*%)"),  # Without the percent sign, Cv is a valve's flow coefficient.
         ("percent", rf"%|\b{_PERCENT}\b"),
         ("per mille", r"‰|\bper ?mille\b"),
-        ("fraction", r"\b(?:fraction(?:al)?|frac)\b"),
+        ("fraction", r"\b(?:fraction(?:al)?|frac|per unit)\b"),
         ("relative sigma", r"\b(?:rsd|coefficient of variation)\b"),
         ("relative", r"\b(?:relative|rel)\b"),
         ("rectangular", r"\b(?:rectangular|uniform)(?: distribution)?\b"),
@@ -35,7 +36,8 @@ _PATTERNS = [
         ("expanded", r"\bexpanded\b"),
         ("uncertainty", r"\b(?:measurement )?uncertainty\b"),
         ("accuracy", r"\b(?:measurement )?(?:accuracy|tolerance|(?:margin of )?error)\b"),
-        ("", r"±|\+/?-|\b(?:abs|absolute|rms|typ|typical|normal|gaussian|two-sided|datasheet|data sheet)\b"),
+        ("absolute", r"\b(?:abs|absolute|points?)\b"),
+        ("", r"±|\+/?-|\b(?:rms|typ|typical|normal|gaussian|two-sided|datasheet|data sheet)\b"),
     )
 ]
 NOUNS = frozenset({"variance", "multiple", "expanded level", "relative sigma", "standard", "uncertainty", "accuracy"})
@@ -69,7 +71,8 @@ _SYMBOLS = (
     "|bbl|barrels?|b|cc|[sn]m|[sa]?cf[smhd]?|[sn]?cm[shd]|[tglbmkp]p[smhdya]|i?gd|ld|afd|s|sec|seconds?|min|minutes?"
     "|h|hr|hours?|d|days?|y|yr|a|years?|k|kelvin|c|celsius|f|r|deg|degrees?|deg[cfk]|pa|bar[ag]?|psi[ag]?|atm|torr|hg"
     "|w|wh|watts?|j|cal|btu|hp|v|hz|rpm|pp[mb][vw]?|wt|vol|mass|cubic|metric|us|std|per|dry|wet|eu|eng|engineering"
-    "|units?|same|as|the|of|flow|stream|sensor|meter|nominal|estimated|assumed|1"
+    "|units?|same|as|the|of|flow|stream|sensor|meter|nominal|estimated|assumed|1|σ|sigma|sd|stdev|dev"
+    "|standard|deviation"
 )
 _UNIT_WORD = re.compile(rf"{_PREFIX}(?:{_SYMBOLS})\^?-?\d?", re.IGNORECASE)
 

@@ -22,6 +22,7 @@ ACROSS = {
     "plain": PLAIN,
     "tabs": PLAIN.replace(",", "\t"),
     "semicolons": PLAIN.replace(",", ";"),
+    "remarks": PLAIN.replace("bottom\n", "bottom,Remarks\n").replace("60\n", "60,checked\n"),
     "margins": "".join(f",{line}\n" for line in ["Heat and material balance", "", *PLAIN.splitlines()]),
     "empty corner": f",feed,top,bottom\n{ENDS}Mass Flow [kg/hr],100,40,60\n",
     "unknown corner": f"Case:,base\nObject,feed,top,bottom\nPhase,L,V,L\n{ENDS}Mass Flow (kg/hr),100,40,60\n",

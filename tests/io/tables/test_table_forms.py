@@ -60,6 +60,7 @@ FORMS = {
     "padding": CLEAN.replace(",", " , "),
     "case and spacing": " STREAM ,From,TO,Flow,COST,Sigma,Reliability,Min  Reliability\n" + ROWS,
     "units": "Stream,From,To,Flow [L/min],Cost ($),Sigma (L/min),Reliability (-),Reliability (min)\n" + ROWS,
+    "wide brackets": CLEAN.replace("flow", "Flow（t/h）"),
     "row of units": f"{HEADER}\n,,,t/h,$,t/h,-,-\n{ROWS}",
     "synonyms": "Name,Source,Destination,Flow rate,Price,Std. dev.,Sensor reliability,Required reliability\n" + ROWS,
     "percentages": CLEAN.replace("0.9,0.95", "90 %,95%").replace("0.729", "72.9%"),

@@ -31,6 +31,9 @@ def read(tmp_path):
         *((f"Sigma ({note})", 2, 0.8) for note in ("%", "% of reading", "% of flow", "% o.r.", "%rdg", "rel. %")),
         *((title, 2, 0.8) for title in ("sigma_pct", "Sigma in %", "RSD (%)", "%RSD", "Relative std dev, %")),
         *((title, 2, 0.8) for title in ("Sigma % of rate", "Sigma (percent of nominal flow)", "Sigma (%, 1 sigma)")),
+        *((title, 2, 2) for title in ("Standard deviation (σ)", "Sigma (std. dev., t/h)", "Sigma (wt%, abs.)")),
+        ("Sigma (percentage points)", "2%", 2),
+        ("CV (%)", 2, 0.8),
         ("Sigma (fraction)", 0.5, 20),
         ("Sigma (‰)", 20, 0.8),
         ("Relative std dev", "2%", 0.8),
@@ -101,6 +104,7 @@ def test_a_span_that_no_sigma_needs_may_hold_anything(read):
         ("Sigma (% of span)|Span", "1|0", "span is '0'; write a positive number"),
         ("Sigma (peak to peak)", 1, "'peak to peak', which is not understood"),
         ("Sigma (% of setpoint)", 1, "not understood"),
+        ("Sigma (wt%)", 1, "could be relative or absolute"),
         ("Sigma (x1000)", 1, "not understood"),
         ("Sigma (95%, one-sided)", 1, "not understood"),
         ("Sigma (2% of flow)", 1, "not understood"),
@@ -123,7 +127,7 @@ def test_what_is_not_understood_is_refused(read, title, cell, message):
         read(title, cell)
 
 
-@pytest.mark.parametrize("other", ["Variance", "Uncertainty (95%)", "Coverage factor", "Accuracy", "Noise"])
+@pytest.mark.parametrize("other", ["Variance", "Uncertainty (95%)", "Coverage factor", "Noise", "U (k=2)", "95% CI"])
 def test_a_plain_sigma_wins_and_the_other_column_is_named(read, other):
     with pytest.warns(InputWarning, match=other.partition(" (")[0]):
         assert read(f"{other}|Std dev", "9|1").plant["a"].sigma == 1
