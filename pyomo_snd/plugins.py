@@ -24,6 +24,7 @@ for _formulation in formulations.FORMULATIONS:
     REGISTRY.add(_formulation)
 REGISTRY.solvers |= searches.SOLVERS
 REGISTRY.draw = deferred("pyomo_snd.report.drawing.flowsheet:draw_design")
+REGISTRY.display = deferred("pyomo_snd.report.page:for_notebook")
 end_workers_before_each_fork()
 
 _FOR_ANY_SOLVER = ("time_limit", "timelimit", "gap")

@@ -3,11 +3,13 @@
 import json
 import logging
 import os
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
-from functools import wraps
+from functools import partial, wraps
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 NO_DESIGN, BAD_INPUT = 1, 2
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Details = Annotated[bool, typer.Option("--details", help="Also show every stream and sensor.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(solver_names())}.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")]
 Limit = Annotated[int, typer.Option(metavar="N", help="List at most this many designs.")]
@@ -67,7 +70,11 @@ def _is_not_our_error(record: logging.LogRecord) -> bool:
 
 def tell(message: str) -> None:
     """Print a message on standard error."""
-    print(printable(message, keep_lines=True), file=sys.stderr)
+    lines = printable(message, keep_lines=True)
+    if sys.stderr.isatty():  # a terminal would fold a long line in the middle of a word
+        fold = partial(textwrap.fill, width=shutil.get_terminal_size().columns, break_on_hyphens=False)
+        lines = "\n".join(fold(line, break_long_words=False) for line in lines.split("\n"))
+    print(lines, file=sys.stderr)
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -149,6 +156,14 @@ def protect_input(reports: list[str] | None, source: str, overrides: Mapping[str
 def title(problem: "Problem") -> str:
     """The heading of a report: the problem's name, without the folders above its own."""
     return "/".join(PurePath(problem.name).parts[-2:])
+
+
+def show(thing: Any, problem: "Problem", details: bool, **extras: Any) -> None:
+    """Print the report on a result, a design or a front."""
+    from pyomo_snd.report import terminal
+    from pyomo_snd.report.contents import contents
+
+    terminal.show(contents(thing, most=terminal.MAX_NAMES, title=title(problem), details=details, **extras), details)
 
 
 def write_reports(thing: Any, paths: list[str] | None, **extras: Any) -> None:

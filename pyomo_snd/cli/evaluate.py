@@ -15,16 +15,17 @@ if TYPE_CHECKING:
 def evaluate(
     problem: "Problem",
     sensors: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="S1,S5,S7", help="The measured streams, besides the installed ones; with a catalogue, S1:TYPE."
         ),
-    ],
+    ] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
+    details: common.Details = False,
     report: common.Report = None,
     as_json: common.Json = False,
 ) -> None:
-    """Judge a design of your own. The exit status is 1 if it misses a requirement."""
+    """Judge the installed meters, or a design of your own. The exit status is 1 if it misses a requirement."""
     from pyomo_snd.report import as_json as to_json
     from pyomo_snd.report import terminal
     from pyomo_snd.studies.evaluate import evaluate as evaluated
@@ -32,18 +33,19 @@ def evaluate(
     common.check_reports(report)
     explanation = None
     with common.working():
-        design = evaluated(problem, common.names(*sensors))
-        if explain or report:
+        design = evaluated(problem, common.names(*sensors or ()))
+        if explain or report or not as_json:
+            from pyomo_snd.studies.explanation import SECONDS
             from pyomo_snd.studies.explanation import explain as explained
 
-            explanation = explained(problem, design.chosen)
+            explanation = explained(problem, design.chosen, time_limit=SECONDS if explain or report or details else 0)
         common.write_reports(design, report, explanation=explanation, title=common.title(problem))
     if as_json:
         extra = {"explanation": explanation.as_dict()} if explain and explanation else {}
         common.print_json(to_json.of_evaluation(design) | extra)
     else:
-        terminal.show_evaluation(problem, design)
+        common.show(design, problem, details, explanation=explanation)
         if explain:
-            terminal.show_text(str(explanation))
+            terminal.show_text(f"\n{explanation}")
     if not design.feasible:
         raise typer.Exit(common.NO_DESIGN)

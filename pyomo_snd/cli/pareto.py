@@ -21,13 +21,13 @@ def pareto(
     time_limit: common.TimeLimit = None,
     limit: common.Limit = 1000,
     max_points: Annotated[int, typer.Option(metavar="N", help="List at most this many points.")] = 1000,
+    details: common.Details = False,
     report: common.Report = None,
     option: common.SolverOptions = None,
     as_json: common.Json = False,
 ) -> None:
     """Find the exact trade-off between two objectives, with the designs at each point."""
     from pyomo_snd.report import as_json as to_json
-    from pyomo_snd.report import terminal
     from pyomo_snd.studies.pareto import pareto as front_of
 
     common.check_reports(report)
@@ -38,6 +38,6 @@ def pareto(
     if as_json:
         common.print_json(to_json.of_front(front))
     else:
-        terminal.show_front(problem, front)
+        common.show(front, problem, details)
     if not front.points:
         raise typer.Exit(common.NO_DESIGN)

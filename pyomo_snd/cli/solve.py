@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _DIAGNOSIS_SECONDS = 30.0  # the most that explaining an infeasible problem may take without a time limit
 _LEAST_SECONDS = 1.0  # what a diagnosis or an explanation gets when the solve has used up the time limit
+_NO_RECHECKS = {"time_limit": 0.0}  # the decision alone does not say what the loss of each sensor breaks
 
 
 @takes_problem
@@ -29,6 +30,7 @@ def solve(
     ] = None,
     then: Annotated[list[str] | None, typer.Option(metavar="OBJECTIVE", help="Break ties by this objective.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say how each stream is estimated.")] = False,
+    details: common.Details = False,
     report: common.Report = None,
     log: Annotated[bool, typer.Option("--log", help="Print a log on standard error.")] = False,
     option: common.SolverOptions = None,
@@ -38,6 +40,7 @@ def solve(
     from dataclasses import replace
     from time import perf_counter
 
+    from pyomo_snd.core.declarations import REGISTRY
     from pyomo_snd.formulations.from_problem import build_model
     from pyomo_snd.report import as_json as to_json
     from pyomo_snd.report import terminal
@@ -45,6 +48,7 @@ def solve(
     from pyomo_snd.studies.enumeration import all_optima, best_designs
     from pyomo_snd.studies.lexicographic import lexicographic
     from pyomo_snd.studies.solve import solve as solve_once
+    from pyomo_snd.studies.ties import cheapest_tie
 
     if every and best is not None:
         raise InputError("give --all or --best, not both")
@@ -76,35 +80,36 @@ def solve(
             result = ranking.result
         else:
             result = lexicographic(model, objectives, **settings) if then else solve_once(model, **settings)
-        result = replace(result, seconds=result.seconds + building)
+        named = {"objectives": {problem.objective: result.objective}, **result.details}
+        result = replace(result, seconds=result.seconds + building, details=named)
+        tied = REGISTRY.objectives[problem.objective].often_tied and problem.plant.has("cost")
+        if tied and result.networks and not (ranking or then):
+            result = cheapest_tie(model, result, problem.objective, time_limit, progress=progress)
         left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, _LEAST_SECONDS)
         if result.status == "infeasible":
             from pyomo_snd.studies.diagnosis import diagnose
 
-            diagnosis = diagnose(model, time_limit=left)
+            diagnosis = diagnose(model if then else problem, time_limit=left)
             if diagnosis.status == "feasible":  # it has found a design, so the proof was wrong
                 trouble = {"trouble": f"a design refuted what {result.solver} had proved; try another solver"}
                 result, diagnosis = replace(result, status="no_solution", stopped="other", details=trouble), None
-        if result.design is not None and (explain or report):
+        if result.design is not None and (explain or report or not as_json):
             from pyomo_snd.studies.explanation import explain as explained
 
-            explanation = explained(model, result.design, **({} if time_limit is None else {"time_limit": left}))
-        common.write_reports(
-            ranking or result, report, explanation=explanation, diagnosis=diagnosis, title=common.title(problem)
-        )
+            seconds = {} if time_limit is None else {"time_limit": left}
+            explanation = explained(model, result.design, **seconds if explain or report or details else _NO_RECHECKS)
+        found = replace(ranking, result=result) if ranking else result
+        extras = {"diagnosis": diagnosis, "explanation": explanation}
+        common.write_reports(found, report, title=common.title(problem), **extras)
     if result.design is not None and problem.objective == "cost" and not result.design.margins:
         common.tell("warning: the problem requires nothing of any stream; try --min-estimability 1 to observe them all")
-    explanation = explanation if explain else None
     if as_json:
         content = to_json.of_result(result) | (to_json.of_ranking(ranking) if ranking else {})
-        extras = {"diagnosis": diagnosis, "explanation": explanation}
+        extras["explanation"] = explanation if explain else None
         common.print_json(content | {key: extra.as_dict() for key, extra in extras.items() if extra is not None})
     else:
-        terminal.show_result(problem, result)
-        if ranking is not None:
-            terminal.show_ranking(ranking)
-        for extra in (diagnosis, explanation):
-            if extra is not None:
-                terminal.show_text(str(extra))
+        common.show(found, problem, details, **extras)
+        if explain and explanation is not None:
+            terminal.show_text(f"\n{explanation}")
     if result.design is None:
         raise typer.Exit(common.NO_DESIGN)

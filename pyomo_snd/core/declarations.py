@@ -142,6 +142,8 @@ class NamedObjective:
     name: str
     key_streams: str = ""
     """If it takes `key_streams`, the end of the sentence "They are the streams whose ..."."""
+    often_tied: bool = True
+    """Whether many designs are apt to share its best value, so that `snd solve` looks for the cheapest."""
 
 
 @dataclass(frozen=True)
@@ -226,12 +228,16 @@ class Registry:
     formulations: list[Formulation] = field(default_factory=list)
     requirements: dict[str, StreamKey] = field(default_factory=dict)
     limits: dict[str, Key] = field(default_factory=dict)
-    objectives: dict[str, NamedObjective] = field(default_factory=lambda: {"cost": NamedObjective("cost")})
+    objectives: dict[str, NamedObjective] = field(
+        default_factory=lambda: {"cost": NamedObjective("cost", often_tied=False)}
+    )
     sections: dict[str, Section] = field(default_factory=dict)
     figures: dict[str, StreamFigure] = field(default_factory=dict)
     solvers: dict[str, Backend] = field(default_factory=dict)
     draw: Callable[..., Any] = NotImplemented
     """The function that gives a `Design` its picture."""
+    display: Callable[..., str] = NotImplemented
+    """The function that gives a design, a result or a front as HTML for a notebook."""
 
     def add(self, formulation: Formulation) -> None:
         """Register a formulation, and each thing that it declares by name."""

@@ -215,6 +215,9 @@ class Design:
             return self
         return Design(series, series.named(self.chosen.mask_on(series)), self.figures, self.margins)
 
+    def _repr_html_(self) -> str:
+        return REGISTRY.display(self)
+
     @cached_property
     def _reconciliation(self) -> Reconciliation:
         return reconcile(self.plant.series, self.chosen.flags)

@@ -17,8 +17,7 @@ def of_result(result: Result) -> dict[str, Any]:
     """The fields of `snd solve`."""
     scalars = ("status", "objective", "bound", "gap", "solver", "seconds", "nodes", "cuts", "stopped")
     content = {name: getattr(result, name) for name in scalars}
-    if "evaluations" in result.details:
-        content["evaluations"] = result.details["evaluations"]
+    content |= {key: result.details[key] for key in ("evaluations", "cheapest_tie", "trouble") if key in result.details}
     if result.design is None:
         return content | {"sensors": [], "cost": None, "streams": {}}
     return content | _in_full(result.design)

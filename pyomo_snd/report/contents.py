@@ -1,22 +1,23 @@
-"""What a report says, apart from any file format."""
+"""What a report says. The terminal, the page, the workbook and a notebook all show this, each in its own way."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from pathlib import PurePath
 from typing import Literal
 
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.wording import plain, rounded, worded
 from pyomo_snd.errors import InputError
-from pyomo_snd.report import tables
+from pyomo_snd.report import decision, tables
+from pyomo_snd.report.drawing.flowsheet import MAX_ON_A_PAGE, draw_design
 from pyomo_snd.report.drawing.picture import Picture
-from pyomo_snd.report.plots import plot
-from pyomo_snd.report.tables import Cell, Row, Table
+from pyomo_snd.report.plots import objective_name, plot
+from pyomo_snd.report.tables import Cell, Row, Table, counted, text
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.enumeration import Ranking
-from pyomo_snd.studies.explanation import Explanation, explain
+from pyomo_snd.studies.explanation import SECONDS, Explanation, explain
 from pyomo_snd.studies.pareto import Front
 
 Reportable = Result | Design | Ranking | Front
@@ -26,12 +27,16 @@ _WHY = {
     "node_limit": "the limit on nodes was reached",
     "interrupted": "the search was interrupted",
     "gap": "the gap asked for was reached",
-    "limit": "there are more than the limit on the list",
 }
 _CLASSES = (
     "An inferred stream has no sensor, but follows from the others by the balances. A redundant stream is still "
     "known after the loss of any one sensor. An unobservable one cannot be known with these sensors."
 )
+_TIES = {
+    True: "Of the designs that are equally good, this is the cheapest.",
+    False: "Of the designs that are equally good, this is the cheapest found; --then cost searches to the end.",
+}
+_OBJECTIVE_DIGITS = 6
 _NO_DESIGN = "Infeasible: it is proved that no design meets the requirements."
 
 
@@ -42,11 +47,19 @@ class Figure:
     title: str
     draw: Callable[[], Picture]
     about: str = ""
+    _: KW_ONLY
+    of_plant: bool = False
+    """Whether it is a drawing of streams, rather than a chart."""
+    detail: bool = False
 
 
 @dataclass
 class Contents:
-    """A `verdict`, the `facts` that go with it, then `sections`. `flat` gives the one table of a CSV file."""
+    """A `headline` and a `verdict`, the `facts` that go with them, `notes`, and then `sections`.
+
+    `before` has some of the facts as they are with the installed meters only. `solve` is a record of the solver's
+    work, and `flat` gives the one table of a CSV file.
+    """
 
     title: str
     verdict: str
@@ -56,91 +69,143 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     solve: dict[str, Cell] = field(default_factory=dict)
     flat: Callable[[], list[Row]] = list
+    headline: str = ""
+    before: dict[str, Cell] = field(default_factory=dict)
+
+    @property
+    def tables(self) -> list[Table]:
+        """The sections that are no pictures."""
+        return [part for part in self.sections if isinstance(part, Table)]
+
+    @property
+    def effort(self) -> str:
+        """The solver's work in one line."""
+        names = [name for name in ("solver", "seconds", "nodes", "cuts") if name in self.solve]
+        return ", ".join(f"{name} {text(self.solve[name])}" for name in names).capitalize() + "." * bool(names)
+
+
+@dataclass(frozen=True)
+class _Depth:
+    """How much a report says of a design."""
+
+    explanation: Explanation | None
+    most: int | None
+    details: bool
 
 
 def contents(
-    thing: Reportable, explanation: Explanation | None, diagnosis: Diagnosis | None, most: int | None
+    thing: Reportable,
+    explanation: Explanation | None = None,
+    diagnosis: Diagnosis | None = None,
+    most: int | None = None,
+    *,
+    title: str | None = None,
+    details: bool = True,
 ) -> Contents:
-    """The report on `thing`. Lists of names are cut short after `most`."""
+    """The report on `thing`. Lists of names are cut short after `most`.
+
+    Without `details`, no time is spent on the tables of every stream and sensor.
+    """
+    depth = _Depth(explanation, most, details)
     if isinstance(thing, Design):
-        found = _of_design(thing, explanation, most)
+        found = _of_design(thing, depth)
     elif isinstance(thing, Result):
-        found = _of_result(thing, explanation, most)
+        found = _of_result(thing, depth)
     elif isinstance(thing, Ranking):
-        found = _of_ranking(thing, explanation, most)
+        found = _of_ranking(thing, depth)
     elif isinstance(thing, Front):
         found = _of_front(thing, most)
     else:
         raise InputError(f"a report is of a Result, a Design, a Ranking or a Front, not of a {type(thing).__name__}")
     if diagnosis is not None:
         causes = tables.causes(diagnosis)
-        found.sections.insert(0, causes)
-        found.notes += [*([] if causes.rows else [causes.about]), *map(str, diagnosis.remedies), *diagnosis.notes]
+        found.sections[:0] = [tables.remedies(diagnosis), causes]
+        found.notes += [*([] if causes.rows else [diagnosis.headline]), *diagnosis.notes]
         own = found.flat
         found.flat = lambda: own() or list(causes.rows)
+    found.title = title or found.title or "Report"
+    found.notes = [note[:1].upper() + note[1:].removesuffix(".") + "." for note in found.notes]
     found.sections = [part for part in found.sections if isinstance(part, Figure) or part.rows]
     return found
 
 
-def _of_design(design: Design, explanation: Explanation | None, most: int | None) -> Contents:
+def _of_design(design: Design, depth: _Depth) -> Contents:
     found = Contents("", "The design meets every requirement.", "good")
-    margins = _add_designs(found, {"": design}, explanation, most)[0].design.margins
+    margins = _add_designs(found, {"": design}, depth)[0].design.margins
     if missed := sum(not margin.met for margin in margins):
-        found.verdict, found.tone = f"The design misses {missed} of its {len(margins)} limits.", "bad"
+        found.verdict, found.tone = f"The design misses {missed} of its {counted(len(margins), 'limit')}.", "bad"
     elif not margins:
         found.verdict, found.tone = "A design with no requirements to meet.", "open"
+    if missed and not design.cost and not found.before:
+        found.headline = "The installed meters alone"
     return found
 
 
-def _of_result(result: Result, explanation: Explanation | None, most: int | None) -> Contents:
-    verdicts: dict[str, tuple[str, Literal["good", "open", "bad"]]] = {
-        "optimal": ("Optimal: this design meets every requirement, and it is proved that none is better.", "good"),
-        "feasible": (
-            f"This design meets every requirement, but is not proved optimal: {_why(result.stopped)}.",
-            "open",
-        ),
-        "infeasible": (_NO_DESIGN, "bad"),
-        "no_solution": (f"No design was found: {_why(result.stopped)}.", "open"),
-    }
-    found = Contents("", *verdicts[result.status])
-    _add_designs(found, result.networks, explanation, most)
-    figures = [value for design in result.networks.values() for value in (design.cost, *design.figures.values())]
-    if result.objective is not None and f"{result.objective:.9g}" not in (f"{v:.9g}" for v in figures if v is not None):
-        found.facts = {"objective": result.objective} | found.facts
-    if result.status == "feasible" and result.gap is not None:
-        found.facts |= {"proved bound": result.bound, "gap": f"{result.gap:.2%}"}
+def _of_result(result: Result, depth: _Depth) -> Contents:
+    if result.status == "infeasible":
+        found = Contents("", _NO_DESIGN, "bad", headline="No design meets the requirements")
+    elif result.status == "no_solution":
+        found = Contents("", f"No design was found: {_why(result.stopped)}.", "open", headline="No design yet")
+    else:
+        found = Contents("", _proof(result), "good" if result.status == "optimal" else "open")
+    if "cheapest_tie" in result.details:
+        found.verdict += f" {_TIES[result.details['cheapest_tie']]}"
+    if "trouble" in result.details:
+        found.notes.append(f"A solver ran into trouble: {result.details['trouble']}")
+    _add_designs(found, result.networks, depth)
     if result.networks and len({(state.objective, state.bound) for state in result.history}) > 1:
-        found.sections.append(Figure("The search", partial(plot, result)))
+        found.sections.append(Figure("The search", partial(plot, result), detail=True))
     found.solve = {name: getattr(result, name) for name in ("status", "objective", "bound", "solver", "nodes", "cuts")}
+    if result.status == "feasible" and result.gap is not None:
+        found.solve |= {"proved bound": result.bound, "gap": f"{result.gap:.2%}"}
     found.solve["seconds"] = round(result.seconds, 2)
     return found
 
 
-def _of_ranking(ranking: Ranking, explanation: Explanation | None, most: int | None) -> Contents:
-    found, solutions = _of_result(ranking.result, explanation, most), ranking.solutions
+def _proof(result: Result) -> str:
+    """The objective, its value, and what is proved about it."""
+    name = objective_name(result)
+
+    def value(number: float) -> str:
+        for design in result.networks.values():
+            return worded(number, name, design.plant, digits=_OBJECTIVE_DIGITS).text
+        return rounded(number, _OBJECTIVE_DIGITS)
+
+    subject = "The objective" if name == "objective" else f"The objective, {name},"
+    words = "" if result.objective is None else f"{subject} is {value(result.objective)}. "
+    if result.status == "optimal":
+        return f"{words}This is proved optimal: no design that meets the requirements is better."
+    words += f"The design meets every requirement, but is not proved optimal: {_why(result.stopped)}."
+    if result.bound is not None and result.gap is not None:
+        gap = f"{rounded(100 * result.gap, 3)}%" + (f" of {result.origin:g} − {name}" if result.origin else "")
+        words += f" None can be better than {value(result.bound)}" + (f", a gap of {gap}." if gap[0] != "-" else ".")
+    return words
+
+
+def _of_ranking(ranking: Ranking, depth: _Depth) -> Contents:
+    found, solutions = _of_result(ranking.result, depth), ranking.solutions
     if ranking.result.networks:
         found.facts["designs listed"] = len(solutions)
         found.notes.append(
             "The list of designs is complete."
             if ranking.complete
-            else f"The list is cut short: {_why(ranking.stopped)}."
+            else f"The list of designs is cut short: {_why(ranking.stopped)}."
         )
     if solutions:
-        listing, usage = tables.designs(solutions, most), tables.usage(solutions)
+        listing, usage = tables.designs(solutions, depth.most), tables.usage(solutions)
         differ = any(row["designs"] != len(solutions) for row in usage.rows)
-        found.sections[1:1] = [listing, usage] if differ else [listing]
+        after = max((place + 1 for place, part in enumerate(found.sections) if not part.detail), default=0)
+        found.sections[after:after] = [listing, usage] if differ else [listing]
         found.flat = lambda: list(listing.rows)
     return found
 
 
 def _of_front(front: Front, most: int | None) -> Contents:
-    first, second = (name.replace("_", " ") for name in front.objectives)
+    first, second = (plain(name).replace("_", " ") for name in front.objectives)
     found = Contents("", f"The exact trade-off between {first} and {second}: no point is missing.", "good")
     if not front.complete:
-        found.verdict, found.tone = (
-            f"Part of the trade-off between {first} and {second}: {_why(front.stopped)}.",
-            "open",
-        )
+        found.verdict = f"Part of the trade-off between {first} and {second}: {_why(front.stopped, '--max-points')}."
+        found.tone = "open"
     elif not front.points:
         found.verdict, found.tone = _NO_DESIGN, "bad"
     found.solve = {"seconds": round(front.seconds, 2)}
@@ -152,26 +217,35 @@ def _of_front(front: Front, most: int | None) -> Contents:
     return found
 
 
-def _add_designs(
-    found: Contents, designs: Mapping[str, Design], given: Explanation | None, most: int | None
-) -> list[Explanation]:
+def _add_designs(found: Contents, designs: Mapping[str, Design], depth: _Depth) -> list[Explanation]:
     """Add the facts and sections of each network's design, and return the explanations that they are from."""
+    given, seconds = depth.explanation, SECONDS if depth.details else 0
     explained = {
-        name: given if given and _is_of(given, design) else explain(design) for name, design in designs.items()
+        name: given if given and _is_of(given, design) else explain(design, time_limit=seconds)
+        for name, design in designs.items()
     }
     if given is not None and not any(one is given for one in explained.values()):
         raise InputError("the explanation is of another design than the one that is reported")
     several = len(designs) > 1
     for network, explanation in explained.items():
         design, suffix = explanation.design, f" of {network}" if several else ""
+        before = explanation.before if explanation.before and not _is_of(explanation, explanation.before) else None
         found.title = found.title or PurePath(design.plant.name).name
-        found.facts |= {name + suffix: fact for name, fact in _facts(design).items() if fact is not None}
-        found.sections.append(
-            Figure(("Flowsheet" if design.plant.is_flowsheet else "Balances") + suffix, design.draw, _CLASSES)
-        )
-        parts = tables.sensors(explanation, most), tables.requirements(explanation), tables.streams(explanation, most)
-        found.sections += [replace(table, title=table.title + suffix) for table in parts]
-        found.notes += explanation.notes
+        headline = f"{network}: " * several + decision.headline(design)
+        found.headline = "; ".join(filter(None, [found.headline, headline]))
+        for facts, one in ((found.facts, design), (found.before, before)):
+            figures = decision.facts(one) if one else {}
+            facts |= {name.replace("_", " ") + suffix: fact for name, fact in figures.items() if fact is not None}
+        found.before.pop("cost" + suffix, None)
+        if before and {m.requirement for m in design.margins} - {m.requirement for m in before.margins}:
+            found.before.pop("limits met" + suffix, None)  # some were not judged for the installed meters
+        drawing = partial(draw_design, design, most=MAX_ON_A_PAGE)
+        parts: list[Table | Figure] = [*decision.meters(design), decision.requirements(design, before)]
+        parts += [Figure("Flowsheet" if design.plant.is_flowsheet else "Balances", drawing, _CLASSES, of_plant=True)]
+        if depth.details:
+            parts += [tables.streams(explanation, depth.most), tables.sensors(explanation, depth.most)]
+        found.sections += [replace(part, title=part.title + suffix) for part in parts]
+        found.notes += explanation.notes if depth.details else design.notes
     found.flat = lambda: [
         {"network": network if several else None, **row}
         for network, explanation in explained.items()
@@ -182,19 +256,10 @@ def _add_designs(
 
 def _is_of(explanation: Explanation, design: Design) -> bool:
     ours = explanation.design
-    return ours.plant.streams == design.plant.streams and set(ours.sensors) == set(design.sensors)
+    return ours.plant.streams == design.plant.streams and ours.meters == design.meters and ours.slots == design.slots
 
 
-def _facts(design: Design) -> dict[str, Cell]:
-    counts, total = Counter(estimate.observability for estimate in design.streams.values()), len(design.plant)
-    return {
-        "cost": design.cost,
-        **{name.replace("_", " "): value for name, value in design.figures.items()},
-        "sensors": len(design.sensors),
-        "observable streams": f"{total - counts['unobservable']:,} of {total:,}",
-        "redundant streams": f"{counts['redundant']:,} of {total:,}",
-    }
-
-
-def _why(stopped: str) -> str:
+def _why(stopped: str, flag: str = "--limit") -> str:
+    if stopped == "limit":
+        return f"there are more; raise {flag} to see them"
     return _WHY.get(stopped, "the solver stopped without a proof")

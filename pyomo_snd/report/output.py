@@ -32,8 +32,7 @@ def write_report(
     the model's other constraints in the report, and `diagnose(model)` as the `diagnosis` of an infeasible result.
     """
     suffix = check_report_path(path)
-    report = contents(thing, explanation, diagnosis, page.MAX_NAMES if suffix == ".html" else None)
-    report.title = title or report.title or "Report"
+    report = contents(thing, explanation, diagnosis, page.MAX_NAMES if suffix == ".html" else None, title=title)
     if suffix == ".html":
         write_text(path, page.page(report))
     elif suffix == ".svg":

@@ -6,6 +6,7 @@ from functools import singledispatch
 from importlib import import_module
 from typing import Any, Literal
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
@@ -60,11 +61,7 @@ def _frame(
     return chart(series, x_label=str(frame.index.name or ""), y_label=y_label, title=title, log_y=log_y, ax=ax)
 
 
-@plot.register
-def _plant(plant: Plant, *, around: str | None = None) -> Picture:
-    return draw_flowsheet(plant, around=around)
-
-
+plot.register(Plant, draw_flowsheet)
 plot.register(Design, draw_design)
 
 
@@ -74,11 +71,13 @@ def _result(result: Result, *, ax: Any = None) -> Picture:
     best = [(state.seconds, state.objective) for state in states if state.objective is not None]
     bound = [(state.seconds, state.bound) for state in states if state.bound is not None]
     series = [Series("best design", best, "step"), Series("proved bound", bound, "step")]
-    return chart(series, x_label="seconds", y_label=_quantity(result), title="Bound against time", ax=ax)
+    return chart(series, x_label="seconds", y_label=objective_name(result), title="Bound against time", ax=ax)
 
 
-def _quantity(result: Result) -> str:
-    """The one figure of the design that equals the objective. A model's own objective may be any expression."""
+def objective_name(result: Result) -> str:
+    """What a result's objective is called. A model's own may be any expression, so it is known by its value."""
+    if (name := next(iter(result.details.get("objectives", ())), "")) in REGISTRY.objectives:
+        return name.replace("_", " ")
     if result.objective is None or len(result.networks) != 1:
         return "objective"
     (design,) = result.networks.values()

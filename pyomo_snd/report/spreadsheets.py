@@ -3,16 +3,21 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
+from pyomo_snd.core.wording import DASH, Shown
 from pyomo_snd.report.contents import Contents
 from pyomo_snd.report.drawing.svg import printable
-from pyomo_snd.report.tables import Cell, Table
+from pyomo_snd.report.tables import Cell, Table, text
 
 _LONGEST_CELL = 32_767  # Excel's limit, in UTF-16 units
 _LONGEST_SHEET_NAME = 28  # Excel allows 31, and a duplicate gets a number
-_WIDEST_COLUMN = 60
+_NARROWEST_COLUMN, _WIDEST_COLUMN = 11, 60
+_PROSE_WIDTH = 120
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _EXCEL_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel would read _x0041_ as A
 
@@ -47,40 +52,94 @@ def _plain(cell: Cell) -> Cell:
 
 
 def write_xlsx(report: Contents, path: Path) -> None:
-    """A summary sheet, then a sheet for each table."""
+    """A sheet with the decision, laid out for a reader. Then the summary and each table as data, a sheet each."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    def written(sheet: Any, cell: Cell, bold: bool = False) -> Any:
-        if not isinstance(plain := _plain(cell), str):
-            return plain
-        text = WriteOnlyCell(sheet, _fitting(_EXCEL_ESCAPE.sub("_x005F_", plain)))
-        text.data_type = "s"
-        if _FORMULA.match(plain):
-            text.quotePrefix = True  # so that it is still text after the cell is edited
-        if bold:
-            text.font = Font(bold=True)
-        return text
 
     facts = [("title", report.title), ("verdict", report.verdict), *(report.facts | report.solve).items()]
     facts += [("note", note) for note in report.notes]
     summary = Table("Summary", "", [{"item": item, "value": value} for item, value in facts if value is not None])
     book = Workbook(write_only=True)
-    for table in [summary, *(section for section in report.sections if isinstance(section, Table))]:
+    _write_decision(book.create_sheet("Decision"), report)
+    for table in [summary, *report.tables]:
         sheet = book.create_sheet(re.sub(r"[^\w. ]", "_", table.title)[:_LONGEST_SHEET_NAME])
-        columns = table.columns
         sheet.freeze_panes = "B2"
-        for number, column in enumerate(columns, 1):
-            longest = max(
-                len(text) for text in (column, *(row.get(column) for row in table.rows)) if isinstance(text, str)
-            )
-            sheet.column_dimensions[get_column_letter(number)].width = min(max(longest, 9) + 2, _WIDEST_COLUMN)
-        sheet.append([written(sheet, column, bold=True) for column in columns])
-        for row in table.rows:
-            sheet.append([written(sheet, row.get(column)) for column in columns])
+        rows: list[Sequence[Cell]] = [
+            table.columns,
+            *([row.get(column) for column in table.columns] for row in table.rows),
+        ]
+        for column, dimension in zip(table.columns, _fit_columns(sheet, rows), strict=True):
+            dimension.hidden = column == "requirement"  # the name in the model, which is for programs
+        for number, row in enumerate(rows):
+            sheet.append([_written(sheet, cell, bold=not number) for cell in row])
     book.save(path)
+
+
+def _write_decision(sheet: Any, report: Contents) -> None:
+    """What a terminal shows, with numbers as numbers. A row of one cell is prose, which runs on to the right."""
+    lines: list[tuple[Sequence[Cell], bool]] = [([report.title], False), ([report.headline], True)]
+    lines += [([part], False) for prose in (report.verdict, *report.notes) for part in wrap(prose, _PROSE_WIDTH)]
+    lines += [([], False), ([None, "after", "before"] if report.before else [], True)]
+    lines += [([name, fact, report.before.get(name)], False) for name, fact in report.facts.items()]
+    for table in (table for table in report.tables if not table.detail):
+        lines += [([], False), ([table.title], True), *(([part], False) for part in wrap(table.about, _PROSE_WIDTH))]
+        lines.append((list(table.headings.values()), True))
+        for row in [*table.rows, *filter(None, [table.total])]:
+            lines.append(([row.get(column) for column in table.headings], row is table.total))
+    _fit_columns(sheet, [cells for cells, _ in lines if len(cells) > 1])
+    sheet.sheet_view.showGridLines = False
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    for cells, bold in lines:
+        sheet.append([_written(sheet, cell, bold, as_shown=True) for cell in cells])
+
+
+def _fit_columns(sheet: Any, rows: Sequence[Sequence[Cell]]) -> list[Any]:
+    """Make each column as wide as its text, and return the columns' dimensions."""
+    from openpyxl.utils import get_column_letter
+
+    dimensions = []
+    for number, cells in enumerate(zip_longest(*rows), 1):
+        dimensions.append(dimension := sheet.column_dimensions[get_column_letter(number)])
+        dimension.width = min(max(_NARROWEST_COLUMN, *(len(text(cell)) + 2 for cell in cells)), _WIDEST_COLUMN)
+    return dimensions
+
+
+def _written(sheet: Any, cell: Cell, bold: bool = False, as_shown: bool = False) -> Any:
+    """A cell for `sheet`. A number keeps all its digits, and gets a format that shows it as other reports do.
+
+    `as_shown`, a number that they show as a percentage is stored as that share, and an infinite one as a dash.
+    """
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
+
+    share = cell.share if isinstance(cell, Shown) else None
+    is_infinite = isinstance(cell, float) and math.isinf(cell)
+    value = _plain(DASH if as_shown and is_infinite else share if as_shown and share is not None else cell)
+    if isinstance(value, str):
+        written = WriteOnlyCell(sheet, _fitting(_EXCEL_ESCAPE.sub("_x005F_", value)))
+        written.data_type = "s"
+        if _FORMULA.match(value):
+            written.quotePrefix = True  # so that it is still text after the cell is edited
+        if is_infinite:
+            written.number_format = f';;;"{DASH}"'
+    else:
+        written = WriteOnlyCell(sheet, value)
+        if isinstance(cell, Shown) and (as_shown or share is None):
+            written.number_format = _number_format(cell.text)
+    if bold:
+        written.font = Font(bold=True)
+    if as_shown:
+        written.alignment = Alignment(horizontal="left")
+    return written
+
+
+def _number_format(shown: str) -> str:
+    """The format under which a spreadsheet shows a number as "$1,500", "2.45%" or "1.2 t/h"."""
+    parts = re.fullmatch(r'([^\d"-]*)-?([\d,]+)(\.\d+)?(%| [^"]*)?', shown)
+    if parts is None:
+        return "General"
+    before, whole, decimals, after = parts.groups("")
+    digits = ("#,##0" if "," in whole else "0") + re.sub(r"\d", "0", decimals)
+    return (before and f'"{before}"') + digits + (after if after in ("", "%") else f'"{after}"')
 
 
 def _fitting(text: str) -> str:

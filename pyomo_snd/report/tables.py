@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.wording import Shown, bound_words, plain, rounded, worded
 from pyomo_snd.errors import listed
+from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import ENVIRONMENT, Stream
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.explanation import Explanation, Outage
@@ -17,90 +20,129 @@ from pyomo_snd.studies.series import Solution
 Cell = str | float | bool | None
 Row = Mapping[str, Cell]
 
+_DIGITS = 6  # of a number that comes with no text of its own
+
 
 @dataclass(frozen=True)
 class Table:
-    """Rows by column name. `about` says in a sentence or two how to read them."""
+    """Rows by column name. `about` says in a sentence or two how to read them.
+
+    A spreadsheet has every column. A reader is `shown` some, each under a heading (empty for the column's own name),
+    or by default all; and of those, the `optional` ones only where there is room. A table of `detail` is folded away.
+    """
 
     title: str
     about: str
     rows: Sequence[Row]
+    _: KW_ONLY
+    shown: Mapping[str, str] | None = None
+    optional: Collection[str] = ()
+    total: Row = field(default_factory=dict)
+    detail: bool = False
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """The columns that are not empty, in the order in which the rows have them."""
         filled = {column for row in self.rows for column, cell in row.items() if cell not in (None, "")}
         return [column for column in dict.fromkeys(key for row in self.rows for key in row) if column in filled]
 
+    @property
+    def headings(self) -> dict[str, str]:
+        """The columns that a reader is shown, with their headings."""
+        shown = dict.fromkeys(self.columns, "") if self.shown is None else self.shown
+        return {name: heading or name.replace("_", " ") for name, heading in shown.items() if name in self.columns}
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether a column has numbers, which are set flush right."""
+        return any(isinstance(cell := row.get(column), int | float) and not isinstance(cell, bool) for row in self.rows)
+
+
+def text(cell: Cell) -> str:
+    """A cell as a reader sees it."""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    return cell.text if isinstance(cell, Shown) else rounded(cell, _DIGITS)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 meter" or "3 meters"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def described(plant: Plant, name: str | None) -> dict[str, Cell]:
+    """The cells that say which stream a row is about."""
+    return {"stream": name, "description": plant[name].description if name is not None and name in plant else None}
+
 
 def streams(explanation: Explanation, most: int | None) -> Table:
-    """One row for each stream. Here and below, a list in a cell is cut short after `most` names."""
+    """One row for each stream and indicator. Here and below, a list in a cell is cut short after `most` names."""
     plant, rows = explanation.design.plant, []
-    for stream in plant.streams:
-        account = explanation.streams[stream.name]
-        row: dict[str, Cell] = {"stream": stream.name, **_ends(stream, plant.is_flowsheet), "class": account.kind}
+    for title, account in {**explanation.streams, **explanation.indicators}.items():
+        stream = plant.variable(title)
+        row: dict[str, Cell] = {
+            "stream": title,
+            **ends(stream, plant.is_flowsheet and title in plant),
+            "class": account.kind,
+        }
         for name, value in account.estimate.figures.items():
-            row[name] = value
+            is_number = isinstance(value, int | float)
+            row[name] = worded(value, name, plant, stream.name) if is_number else value
             if REGISTRY.figure(name).with_percent:
-                row[f"{name}_percent"] = 100 * value / abs(stream.flow) if value is not None and stream.flow else None
+                percent = 100 * value / abs(stream.flow) if is_number and stream.flow else None
+                row[f"{name}_percent"] = None if percent is None else Shown.of(percent, rounded(percent, 3))
         row["balance"] = account.balance.formula(most) if account.balance else None
         row["basis"] = account.balance.basis if account.balance else None
-        rows.append(row)
+        rows.append(row | {"description": stream.description, "unit": stream.unit})
     about = (
         "How well each stream is known. A balance gives the stream from other sensors, so for a measured stream "
         "it is a cross-check."
     )
-    definitions = (REGISTRY.figure(name).about for name in explanation.design.known_figures)
-    about = " ".join([about, *filter(None, definitions)])
+    shown = {"stream": "", "description": "", "class": ""}
+    for figure in map(REGISTRY.figure, explanation.design.known_figures):
+        about = f"{about} {figure.about}".strip()
+        shown |= {figure.name: figure.heading, f"{figure.name}_percent": f"{figure.heading}, % of nominal"}
     if not plant.is_flowsheet:
         about += " In a linearised plant, the balances are between deviations from the nominal values."
-    return Table("Streams", about, rows)
+    optional = ("description", "balance")
+    return Table("Streams", about, rows, shown=shown | {"balance": ""}, optional=optional, detail=True)
 
 
 def sensors(explanation: Explanation, most: int | None) -> Table:
-    """One row for each sensor."""
-    plant, rows = explanation.design.plant, []
+    """One row for each meter."""
+    plant, chosen, rows = explanation.design.plant, explanation.design.chosen, []
+    slots = {chosen.name_of(position): plant.slots[position] for position in chosen.positions}
+    any_installed = any(slot.existing for slot in plant.slots)
     for name, outage in explanation.sensors.items():
-        stream = plant[name]
-        price = _price(stream) if plant.has("cost") else None
-        status = ("installed" if stream.status == "installed" else "new") if plant.installed.any() else None
-        rows.append(
-            {"sensor": name, **_ends(stream, plant.is_flowsheet), "status": status, "cost": price}
-            | _outage(outage, most)
-        )
-    return Table("Sensors", "What to install, and what fails if that one sensor is lost.", rows)
-
-
-def requirements(explanation: Explanation) -> Table:
-    """One row for each limit, with those that are missed first."""
-    rows = [
-        {"quantity": margin.quantity or margin.requirement, "stream": margin.stream, "value": margin.value}
-        | _limit(margin)
-        | {"margin": _room(margin), "met": margin.met, "requirement": margin.requirement}
-        for margin in sorted(
-            explanation.design.margins, key=lambda m: (m.met, bool(m.stream), m.quantity == "estimability")
-        )
-    ]
-    return Table("Requirements", "Each limit, the design's value, and the room to spare.", rows)
+        slot = slots[name]
+        price = slot.price if plant.has("cost") else None
+        status = ("installed" if slot.existing else "new") if any_installed else None
+        row = {"sensor": name, **ends(plant[slot.stream], plant.is_flowsheet), "status": status, "cost": price}
+        catalogue = {"stream": slot.stream, "type": slot.type} if plant.has_catalogue else {}
+        rows.append(row | _outage(outage, most) | catalogue)
+    shown = {column: "" for row in rows for column in row if column == "sensor" or column.endswith("_if_lost")}
+    return Table("Sensors", "What fails if that one sensor is lost.", rows, shown=shown, detail=True)
 
 
 def by_stream(explanation: Explanation) -> list[Row]:
     """The streams, sensors and requirements as one table, for a format that holds only one."""
     rows: list[Row] = []
-    plant = explanation.design.plant
-    quantities = dict.fromkeys(margin.quantity for margin in explanation.design.margins if margin.stream)
-    for stream, row in zip(plant.streams, streams(explanation, None).rows, strict=True):
-        outage = explanation.sensors.get(stream.name)
-        price = _price(stream) if outage and plant.has("cost") else None
+    design, accounts = explanation.design, {**explanation.streams, **explanation.indicators}
+    quantities = dict.fromkeys(margin.quantity for margin in design.margins if margin.stream)
+    for (name, account), row in zip(accounts.items(), streams(explanation, None).rows, strict=True):
+        slots = design.chosen.slots.get(name, ())
+        price = sum(slot.price or 0 for slot in slots) if slots and design.plant.has("cost") else None
         more: dict[str, Cell] = {}
         for quantity in quantities:
-            margins = [margin for margin in explanation.streams[stream.name].margins if margin.quantity == quantity]
-            tightest = min(margins, key=lambda margin: (margin.met, _room(margin) or 0), default=None)
+            margins = [margin for margin in account.margins if margin.quantity == quantity]
+            tightest = min(margins, key=lambda margin: (margin.met, room(margin) or 0), default=None)
             column = quantity.replace(" ", "_")
             more[f"{column}_limit"] = tightest.limit if tightest else None
             more[f"{column}_met"] = tightest.met if tightest else None
-        lost = _outage(outage, None) if outage else {}
-        rows.append({"stream": stream.name, "measured": outage is not None, "cost": price, **row, **more, **lost})
+        more |= _outage(explanation.sensors[name], None) if name in explanation.sensors else {}
+        more["meters"] = ", ".join(slot.type for slot in slots) if design.plant.has_catalogue else None
+        rows.append({"stream": name, "measured": bool(slots), "cost": price, **row, **more})
     return rows
 
 
@@ -116,13 +158,13 @@ def usage(solutions: Sequence[Solution]) -> Table:
         f"{network}: {name}" if len(solution.networks) > 1 else name
         for solution in solutions
         for network, design in solution.networks.items()
-        for name in design.sensors
+        for name in design.chosen.labels
     )
     names: dict[int, list[str]] = {}
     for name, count in counts.most_common():
         names.setdefault(count, []).append(name)
     rows: list[Row] = [{"designs": count, "sensors": ", ".join(group)} for count, group in names.items()]
-    return Table("Sensor use", f"How many of the {len(solutions)} designs listed have each sensor.", rows)
+    return Table("Sensor use", f"How many of the {len(solutions)} designs listed have each sensor.", rows, detail=True)
 
 
 def points(front: Front, most: int | None) -> tuple[Table, Table]:
@@ -130,45 +172,46 @@ def points(front: Front, most: int | None) -> tuple[Table, Table]:
     brief: list[Row] = []
     full: list[Row] = []
     for number, point in enumerate(front.points, 1):
-        rows = [{"point": number, **point.objectives, **_solution(solution, most)} for solution in point.solutions]
+        reached = values(point.objectives, next(iter(point.solutions[0].networks.values())).plant)
+        rows = [{"point": number, **_solution(solution, most), **reached} for solution in point.solutions]
         count = len(rows) if point.complete else f"{len(rows)} or more"
         example = rows[0].get("sensors") if rows else None
-        brief.append({"point": number, **point.objectives, "designs": count, "sensors": example})
+        brief.append({"point": number, **reached, "designs": count, "sensors": example})
         full += rows
     about = "No design beats one of these points in both objectives. The sensors are those of its first design."
-    return Table("Points", about, brief), Table("Designs", "The designs that reach each point.", full)
+    return Table("Points", about, brief), Table("Designs", "The designs that reach each point.", full, detail=True)
 
 
 def causes(diagnosis: Diagnosis) -> Table:
     """The limits that are out of reach, or the conditions that conflict."""
     rows: list[Row] = [
-        {"quantity": margin.quantity or margin.requirement, "stream": margin.stream}
-        | _limit(margin)
+        {"quantity": plain(margin.quantity or margin.requirement), "stream": margin.stream}
+        | {"must_be": None if margin.limit is None else bound_words(margin.sense), "limit": margin.limit}
         | {"best_possible": margin.value, "requirement": margin.requirement}
         for margin in diagnosis.unreachable
     ]
-    rows += [{"stream": one.stream, "condition": one.demand, "requirement": one.name} for one in diagnosis.conflict]
-    return Table("Causes", diagnosis.headline, rows)
+    rows += [{"stream": one.stream, "condition": one.words, "requirement": one.name} for one in diagnosis.conflict]
+    shown = dict.fromkeys(("stream", "quantity", "condition", "must_be", "limit", "best_possible"), "")
+    return Table("Causes", f"{diagnosis.headline.removesuffix(':')}. {diagnosis.extent}".strip(), rows, shown=shown)
 
 
-def _ends(stream: Stream, is_flowsheet: bool) -> dict[str, Cell]:
+def remedies(diagnosis: Diagnosis) -> Table:
+    """The changes that would give the problem a design."""
+    rows = [{"change": str(remedy)} for remedy in diagnosis.remedies]
+    return Table("Remedies", "Any one of these gives a design, with everything else kept as it is.", rows)
+
+
+def ends(stream: Stream, is_flowsheet: bool) -> dict[str, Cell]:
+    """The units that a stream runs between."""
     return {"from": stream.source or ENVIRONMENT, "to": stream.target or ENVIRONMENT} if is_flowsheet else {}
 
 
-def _price(stream: Stream) -> float | None:
-    return 0.0 if stream.status == "installed" else stream.cost
-
-
-def _limit(margin: Margin) -> dict[str, Cell]:
-    words = "at least" if margin.sense == ">=" else "at most"
-    return {"must_be": None if margin.limit is None else words, "limit": margin.limit}
-
-
-def _room(margin: Margin) -> float | None:
-    if margin.value is None or margin.limit is None or math.isnan(room := margin.value - margin.limit):
+def room(margin: Margin) -> float | None:
+    """How far inside its limit a value is; negative if it is outside."""
+    if margin.value is None or margin.limit is None or math.isnan(spare := margin.value - margin.limit):
         return None
-    room = room if margin.sense == ">=" else -room
-    return max(room, 0.0) + 0.0 if margin.met else room
+    spare = spare if margin.sense == ">=" else -spare
+    return max(spare, 0.0) + 0.0 if margin.met else spare
 
 
 def _outage(outage: Outage, most: int | None) -> dict[str, Cell]:
@@ -181,12 +224,18 @@ def _outage(outage: Outage, most: int | None) -> dict[str, Cell]:
 
 
 def _solution(solution: Solution, most: int | None) -> dict[str, Cell]:
-    row: dict[str, Cell] = dict(solution.objectives)
+    row = values(solution.objectives, next(iter(solution.networks.values())).plant)
     for network, design in solution.networks.items():
         prefix = f"{network}." if len(solution.networks) > 1 else ""
-        cells = {"cost": design.cost, **design.figures, "sensors": _names(design.sensors, most)}
+        cells = values({"cost": design.cost, **design.figures}, design.plant)
+        cells["sensors"] = _names(design.chosen.labels, most)
         row |= {prefix + column: cell for column, cell in cells.items()}
     return row
+
+
+def values(figures: Mapping[str, float | None], plant: Plant) -> dict[str, Cell]:
+    """Figures of a whole design, such as its cost, as cells."""
+    return {name: None if v is None else worded(v, name, plant, digits=_DIGITS) for name, v in figures.items()}
 
 
 def _names(names: Iterable[str], most: int | None) -> str:

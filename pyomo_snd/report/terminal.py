@@ -1,166 +1,102 @@
-"""Results as text and tables for a terminal. Users' names are never read as markup."""
+"""A report as text for a terminal. No word is broken, and users' names are never read as markup."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as Grid
 from rich.text import Text
 
-from pyomo_snd.core.declarations import REGISTRY, StreamFigure
-from pyomo_snd.core.design import Design
-from pyomo_snd.errors import listed, printable
-from pyomo_snd.formulations.problem import Problem
-from pyomo_snd.solvers.engine.result import Result
+from pyomo_snd.errors import printable
+from pyomo_snd.report.contents import Contents
+from pyomo_snd.report.tables import Table, text
 
-if TYPE_CHECKING:
-    from pyomo_snd.studies.enumeration import Ranking
-    from pyomo_snd.studies.pareto import Front
+MAX_ROWS = 50
+"""A table of streams is cut short after this many, unless the details are asked for."""
 
-MAX_ROWS = 100
-_DIGITS = 6
-_WHY = {
-    "time_limit": "the time limit was reached",
-    "node_limit": "the node limit was reached",
-    "interrupted": "the search was interrupted",
-    "gap": "the gap asked for was reached",
-    "other": "the solver stopped without a proof",
-}
+MAX_NAMES = 100
+"""And a list in one cell after this many."""
+
+_GAP = 2  # between columns
 
 
-def show_result(problem: Problem, result: Result) -> None:
-    """The verdict, then the design."""
-    verdict = {
-        "optimal": "optimal design, proved",
-        "feasible": f"feasible design, not proved optimal: {_WHY.get(result.stopped)}",
-        "infeasible": "infeasible: no design meets the requirements",
-        "no_solution": f"no design found: {_WHY.get(result.stopped)}",
-    }[result.status]
-    show_text(f"{problem.name}: {verdict}", "bold")
-    facts = {} if result.design is None else {problem.objective: _amount(result.objective), **_facts(result.design)}
-    if result.status in ("feasible", "no_solution") and result.bound is not None:
-        facts["bound"] = _amount(result.bound) + ("" if result.gap is None else f" (gap {result.gap:.2%})")
-    facts["solver"] = f"{result.solver}: {result.seconds:.2f} s, nodes {result.nodes:,}, cuts {result.cuts:,}"
-    _show_facts(facts)
-    if result.design is not None:
-        _show_streams(result.design)
+def show(report: Contents, details: bool = False) -> None:
+    """The decision and its tables. With `details`, also the tables that a page folds away, and every row."""
+    show_text(": ".join(filter(None, [report.title, report.headline])), "bold")
+    show_text(report.verdict)
+    width = max(map(len, report.facts), default=0)
+    for name, fact in report.facts.items():
+        was = f" (before: {text(report.before[name])})" if name in report.before else ""
+        show_text(f"  {name:{width}}  {text(fact)}{was}")
+    for table in report.tables:
+        if details or not table.detail:
+            _show_section(table, details)
+    if closing := [*report.notes, *filter(None, [report.effort])]:
+        show_text("\n".join(["", *closing]))
 
 
-def show_evaluation(problem: Problem, design: Design) -> None:
-    """Whether the design meets the problem, what it misses, and its figures."""
-    show_text(f"{problem.name}: the design {'meets every requirement' if design.feasible else 'is infeasible'}", "bold")
-    for margin in design.violations[:MAX_ROWS]:
-        show_text(f"  - {margin}")
-    if len(design.violations) > MAX_ROWS:
-        show_text(f"  and {len(design.violations) - MAX_ROWS} more; --json lists them all")
-    _show_facts(_facts(design))
-    _show_streams(design)
+def _show_section(table: Table, whole: bool) -> None:
+    rows = table.rows if whole or "stream" not in table.columns else table.rows[:MAX_ROWS]
+    cells = {
+        column: [heading, *(text(row.get(column)) for row in [*rows, *filter(None, [table.total])])]
+        for column, heading in table.headings.items()
+    }
+    if sum(max(map(cell_len, column)) + _GAP for column in cells.values()) > Console().width:
+        cells = {column: texts for column, texts in cells.items() if column not in table.optional}
+    show_text(f"\n{table.title}", "bold")
+    if table.about:
+        show_text(table.about, "dim")
+    header, *body = zip(*cells.values(), strict=True)
+    show_table(header, body, [table.is_numeric(column) for column in cells])
+    if len(rows) < len(table.rows):
+        show_text(f"{len(table.rows) - len(rows):,} more rows are not shown: --details and --report have them all.")
 
 
-def show_ranking(ranking: "Ranking") -> None:
-    """The list of designs, and whether it is whole."""
-    if ranking.solutions:
-        rows = [(number, *_facts(design).values()) for number, design in enumerate(ranking.designs, 1)]
-        show_table(["design", *_facts(ranking.designs[0])], rows)
-    why = "there are more; raise --limit to see them" if ranking.stopped == "limit" else _WHY.get(ranking.stopped)
-    if ranking.result.design is not None:
-        count = f"{len(ranking.solutions)} design{'' if len(ranking.solutions) == 1 else 's'}"
-        show_text(f"{count}: the list is complete" if ranking.complete else f"{count} listed, but {why}")
-
-
-def show_front(problem: Problem, front: "Front") -> None:
-    """One line per point, with the first of its designs."""
-    why = "there are more points; raise --max-points" if front.stopped == "limit" else _WHY.get(front.stopped)
-    verdict = "the exact front" if front.points else "infeasible: no design meets the requirements"
-    show_text(f"{problem.name}: {verdict if front.complete else f'part of the front: {why}'}", "bold")
-    rows = [
-        (
-            *map(_amount, point.objectives.values()),
-            f"{len(point.solutions)}{'' if point.complete else ' or more'}",
-            _sensors(point.designs[0]),
-        )
-        for point in front.points
-    ]
-    if rows:
-        show_table([*front.objectives, "designs", "sensors"], rows)
-
-
-def show_text(text: str, style: str = "") -> None:
-    """Print lines as they are."""
-    _console().print(Text(printable(text, keep_lines=True), style=style), soft_wrap=True)
-
-
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table. Cells are folded, never cut."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for title in header:
-        side = "left" if title in ("stream", "sensor", "sensors", "class") else "right"
-        table.add_column(Text(title.replace("_", " ")), justify=side, overflow="fold")  # type: ignore[arg-type]
-    for row in rows:
-        table.add_row(*(Text(printable(str(cell))) for cell in row))
-    _console().print(table)
-
-
-def _console() -> Console:
+def show_text(lines: str, style: str = "") -> None:
+    """Print lines, folded between words."""
     console = Console(highlight=False)
-    return console if console.is_terminal else Console(highlight=False, width=200)
-
-
-def _show_facts(facts: dict[str, str]) -> None:
-    width = max(map(len, facts))
-    for name, fact in facts.items():
-        show_text(f"  {name.replace('_', ' '):{width}}  {printable(fact)}")
-
-
-def _facts(design: Design) -> dict[str, str]:
-    figures = {"cost": design.cost, **design.figures}
-    return {name: _amount(v) for name, v in figures.items() if v is not None} | {"sensors": _sensors(design)}
-
-
-def _sensors(design: Design) -> str:
-    return listed(design.chosen.labels, MAX_ROWS) or "none"
-
-
-def _show_streams(design: Design) -> None:
-    """Every stream, or of a large plant those with a requirement."""
-    streams, plant = design.streams, design.plant
-    for name, change in list(design.changes.items())[:MAX_ROWS] if plant.has_catalogue else ():
-        show_text(f"  {name}: {change}")
-    for margin in (margin for margin in design.margins if margin.stream in plant.indicators):
-        show_text(f"  {margin}")
-    figures = [REGISTRY.figure(name) for name in design.known_figures]
-    required = {margin.stream for margin in design.margins}
-    shown = [name for name in plant.names if len(plant) <= MAX_ROWS or name in required][:MAX_ROWS]
-    rows = [
-        (
-            name,
-            "installed" if plant[name].status == "installed" else "yes" if streams[name].measured else "",
-            streams[name].observability,
-            *(_figure(figure, getattr(streams[name], figure.name)) for figure in figures),
+    for line in printable(lines, keep_lines=True).split("\n"):
+        indent = " " * (len(line) - len(line.lstrip()) + 2 * line.startswith(" "))
+        parts = textwrap.wrap(
+            line, console.width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
         )
-        for name in shown
-    ]
-    if rows:
-        show_table(["stream", "sensor", "class", *(figure.heading for figure in figures)], rows)
-    if len(shown) < len(plant):
-        show_text(f"{len(plant) - len(shown)} more streams: --json and --report have them all")
-    for note in design.notes:
-        show_text(f"note: {note}")
+        console.print(Text("\n".join(parts), style=style), soft_wrap=True)
 
 
-def _amount(number: float | None) -> str:
-    """Six digits, but at least the cents of a large amount, and enough to tell a probability from 1."""
-    if number is None or math.isnan(number):
-        return "-"
-    if 1e4 <= abs(number) < 1e15:
-        return f"{number:.2f}".removesuffix(".00")
-    return f"{number:.12g}" if 0.9999 < number < 1 else f"{number:.{_DIGITS}g}"
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: Sequence[bool] | None = None) -> None:
+    """Print a table, with cells folded between words. One that is too wide even so is printed in parts.
+
+    `numeric` says which columns are set flush right. By default, those are the ones whose cells start with digits.
+    """
+    console = Console(highlight=False)
+    lines = [[title.replace("_", " ") for title in header], *([printable(str(cell)) for cell in row] for row in rows)]
+    columns = list(zip(*lines, strict=True))
+    numeric = numeric or [all(cell.lstrip("-")[:1] in "0123456789" for cell in column[1:]) for column in columns]
+    least = [max((cell_len(word) for cell in column for word in cell.split()), default=1) for column in columns]
+    for part in _parts(least, console.width):
+        widths = {column: max(1, *map(cell_len, columns[column])) for column in part}
+        widths = {column: min(width, max(console.width, least[column])) for column, width in widths.items()}
+        for _ in range(sum(widths.values()) + _GAP * (len(part) - 1) - console.width):
+            # The widest column gives way. The first has the names, so it counts as half as wide.
+            if slack := [column for column in part if widths[column] > least[column]]:
+                widths[max(slack, key=lambda column: widths[column] / (1 if column else 2))] -= 1
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for column, width in widths.items():
+            side = "right" if numeric[column] else "left"
+            grid.add_column(Text(columns[column][0]), justify=side, width=width, overflow="fold")  # type: ignore[arg-type]
+        for line in lines[1:]:
+            grid.add_row(*(Text(line[column]) for column in part))
+        console.print(grid)
 
 
-def _figure(figure: StreamFigure, value: float | str | None) -> str:
-    if isinstance(value, str):
-        return value
-    is_short = value is not None and figure.digits < _DIGITS and value < 10**figure.digits
-    return f"{value:.{figure.digits}g}" if is_short else _amount(value)
+def _parts(widths: Sequence[int], room: int) -> Iterator[list[int]]:
+    """Groups of columns that fit side by side. Each starts with the first column."""
+    part = [0]
+    for column in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[other] + _GAP for other in part) + widths[column] > room:
+            yield part
+            part = [0]
+        part.append(column)
+    yield part

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,14 +10,18 @@ from pyomo.core import Objective
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
-from pyomo_snd.arrays import Ints, Mask
-from pyomo_snd.core.declarations import REGISTRY
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY
 from pyomo_snd.core.lazy import LazyComponent
+from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.network import NetworkPart
 from pyomo_snd.core.oracle import flip_while
 from pyomo_snd.core.stream_requirement import StreamRequirement
+from pyomo_snd.core.wording import TYPED_DIGITS, bound_words, plain, worded
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.failure_rate.components import NonRedundant
+from pyomo_snd.plant.plant import Plant
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
 from pyomo_snd.solvers.engine.driver import new_run, search
@@ -28,6 +33,15 @@ from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
 
 _MOST_TERMS = 4  # of a constraint that is written out
+_SHARE = 0.3  # of the time that is left, for a solve that optimises
+_OUR_NAMES = {
+    "measured",
+    "meters",
+    "objective",
+    *REGISTRY.requirements,
+    *REGISTRY.limits,
+    *(key.name for key in NETWORK_LIMITS),
+}
 _BY_STREAM = {key.load() for key in REGISTRY.requirements.values()}
 """The requirements whose limits are separate conditions. A user's subclass may tie them together, so it is one."""
 
@@ -40,8 +54,15 @@ class Condition:
     stream: str | None
     demand: str
 
+    @property
+    def words(self) -> str:
+        """The demand, with its name if that is the user's own."""
+        if self.demand and self.name.rpartition(".")[2] in _OUR_NAMES:
+            return self.demand
+        return plain(f"{self.demand} ({self.name})" if self.demand else self.name)
+
     def __str__(self) -> str:
-        return f"{self.stream + ': ' if self.stream else ''}{self.demand} ({self.name})" if self.demand else self.name
+        return f"{self.stream}: {self.words}" if self.stream else self.words
 
 
 @dataclass(eq=False)
@@ -54,6 +75,8 @@ class Part:
     limit: Limit | None = None
     objective: Objective | None = None
     needs: list["Part"] = field(default_factory=list)
+    value: float | None = None
+    """Its limit, if it is one on a stream."""
 
 
 class Parts:
@@ -62,7 +85,7 @@ class Parts:
     def __init__(self, model: BlockData) -> None:
         self._copy, fixed = released(model)
         self.program = program = read_model(self._copy, objective=False)
-        self._given: dict[int, dict[str, float]] = {}
+        self._given: set[int] = set()
         components = {id(part): list(self._of_component(part)) for part in program.components}
         self._defines = {
             program.column(variable): components[id(part)][0]
@@ -105,6 +128,11 @@ class Parts:
                 return Part(Condition(objective.name, None, demand), objective=objective, needs=needs)
         return None
 
+    def plant_of(self, margin: Margin) -> Plant:
+        """The plant that a margin is about."""
+        component = self._copy.model().find_component(margin.requirement)
+        return component.plant if isinstance(component, NetworkPart) else self.program.networks[0][0].plant
+
     def program_of(self, parts: Collection[Part]) -> Program:
         """The program with these conditions alone. It is valid until the next is made."""
         program, closed = self.program.copy(), _closed(parts)
@@ -114,26 +142,27 @@ class Parts:
         program.nonlinear = [row for row in rows if isinstance(row, Nonlinear)]
         program.special = [row for row in rows if isinstance(row, SpecialOrderedSet)]
         program.memory = {}
-        chosen: dict[int, list[str | None]] = {}
+        chosen: dict[int, list[Part]] = {}
         for part in closed:
-            chosen.setdefault(id(part.component), []).append(part.condition.stream)
+            chosen.setdefault(id(part.component), []).append(part)
             if part.objective is not None:
                 program.aim(part.objective.expr, part.objective.sense)
         program.components = [component for component in program.components if id(component) in chosen]
         for component in program.components:
             if isinstance(component, StreamRequirement) and id(component) in self._given:
-                given = self._given[id(component)]
-                component.replace_limits({name: given[name] for name in filter(None, chosen[id(component)])})
+                _ask_for(component, chosen[id(component)])
         return program
 
     def _of_component(self, component: LazyComponent) -> Iterator[Part]:
         if isinstance(component, StreamRequirement) and type(component) in _BY_STREAM:
             streams, values = component.current_limits()
             given = {component.kernel_plant.names[k]: v for k, v in zip(streams.tolist(), values.tolist(), strict=True)}
-            self._given[id(component)] = given
-            words = f"{component.quantity} {'at least' if component.limit_sense == '>=' else 'at most'}"
+            self._given.add(id(component))
             for stream, limit in given.items():
-                yield Part(Condition(component.name, stream, f"{words} {limit:.10g}"), component=component)
+                limit = component.as_typed(stream, limit)
+                typed = worded(limit, component.quantity, component.plant, stream, limit, TYPED_DIGITS).text
+                demand = f"{component.quantity} {bound_words(component.limit_sense)} {typed}"
+                yield Part(Condition(component.name, stream, demand), component=component, value=limit)
         else:
             demand = "a non-redundant network" if isinstance(component, NonRedundant) else type(component).__name__
             yield Part(Condition(component.name, None, demand), component=component)
@@ -169,10 +198,25 @@ def _closed(parts: Collection[Part]) -> list[Part]:
     return closed
 
 
+def without(parts: Collection[Part], gone: Part) -> list[Part]:
+    """`parts`, less one and those that need it."""
+    return [part for part in parts if gone not in _closed([part])]
+
+
+def _ask_for(component: StreamRequirement, parts: Collection[Part]) -> None:
+    """Give a requirement the limits of `parts` alone."""
+    limits = {part.condition.stream: part.value for part in parts}
+    component.replace_limits({stream: limit for stream, limit in limits.items() if stream and limit is not None})
+
+
 def _demand(limit: Limit, program: Program) -> str:
     lower, upper = limit.bounds
-    ends = [f"at least {lower:.10g}"] * (lower > -math.inf) + [f"at most {upper:.10g}"] * (upper < math.inf)
-    words = f"exactly {lower:.10g}" if lower == upper else " and ".join(ends)
+    least, most = (f"{end:.10g}" for end in (lower, upper))
+    if limit.quantity:
+        plant = program.networks[0][0].plant
+        least, most = (worded(end, limit.quantity, plant, digits=TYPED_DIGITS).text for end in (lower, upper))
+    ends = [f"at least {least}"] * (lower > -math.inf) + [f"at most {most}"] * (upper < math.inf)
+    words = f"exactly {least}" if lower == upper else " and ".join(ends)
     subject = limit.quantity or _written_out(limit.row, program)
     return f"{subject} {words}" if subject else ""
 
@@ -188,6 +232,18 @@ def _written_out(row: Linear, program: Program) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
+class _Share(Clock):
+    """A part of another clock's time."""
+
+    def __init__(self, whole: Clock, share: float) -> None:
+        super().__init__(share * whole.remaining)
+        self._whole = whole
+
+    @property
+    def remaining(self) -> float:
+        return min(super().remaining, self._whole.remaining)
+
+
 class Search:
     """Finds a small set of conditions that conflict, by dropping conditions, many at a time (a deletion filter).
 
@@ -195,25 +251,41 @@ class Search:
     """
 
     def __init__(self, parts: Parts, options: Options, clock: Clock) -> None:
-        self._parts, self._options, self._clock = parts, options, clock
+        self.parts, self.options, self.clock = parts, options, clock
         self._verdicts: dict[frozenset[Part], bool | None] = {}
+        self._solutions: dict[frozenset[Part], tuple[Program, Floats]] = {}
+
+    def share(self) -> Clock:
+        """A clock for one solve that could take all the time that there is."""
+        return _Share(self.clock, _SHARE)
+
+    def margin(self, met: Sequence[Part], limit: Part) -> Margin | None:
+        """How the design that was found to meet the conditions `met` stands against a `limit` on one stream."""
+        (program, x), component = self._solutions[frozenset(met)], limit.component
+        assert isinstance(component, StreamRequirement)
+        _ask_for(component, [limit])
+        with program.loaded(x), suppress(TooLargeError):
+            return next((m for m in component.network.design().margins if m.requirement == component.name), None)
+        return None
 
     def can_meet(self, parts: Sequence[Part]) -> bool | None:
         """Whether some design meets `parts`; None if that was not settled."""
         if (key := frozenset(parts)) not in self._verdicts:
-            self._verdicts[key] = self._solve(parts) if self._clock.remaining else None
+            self._verdicts[key] = self._solve(parts) if self.clock.remaining else None
         return self._verdicts[key]
 
     def _solve(self, parts: Sequence[Part]) -> bool | None:
-        program = self._parts.program_of(parts)
+        program = self.parts.program_of(parts)
         try:
             limit = math.inf if program.objective else aim_at_the_budget(program, Task(program))
-            run = new_run(program, self._options, self._clock)
+            run = new_run(program, self.options, self.clock)
             run.first_only, run.limit = True, limit
             if not run.task.is_empty:
                 search(run)
         except TooLargeError:
             return None
+        if run.best is not None:
+            self._solutions[frozenset(parts)] = run.task.program, run.best
         return True if run.best is not None else False if run.status == "infeasible" else None
 
     def shrink(self, groups: Sequence[Sequence[Part]]) -> list[Part]:
@@ -223,7 +295,7 @@ class Search:
             return [part for position in np.flatnonzero(flags).tolist() for part in groups[position]]
 
         def conflicts(flags: Mask) -> bool:
-            return bool(self._clock.remaining) and self.can_meet(kept(flags)) is False
+            return bool(self.clock.remaining) and self.can_meet(kept(flags)) is False
 
         return kept(flip_while(np.ones(len(groups), dtype=bool), np.arange(len(groups)), conflicts))
 
@@ -232,3 +304,15 @@ class Search:
         whole = frozenset(conflict)
         missing = [whole - met for met, verdict in self._verdicts.items() if verdict]
         return {part for gap in missing if len(gap) == 1 for part in gap} == whole
+
+    def is_only(self, conflict: Collection[Part], everything: Collection[Part]) -> bool | None:
+        """Whether a minimal conflict is the only one; None if that was not settled.
+
+        Any other lacks one of its conditions, and so would still rule out every design once that one is dropped.
+        """
+        settled = True
+        for part in conflict:
+            if (verdict := self.can_meet(without(everything, part))) is False:
+                return False
+            settled &= verdict is True
+        return settled or None

@@ -1,24 +1,36 @@
 """Why a problem has no design."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.core.wording import Shown, bound_words, loosened, plain
 from pyomo_snd.errors import TooLargeError, listed
+from pyomo_snd.formulations.problem import Problem
 from pyomo_snd.json_text import json_safe
+from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.sensors import Sensors, best_sensors
-from pyomo_snd.solvers.engine.clock import Clock
-from pyomo_snd.solvers.engine.driver import solve_program, start_clock
+from pyomo_snd.solvers.engine.driver import start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
+from pyomo_snd.studies.remedies import (
+    DROPPED,
+    Remedy,
+    allowed_meters,
+    dropped_together,
+    eased_limit,
+    eased_together,
+    moved_cap,
+)
 from pyomo_snd.studies.source import Source, model_of, opened
 
 SECONDS = 60.0
@@ -26,22 +38,8 @@ SECONDS = 60.0
 
 _MOST_LINES = 10  # of causes, in the text
 _MOST_MEMBERS = 3  # of an indexed constraint, with a line each
-_MOST_REMEDIES = 3  # since each takes a solve
-_REMEDY_SHARE = 0.3  # of the time that is left, for each
-
-
-@dataclass(frozen=True)
-class Remedy:
-    """The whole problem has a design once the limit `name` allows this `value`, the best possible if `proved`."""
-
-    name: str
-    quantity: str
-    value: float
-    proved: bool
-
-    def __str__(self) -> str:
-        best = "the best possible" if self.proved else "the best found"
-        return f"With everything but {self.name} kept, {best} {self.quantity} is {self.value:.10g}."
+_MOST_REMEDIES = 3  # of each kind
+_MOST_TRIED = 10  # conditions of a conflict, for a remedy; each takes several solves
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,9 @@ class Diagnosis:
       that without any one of them, some design meets the rest.
     - `feasible`: the problem has a design.
     - `unknown`: time ran out before anything was proved.
+
+    `only` says whether that is all that stands in the way, or is None if that was not settled. Each of the
+    `remedies` is one change that gives the whole problem a design.
     """
 
     status: Literal["unreachable", "conflict", "feasible", "unknown"]
@@ -62,6 +63,18 @@ class Diagnosis:
     minimal: bool = False
     remedies: tuple[Remedy, ...] = ()
     notes: tuple[str, ...] = ()
+    only: bool | None = None
+
+    @property
+    def extent(self) -> str:
+        """Whether the limits or the conditions are the only cause, in a sentence."""
+        if not self.unreachable and not self.conflict:
+            return ""
+        if self.only is None:
+            return "Whether anything else conflicts was not settled in the time allowed."
+        if self.unreachable:
+            return "Everything else can be met." if self.only else "The other requirements conflict too."
+        return "This is the only conflict." if self.only else "It is not the only conflict: other sets conflict too."
 
     @property
     def headline(self) -> str:
@@ -85,13 +98,15 @@ class Diagnosis:
         """Everything as plain data for JSON, in which an infinite figure is None."""
         parts = {"unreachable": self.unreachable, "conflict": self.conflict, "remedies": self.remedies}
         lists = {key: [json_safe(vars(record)) for record in records] for key, records in parts.items()}
-        return {"status": self.status, "message": str(self), **lists, "minimal": self.minimal, "notes": [*self.notes]}
+        findings = {"minimal": self.minimal, "only": self.only, "notes": [*self.notes]}
+        return {"status": self.status, "message": str(self), **lists, **findings}
 
     def __str__(self) -> str:
         items = [*map(_shortfall, self.unreachable), *_in_words(self.conflict)]
         lines = [f"  - {item}" for item in items[:_MOST_LINES]]
         lines += [f"  and {len(items) - _MOST_LINES} more"] if len(items) > _MOST_LINES else []
-        return "\n".join([self.headline, *lines, *map(str, self.remedies), *self.notes])
+        lines += [*filter(None, [self.extent]), *["Any one of these gives a design:"] * bool(self.remedies)]
+        return "\n".join([self.headline, *lines, *(f"  - {remedy}" for remedy in self.remedies), *self.notes])
 
 
 def diagnose(source: Source, **settings: Any) -> Diagnosis:
@@ -106,12 +121,12 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
     clock = start_clock(options)
     with clock.solving():
         parts = Parts(model_of(source))
-        if unreachable := tuple(_out_of_reach(parts)):
-            return Diagnosis("unreachable", unreachable, notes=_given(parts.program, ("forbidden",)))
         search, everything = Search(parts, options, clock), parts.all
-        verdict = search.can_meet(everything)
-        if verdict and (objective := parts.objective()):
-            everything = [objective, *everything]
+        if unreachable := tuple(_out_of_reach(parts)):
+            return _of_unreachable(search, unreachable, source)
+        verdict, whole = search.can_meet(everything), _with_objective(parts)
+        if verdict and len(whole) > len(everything):
+            everything = whole
             verdict = search.can_meet(everything)
         if verdict is not False:
             return Diagnosis("feasible" if verdict else "unknown")
@@ -120,14 +135,22 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
             by_name.setdefault(part.condition.name, []).append(part)
         conflict = search.shrink(list(by_name.values()))
         caps = [part for part in conflict if part.limit and part.limit.quantity][:_MOST_REMEDIES]
-        remedies = [_remedy(parts, cap, options, clock) for cap in caps if everything is parts.all]
+        remedies = [moved_cap(search, cap) for cap in caps if everything is parts.all]
         conflict = search.shrink([[part] for part in conflict])
+        minimal = search.is_minimal(conflict)
+        only = search.is_only(conflict, whole) if minimal else None
+        # A metric or an objective is a definition, which a user cannot drop.
+        others = [p for p in conflict if p not in caps and p.objective is None and not isinstance(p.component, Metric)]
+        remedies += _least_first((part, eased_limit(search, part, whole)) for part in others[:_MOST_TRIED])
+        remedies += allowed_meters(search, source)
+        remedies = remedies if any(remedies) else [dropped_together(search, whole)]
     return Diagnosis(
         "conflict",
         conflict=tuple(part.condition for part in conflict),
-        minimal=search.is_minimal(conflict),
+        minimal=minimal,
         remedies=tuple(filter(None, remedies)),
         notes=_given(parts.program, ("installed", "forbidden")),
+        only=only,
     )
 
 
@@ -162,33 +185,45 @@ def _best_for(part: Requirement) -> Sensors:
     return Sensors(plant, plant.series.allowed)
 
 
-class _Share(Clock):
-    """A part of another clock's time."""
-
-    def __init__(self, whole: Clock, share: float) -> None:
-        super().__init__(share * whole.remaining)
-        self._whole = whole
-
-    @property
-    def remaining(self) -> float:
-        return min(super().remaining, self._whole.remaining)
+def _as_typed(margin: Margin, plant: Plant) -> Margin:
+    """A missed margin whose numbers have their texts. That of the value can be typed as a limit, and will be met."""
+    if margin.value is None or margin.limit is None:
+        return margin
+    limit, value = loosened(margin, plant)
+    return replace(margin, value=Shown.of(margin.value, value), limit=Shown.of(margin.limit, limit))
 
 
-def _remedy(parts: Parts, cap: Part, options: Options, clock: Clock) -> Remedy | None:
-    """Optimise the quantity that a one-sided limit caps, under everything else."""
-    limit = cap.limit
-    if limit is None or not clock.remaining or all(map(math.isfinite, limit.bounds)):
-        return None
-    program = parts.program_of([part for part in parts.all if part is not cap])
-    sign = 1 if limit.row.upper < math.inf else -1
-    program.objective = dict(zip(limit.row.index.tolist(), (sign * limit.row.coef).tolist(), strict=True))
-    try:
-        run = solve_program(program, options, _Share(clock, _REMEDY_SHARE))
-    except TooLargeError:
-        return None
-    if run.best is None:
-        return None
-    return Remedy(limit.row.name, limit.quantity, limit.value(run.best), run.status == "optimal")
+def _of_unreachable(search: Search, unreachable: Sequence[Margin], source: Problem | BlockData) -> Diagnosis:
+    everything, missed = _with_objective(search.parts), {(m.requirement, m.stream) for m in unreachable}
+    blamed = [part for part in everything if (part.condition.name, part.condition.stream) in missed]
+    only = search.can_meet([part for part in everything if part not in blamed])
+    eased = None
+    if len(blamed) == 1:
+        eased = moved_cap(search, blamed[0]) if blamed[0].limit else eased_limit(search, blamed[0], everything)
+    remedies = [eased or eased_together(search, unreachable, everything), *allowed_meters(search, source)]
+    return Diagnosis(
+        "unreachable",
+        tuple(_as_typed(margin, search.parts.plant_of(margin)) for margin in unreachable),
+        remedies=tuple(filter(None, remedies if any(remedies) else [dropped_together(search, everything)])),
+        notes=_given(search.parts.program, ("forbidden",)),
+        only=only if len(blamed) == len(missed) else None,
+    )
+
+
+def _with_objective(parts: Parts) -> list[Part]:
+    return [*filter(None, [parts.objective()]), *parts.all]
+
+
+def _least_first(remedies: Iterable[tuple[Part, Remedy | None]]) -> list[Remedy]:
+    """The few that move their limits by the smallest factor. Those that drop a condition come last."""
+
+    def change(pair: tuple[Part, Remedy]) -> float:
+        part, remedy = pair
+        moved = remedy.quantity != DROPPED and part.value and remedy.value
+        return abs(math.log(remedy.value / part.value)) if moved and part.value else math.inf
+
+    found = sorted(((part, remedy) for part, remedy in remedies if remedy), key=change)
+    return [remedy for _, remedy in found[:_MOST_REMEDIES]]
 
 
 def _given(program: Program, statuses: Sequence[str]) -> tuple[str, ...]:
@@ -216,9 +251,8 @@ def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:
 
 
 def _shortfall(margin: Margin) -> str:
-    if margin.value is None or margin.limit is None:
-        return str(margin)
+    if not (isinstance(margin.value, Shown) and isinstance(margin.limit, Shown)):
+        return plain(str(margin))
     subject = f"{margin.quantity} of {margin.stream}" if margin.stream else margin.quantity
-    digits = next((n for n in range(6, 17) if f"{margin.value:.{n}g}" != f"{margin.limit:.{n}g}"), 6)
-    best = "it stays infinite" if math.isinf(margin.value) else f"the best is {margin.value:.{digits}g}"
-    return f"{subject} must be {'at least' if margin.sense == '>=' else 'at most'} {margin.limit:.12g}; {best}"
+    best = "it stays infinite" if math.isinf(margin.value) else f"the best is {margin.value.text}"
+    return f"{subject} must be {bound_words(margin.sense)} {margin.limit.text}; {best}"

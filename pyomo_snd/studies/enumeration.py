@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.stream import whole
@@ -37,6 +38,9 @@ class Ranking:
     def designs(self) -> tuple[Design, ...]:
         """The design of each solution, for a model with one network."""
         return tuple(solution.design for solution in self.solutions)
+
+    def _repr_html_(self) -> str:
+        return REGISTRY.display(self)
 
     def table(self) -> "pd.DataFrame":
         """A pandas frame with the objectives and the sensors of each solution."""

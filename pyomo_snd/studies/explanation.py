@@ -14,6 +14,7 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, networks, parts_of
 from pyomo_snd.core.requirement import Requirement
+from pyomo_snd.core.wording import plain
 from pyomo_snd.errors import InputError, TooLargeError, listed
 from pyomo_snd.json_text import json_safe
 from pyomo_snd.plant.plant import Plant
@@ -22,6 +23,7 @@ from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
+from pyomo_snd.studies.baseline import baseline
 from pyomo_snd.studies.conditions import declared, released
 from pyomo_snd.studies.dependencies import Balance, Dependencies
 from pyomo_snd.studies.evaluate import evaluate
@@ -71,7 +73,7 @@ class Outage:
         for (name, quantity), streams in groups.items():
             repeated = len(streams) > _MOST_NAMES and set(streams) == set(self.unobservable)
             names = "those streams" if repeated else listed(streams, most or len(streams))
-            entries.append(f"{quantity or name} of {names}" if streams else quantity or name)
+            entries.append(plain(quantity or name) + (f" of {names}" if streams else ""))
         return entries
 
     def __str__(self) -> str:
@@ -87,7 +89,8 @@ class Explanation:
     """An account of each of the `streams`, and the outage of each of the `sensors`. `notes` say what is left out.
 
     The margins of `design` include the model's budget and other constraints on sensors. A sensor is named by
-    its stream, or as "S1 (vortex)" where the stream has several.
+    its stream, or as "S1 (vortex)" where the stream has several. `before` is the design with the installed meters
+    only, judged against the same limits.
     """
 
     design: Design
@@ -95,6 +98,7 @@ class Explanation:
     sensors: Mapping[str, Outage] = field(repr=False)
     notes: tuple[str, ...] = ()
     indicators: Mapping[str, StreamAccount] = field(default_factory=dict, repr=False)
+    before: Design | None = field(default=None, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON, in which an infinite figure is None."""
@@ -148,8 +152,8 @@ def explain(
         if sensors is not None:
             raise InputError("give a design alone, or a problem and the sensors to explain")
         checks, unknown = checks_of_margins(design)
-        notes = [f"not rechecked after a loss, since that needs the model: {listed(unknown)}"] if unknown else []
-        return _explained(design, checks, [], notes, limit)
+        notes = [f"not rechecked after a loss, since that needs the model: {plain(listed(unknown))}"] if unknown else []
+        return replace(_explained(design, checks, [], notes, limit), before=baseline(design))
     model = model_to_judge(source)
     network = _network(model, sensors)
     if sensors is None:
@@ -167,9 +171,9 @@ def explain(
     design = replace(design, margins=(*(m for m in design.margins if m.requirement not in further), *further.values()))
     checks = [*checks_of_model(design, requirements), constraints.check(design)]
     metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]
-    others = listed(constraints.others)
+    others = plain(listed(constraints.others))
     notes = [f"not rechecked after a loss, since they involve other variables: {others}"] if others else []
-    return _explained(design, checks, metrics, notes, limit)
+    return replace(_explained(design, checks, metrics, notes, limit), before=baseline(design, model))
 
 
 def _network(model: BlockData, sensors: object) -> SensorNetwork:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 from pyomo_snd.studies.enumeration import positive
@@ -45,6 +46,9 @@ class Front:
     def complete(self) -> bool:
         """Whether no point is missing."""
         return self.stopped == "finished"
+
+    def _repr_html_(self) -> str:
+        return REGISTRY.display(self)
 
     def table(self) -> "pd.DataFrame":
         """A pandas frame with the two objectives and the sensors of each solution on the front."""

@@ -5,11 +5,14 @@ import shlex
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
 
+from pyomo_snd import build_model, read_problem, solve
 from pyomo_snd.cli.app import app
+from pyomo_snd.studies.ties import cheapest_tie
 from tests.plants import PUBLIC, needs_public
 
 HEADER = "stream,from,to,cost,reliability,min_estimability\n"
@@ -33,10 +36,42 @@ def as_json(line, status=0):
     return json.loads(snd(f"{line} --json", status).stdout, parse_constant=pytest.fail)
 
 
-def test_solve_prints_the_verdict_the_sensors_and_a_row_for_each_stream():
-    output = snd("solve ammonia/case4").stdout
-    assert "optimal design, proved" in output and "S1, S5, S7, S8" in output
-    assert re.search(r"S4 +redundant +2 +0\.9639", output)
+def words(line, status=0):
+    """What a command prints, with the folding of lines and the padding of columns undone."""
+    return " ".join(snd(line, status).stdout.split())
+
+
+def test_solve_prints_the_decision_and_with_details_a_row_for_each_stream():
+    output = words("solve ammonia/case4")
+    assert "Buy 4 meters at a cost of 7500" in output and "proved optimal" in output and "Total 7500" in output
+    assert "S3 reliability 0 0.9729 at least 0.95 met" in output and "S4" not in output
+    assert "S4 inferred, redundant 2 0.9639" in words("solve ammonia/case4 --details")
+
+
+def test_a_tie_on_the_failure_rate_goes_to_the_cheapest_design():
+    found = as_json("solve madron/failure_rate")
+    assert (found["status"], found["objective"], found["cost"], found["cheapest_tie"]) == ("optimal", 92, 261, True)
+
+
+def test_a_tie_on_reliability_is_broken_only_within_the_time_limit():
+    line = "solve ammonia/streams.csv --objective reliability --max-sensors 3"
+    assert "cost of 5200" in (output := words(line)) and "equally good, this is the cheapest." in output
+    model = build_model(read_problem("ammonia/streams.csv", overrides={"objective": "reliability", "max_sensors": 3}))
+    result = replace(solve(model), seconds=60)
+    late = cheapest_tie(model, result, "reliability", time_limit=60)
+    assert (late.status, late.design, late.seconds, late.details["cheapest_tie"]) == (
+        "optimal",
+        result.design,
+        60,
+        False,
+    )
+
+
+def test_evaluate_without_sensors_judges_the_installed_meters(folder):
+    (folder / "today.csv").write_text("stream,from,to,status,min_estimability\na,,U,installed,1\nb,U,,,2\n")
+    found = as_json("evaluate today.csv", status=1)
+    assert found["sensors"] == ["a"] and [miss["stream"] for miss in found["violations"]] == ["b"]
+    assert "The installed meters alone The design misses 1 of its 2 limits" in words("evaluate today.csv", 1)
 
 
 def test_solve_has_the_promised_json_fields():
@@ -61,7 +96,7 @@ def test_an_unobservable_stream_has_null_for_its_sigma():
 def test_all_lists_the_eight_designs_or_says_that_it_stopped():
     found = as_json("solve ammonia/case1 --all")
     assert len({tuple(design["sensors"]) for design in found["designs"]}) == 8 and found["complete"]
-    assert "3 designs listed, but there are more; raise --limit" in snd("solve ammonia/case1 --all --limit 3").stdout
+    assert "cut short: there are more; raise --limit" in words("solve ammonia/case1 --all --limit 3")
 
 
 def test_best_ranks_and_then_breaks_ties():
@@ -80,7 +115,7 @@ def test_an_infeasible_problem_exits_1_and_is_explained():
     found = as_json("solve streams.csv --budget 7", status=1)
     assert (found["status"], found["objective"], found["sensors"]) == ("infeasible", None, [])
     assert found["diagnosis"]["status"] == "conflict"
-    assert "the best possible cost is 8" in snd("solve streams.csv --budget 7", status=1).stdout
+    assert "cost from 7 to 8; no smaller change will do" in words("solve streams.csv --budget 7", status=1)
 
 
 def test_evaluate_reports_violations_and_exits_1():
@@ -160,7 +195,7 @@ def test_hostile_names_are_neither_markup_nor_control_codes(folder):
 @needs_public
 def test_the_crude_unit_is_proved():
     output = snd(f"solve {shlex.quote(str(PUBLIC / 'crude' / 'precision.toml'))}").stdout
-    assert "optimal design, proved" in output and "1154.34" in output
+    assert "proved optimal" in output and "1154.34" in output
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -213,7 +248,6 @@ def test_a_report_replaces_an_earlier_one(folder):
     [
         ("solve streams.csv --time-limit soon", "--time-limit"),
         ("solve streams.csv --budgte 5", "--budgte"),
-        ("evaluate streams.csv", "--sensors"),
         ("compare", "PROBLEM"),
     ],
 )

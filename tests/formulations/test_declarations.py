@@ -146,8 +146,8 @@ def test_a_misspelt_column_is_not_passed_over(command):
 def test_the_key_and_its_section_are_read_from_a_problem_file_and_from_flags(command):
     Path("p.toml").write_text('streams = "streams.csv"\n[require]\nmax_drift = 11\n[drifting]\nrate = "20%"\n')
     assert json.loads(command("solve p.toml --json"))["sensors"] == ["feed", "top"]
-    shown = command("solve p.toml --rate 0.1 --max-drift bottom=1 --set drifting.blame='Target'")
-    assert "sensors  bottom\n" in shown and "drift of the estimate" in shown
+    shown = command("solve p.toml --rate 0.1 --max-drift bottom=1 --set drifting.blame='Target' --details")
+    assert "Buy 1 meter at a cost of 4\n" in shown and "drift of the estimate" in " ".join(shown.split())
     assert "a probability is between" in command("solve p.toml --rate 200 --json", status=2)
 
 
@@ -186,7 +186,7 @@ plant = snd.read_plant("streams.csv")
 design = snd.solve(snd.min_cost(plant, max_drift=11, drifting={"rate": 0.2})).design
 assert design.sensors == ("feed", "top") and design.streams["bottom"].drift == design.table().drift["bottom"] == 8
 assert snd.evaluate(plant, ["feed"]).streams["feed"].drift is None
-assert "net.max_drift" in snd.explain(design).notes[0]
+assert "max_drift" in snd.explain(design).notes[0]
 
 problem = dataclasses.replace(snd.Problem(plant, max_drift={"top": 1}), max_unmeasured=1, budget=9)
 assert (problem.max_drift, problem.drifting) == ({"top": 1}, None)

@@ -46,10 +46,8 @@ def test_flags_give_a_catalogue_and_an_indicator():
 
 
 def test_the_terminal_says_what_to_replace():
-    assert (
-        "S1: replace old orifice with coriolis"
-        in snd_command("solve", "splitter/meters_replace", "--max-sigma", "S1=1%").stdout
-    )
+    output = snd_command("solve", "splitter/meters_replace", "--max-sigma", "S1=1%").stdout
+    assert "S1 ENV U1 old orifice 4% replace with coriolis" in " ".join(output.split())
 
 
 def test_the_refinery_has_no_design_for_kerosene_until_its_meter_may_be_doubled():

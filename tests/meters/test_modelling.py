@@ -121,7 +121,7 @@ def test_a_conflict_names_the_users_variables():
     model = snd.min_cost(splitter(), max_sigma={"S2": "1%"}, budget=3000)
     model.net.meters["S1", "coriolis"].fix(1)
     text = str(snd.diagnose(model))
-    assert "S1: fixed at 1 of the type coriolis (net.meters)" in text and "slot" not in text
+    assert "S1: fixed at 1 of the type coriolis\n" in text and "slot" not in text
 
 
 def test_the_front_of_cost_and_reliability_agrees_with_enumeration():

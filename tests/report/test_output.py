@@ -36,11 +36,12 @@ SHOWN = HOSTILE + list(CONTROL.values())
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.attributes, self.texts = set(), set(), []
+        self.tags, self.attributes, self.texts, self.scripts = set(), set(), [], 0
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
+        self.scripts += tag == "script"
         self.attributes |= {name for name, _ in attrs}
 
     def handle_data(self, data):
@@ -86,15 +87,24 @@ def hostile():
 
 def test_the_page_is_self_contained_and_says_what_was_proved(tmp_path, case4):
     found = Page(path := written(tmp_path, "html", case4, title="Ammonia"))
-    assert {"Ammonia", "7,500", "0.9729", "S4 = S7 + S8", "reliability of S1, S3, S7"} <= set(found.texts)
+    assert {"Ammonia", "Buy 4 meters at a cost of 7500", "0.9729", "S4 = S7 + S8", "reliability of S1, S3, S7"} <= set(
+        found.texts
+    )
     assert "svg" in found.tags and not found.attributes & {"src", "href"}
-    assert not re.search(r"url\(|@import", path.read_text(encoding="utf-8"))
-    assert any(text.startswith("Optimal") for text in found.texts)
+    assert not re.search(r"url\((?!#)|@import", path.read_text(encoding="utf-8"))
+    assert any("cost, is 7500. This is proved optimal" in text for text in found.texts)
 
 
 def test_a_design_without_proof_is_not_called_optimal(tmp_path, case4):
     texts = Page(written(tmp_path, "html", replace(case4, status="feasible", bound=6000, stopped="time_limit"))).texts
-    assert "20.00%" in texts and any("not proved optimal: the time limit" in text for text in texts)
+    assert any(re.search("not proved optimal: the time limit.* than 6000, a gap of 20%", text) for text in texts)
+
+
+def test_a_reliabilitys_gap_says_what_it_is_a_share_of_and_a_solvers_trouble_is_noted(tmp_path):
+    result = snd.solve("ammonia/three_sensors")
+    result = replace(result, status="feasible", bound=0.905, stopped="other", details={"trouble": "SCIP failed"})
+    said = " ".join(Page(written(tmp_path, "html", result)).texts)
+    assert "a gap of 50% of 1 − reliability" in said and "A solver ran into trouble: SCIP failed." in said
 
 
 def test_a_design_that_misses_limits_says_how_many(tmp_path):
@@ -112,7 +122,7 @@ def test_csv_has_a_row_for_each_stream_with_its_limits_and_its_outage(tmp_path, 
 
 def test_xlsx_has_a_sheet_for_each_table_with_numbers_as_numbers(tmp_path, case4):
     book = openpyxl.load_workbook(written(tmp_path, "xlsx", case4))
-    assert book.sheetnames == ["Summary", "Sensors", "Requirements", "Streams"]
+    assert book.sheetnames == ["Decision", "Summary", "Buy", "Requirements", "Streams", "Sensors"]
     assert dict(book["Summary"].values)["cost"] == 7500
     assert list(book["Requirements"].values)[1][:6] == (
         "reliability",
@@ -156,22 +166,15 @@ def test_an_infeasible_result_is_reported_with_its_causes(tmp_path):
 def test_names_stay_text_in_html(tmp_path, hostile):
     for thing, extras in hostile:
         found = Page(written(tmp_path, "html", thing, **extras))
-        assert not found.tags & {"script", "img"} and not found.attributes & {"onerror", "src"}
+        assert found.scripts == 1 and "img" not in found.tags and not found.attributes & {"onerror", "src"}
         assert set(SHOWN) <= set(found.texts)
 
 
 def test_names_stay_text_in_svg(tmp_path, hostile):
     for position, (thing, extras) in enumerate(hostile):
         root = ElementTree.parse(written(tmp_path, "svg", thing, **extras)).getroot()
-        assert {part.tag.partition("}")[2] for part in root.iter()} <= {
-            "svg",
-            "g",
-            "rect",
-            "path",
-            "circle",
-            "text",
-            "title",
-        }
+        shapes = {"svg", "g", "rect", "path", "circle", "text", "title", "defs", "use", "clipPath"}
+        assert {part.tag.partition("}")[2] for part in root.iter()} <= shapes
         assert position in (2, 3) or set(SHOWN) <= set(root.itertext())
 
 
@@ -194,7 +197,7 @@ def test_xlsx_keeps_names_exactly_and_has_no_formula(tmp_path, hostile):
 def test_a_page_cuts_a_long_table_short_and_a_spreadsheet_does_not(tmp_path):
     names = [f"a stream with a long name, number {number}" for number in range(2 * page.MAX_ROWS)]
     design = snd.Design(snd.Plant(replace(stream, reliability=None) for stream in series(names).streams), (names[0],))
-    assert any("first 500 of 1,000 rows" in text for text in Page(written(tmp_path, "html", design)).texts)
+    assert any("first 1,000 of 2,000 rows" in text for text in Page(written(tmp_path, "html", design)).texts)
     table = rows(written(tmp_path, "csv", design))
     assert len(table) == len(names) and table[0]["unobservable_if_lost"] == ", ".join(names)
     longest = max(

@@ -47,7 +47,10 @@ def test_a_limit_out_of_reach_comes_with_the_best_possible(demand, limit, best):
     (margin,) = found.unreachable
     assert (found.status, margin.stream, margin.limit) == ("unreachable", "S3", limit)
     assert margin.value == pytest.approx(best)
-    assert f"the best is {best:.6g}" in str(found) and "forbidden: S3" in str(found)
+    assert f"the best is {math.ceil(best * 1000) / 1000:g}" in str(found) and "forbidden: S3" in str(found)
+    eased, *allowed = found.remedies
+    assert (eased.value, eased.proved, found.only) == (pytest.approx(best), True, True)
+    assert list(map(str, allowed)) == ["Allow a meter on S3."] * (demand != "max_sigma")  # three give 2/√3, not 1
 
 
 def test_a_stream_that_stays_unobservable_has_no_best_sigma_in_json():
@@ -67,8 +70,8 @@ def test_a_floor_on_a_metric_can_be_out_of_reach():
 def test_a_short_budget_is_blamed_with_the_one_limit_it_cannot_buy():
     found = snd.diagnose(snd.min_cost(line(*["candidate"] * 3), min_estimability={"S1": 1, "S2": 2}, budget=25))
     assert blamed(found) == {("net.min_estimability", "S2"), ("net.budget", None)}
-    (remedy,) = found.remedies
-    assert (remedy.quantity, remedy.value, remedy.proved) == ("cost", 10 + 20, True)
+    remedies = [(remedy.quantity, remedy.value, remedy.proved) for remedy in found.remedies]
+    assert remedies == [("cost", 10 + 20, True), ("estimability", 1, True)] and found.only
     assert "cost at most 25" in str(found)
 
 
@@ -192,6 +195,47 @@ def test_conflicts_are_minimal_by_enumeration(seed):
         conflict = blamed(found)
         assert not can_meet(conflict)
         assert all(can_meet(conflict - {one}) for one in conflict)
+        everything = {*limits, ("net.budget", None), ("net.measured", barred)}
+        assert found.only == all(can_meet(everything - {one}) for one in conflict)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_an_eased_limit_is_the_least_that_admits_a_design_by_enumeration(seed):
+    plant = random_plant(seed)
+    kind, figure, best, asked = [("max_sigma", "sigma", min, 0.5), ("min_reliability", "reliability", max, 1.001)][
+        seed % 2
+    ]
+    stream, budget = plant.names[seed % len(plant)], brute_force.cost(plant, plant.named(plant.allowed)) / 2
+    affordable = [sensors for sensors in brute_force.designs(plant) if brute_force.cost(plant, sensors) <= budget]
+    reached = best(getattr(snd.Design(plant, tuple(sensors)).streams[stream], figure) for sensors in affordable)
+    if not 0 < reached * asked < (1 if figure == "reliability" else math.inf):
+        pytest.skip("no limit on this stream is just out of reach")
+    found = snd.diagnose(snd.min_cost(plant, budget=budget, **{kind: {stream: reached * asked}}))
+    (remedy,) = (remedy for remedy in found.remedies if remedy.quantity == figure)
+    assert (remedy.stream, remedy.value, remedy.proved) == (stream, pytest.approx(reached, rel=1e-4), True)
+    typed = float(str(remedy).partition(";")[0].rpartition(" to ")[2])
+    assert snd.solve(snd.min_cost(plant, budget=budget, **{kind: {stream: typed}})).status == "optimal"
+
+
+@pytest.mark.parametrize("as_model", [False, True])
+def test_a_forbidden_meter_without_data_is_taken_to_be_a_typical_one_and_is_paid_for(as_model):
+    *known, last = line("candidate", "forbidden").streams
+    plant = snd.Plant([*known, replace(last, cost=None, sigma=None)])
+    for budget, allowed in ((20, ["Allow a meter on S2, taken to have the plant's median cost, sigma."]), (19, [])):
+        problem = snd.Problem(plant, budget=budget, max_sigma={"S1": 1.5})
+        found = snd.diagnose(snd.build_model(problem) if as_model else problem)
+        assert [str(remedy) for remedy in found.remedies if remedy.name == "status"] == allowed
+
+
+def test_where_no_single_change_will_do_several_are_named_together():
+    model = snd.min_cost(line("candidate", "candidate"), min_estimability={"S1": 3, "S2": 4}, budget=10)
+    found = snd.diagnose(model)
+    assert found.only and "to the best possible, and raise the limit on the cost from 10 to 30" in str(found)
+    model = snd.min_cost(line("candidate", "candidate"))
+    model.on = pyo.Constraint(["S1", "S2"], rule=lambda m, stream: m.net.measured[stream] >= 1)
+    model.off = pyo.Constraint(["S1", "S2"], rule=lambda m, stream: m.net.measured[stream] <= 0)
+    found = snd.diagnose(model)
+    assert found.only is False and [(one.quantity, one.value) for one in found.remedies] == [("conditions dropped", 2)]
 
 
 def test_a_short_constraint_is_written_out():
@@ -200,8 +244,8 @@ def test_a_short_constraint_is_written_out():
     model.rules.add(model.net.measured["S1"] <= 0)
     model.rules.add(3 * model.net.measured["S2"] + 1 <= 2 + model.net.measured["S1"])
     text = str(snd.diagnose(model))
-    assert "net.measured[S1] at most 0 (rules[1])" in text
-    assert "3 net.measured[S2] - net.measured[S1] at most 1 (rules[2])" in text
+    assert "- measured[S1] at most 0 (rules[1])" in text
+    assert "3 measured[S2] - measured[S1] at most 1 (rules[2])" in text
 
 
 def test_the_members_of_an_indexed_constraint_do_not_hide_the_other_conditions():

@@ -100,7 +100,7 @@ def test_the_users_requirements_and_constraints_break_too():
     assert (budget.quantity, budget.value, budget.limit) == ("cost", 7500, 8000)
     assert "link" in found.notes[0]
     assert model.net.measured["S5"].fixed and model.net.measured["S1"].value is None
-    assert "net.purge" in snd.explain(found.design).notes[0]
+    assert "model: purge" in snd.explain(found.design).notes[0]
 
 
 def test_each_of_two_networks_is_explained_by_its_own_requirements():

@@ -1,7 +1,8 @@
 """The picture of a plant, with or without a design."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.report.drawing import svg
 from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.drawing.sheet import draw_sheet, lay_out
-from pyomo_snd.report.drawing.symbols import OF_DESIGN, OF_STATUS, Look, in_order, legend
+from pyomo_snd.report.drawing.symbols import OF_DESIGN, OF_METER, OF_STATUS, Look, in_order, legend
 
 MAX_STREAMS = 300
 """A larger flowsheet is shown as a count of its classes."""
+
+MAX_ON_A_PAGE = 1000
+"""The same in a report's page, which can pan and zoom."""
 
 MAX_VARIABLES = 80
 """The same for general balances, in columns and in rows."""
@@ -26,27 +30,34 @@ _SHEET_GAP = 28
 _CELL = 26
 
 
-def draw_flowsheet(
-    plant: Plant,
-    sensors: Iterable[str] = (),
-    classes: Mapping[str, str] | None = None,
-    *,
-    around: str | None = None,
-) -> Picture:
-    """The plant with a design on it; without `classes`, with the status of each stream's sensor.
+def draw_flowsheet(plant: Plant, *, around: str | None = None) -> Picture:
+    """The plant, with the status of each stream's sensor.
 
-    `classes` says whether each stream is unobservable, observable or redundant. `around` names a unit or a
-    stream, and limits the picture to the units near it.
+    `around` names a unit or a stream, and limits the picture to the units near it.
     """
-    if classes is None:
-        looks = [OF_STATUS[stream.status] for stream in plant.streams]
-    else:
-        measured = set(sensors)
-        looks = [OF_DESIGN[class_name(name in measured, classes[name])] for name in plant.names]
+    there = {slot.stream for slot in plant.slots if slot.existing}
+    looks = [OF_STATUS["installed" if stream.name in there else stream.status] for stream in plant.streams]
+    return _drawn(plant, looks, around, MAX_STREAMS)
+
+
+def draw_design(design: Design, *, around: str | None = None, most: int = MAX_STREAMS) -> Picture:
+    """The design's plant, with its meters and how well each stream is known; or past `most` streams, a count."""
+    plant, changes, looks = design.plant, design.changes, []
+    any_installed = any(change.kept or change.removed for change in changes.values())
+    for name, estimate in design.streams.items():
+        kind = class_name(estimate.measured, estimate.observability)
+        if estimate.measured and any_installed:
+            kind = kind.replace("measured", "new meter" if changes[name].bought else "installed")
+        look = OF_METER.get(kind) or OF_DESIGN[kind]
+        looks.append(replace(look, meters=str(changes[name])) if plant.has_catalogue and name in changes else look)
+    return _drawn(plant, looks, around, most)
+
+
+def _drawn(plant: Plant, looks: Sequence[Look], around: str | None, most: int) -> Picture:
     space = plant.space
     if around is not None:
         return _diagram(plant, looks, _units_near(plant, around))
-    if isinstance(space, Flowsheet) and len(plant) <= MAX_STREAMS:
+    if isinstance(space, Flowsheet) and len(plant) <= most:
         return _diagram(plant, looks, range(1, len(space.units)))
     if isinstance(space, Balances) and max(space.matrix.shape) <= MAX_VARIABLES:
         return _occurrence_matrix(plant, space, looks)
@@ -93,7 +104,7 @@ def _diagram(plant: Plant, looks: Sequence[Look], units: Sequence[int]) -> Pictu
 
 def _occurrence_matrix(plant: Plant, balances: Balances, looks: Sequence[Look]) -> Picture:
     """One column for each variable, with its symbol in the row of each balance that it is in."""
-    labels, names = ([svg.clipped(name) for name in group] for group in (balances.labels, plant.names))
+    labels, names = (list(map(svg.printable, group)) for group in (balances.labels, plant.names))
     left = max(map(svg.text_width, labels), default=0) + 12
     top = max(map(svg.text_width, names)) + 8 + _CELL
     width, bottom = left + _CELL * len(plant), top + _CELL * len(labels)
@@ -105,13 +116,19 @@ def _occurrence_matrix(plant: Plant, balances: Balances, looks: Sequence[Look]) 
         parts.append(svg.text(0, y + _CELL / 2 + 4, label))
     for column, look in enumerate(looks):
         x = left + _CELL * (column + 0.5)
-        drawn = [svg.tooltip(f"{plant.names[column]}: {look.name}")]
+        drawn = [svg.tooltip(f"{plant.names[column]}: {look.story}")]
         drawn.append(svg.text(_CELL - top + 2, x + 4, names[column], transform="rotate(-90)"))
         drawn.append(svg.path("M", x, top - _CELL / 2, "V", bottom, stroke=svg.FAINT))
         drawn.append(look.symbol(x, top - _CELL / 2))
         rows = np.flatnonzero(balances.matrix[:, column]).tolist()
         dots = [step for row in rows for step in ("M", x - 4, top + _CELL * (row + 0.5) - 4, "h8v8h-8z")]
-        parts.append(svg.tag("g", "".join(drawn) + (svg.path(*dots, fill=look.colour) if dots else "")))
+        parts.append(
+            svg.tag(
+                "g",
+                "".join(drawn) + (svg.path(*dots, fill=look.colour) if dots else ""),
+                data_stream=plant.names[column],
+            )
+        )
     key, key_width = legend(looks, bottom + 24)
     caption = svg.text(0, bottom + 52, "A square marks a variable that is in a balance.", font_size=12, fill=svg.MUTED)
     description = f"The variables in each balance of {plant.name}"
@@ -133,9 +150,3 @@ def _census(plant: Plant, looks: Sequence[Look]) -> Picture:
             svg.text(left + length + 8, y + 4, f"{counts[look]:,} ({counts[look] / len(plant):.1%})"),
         ]
     return svg.picture(left + longest + 120, y + 10, parts, f"The streams of {plant.name} by class")
-
-
-def draw_design(design: Design, *, around: str | None = None) -> Picture:
-    """The design's plant, with its sensors and how well each stream is known."""
-    classes = {name: estimate.observability for name, estimate in design.streams.items()}
-    return draw_flowsheet(design.plant, design.sensors, classes, around=around)

@@ -43,7 +43,7 @@ def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
     pairs = list(zip(graph.tail, graph.head, strict=True))
     ends = [(source, target) for source, target in pairs if source != target and {source, target} <= shown]
     layer = layers(sorted(units, key=lambda unit: -feed[unit]), ends)
-    boxes = {unit: max(44, svg.text_width(svg.clipped(graph.units[unit])) + 14) for unit in units}
+    boxes = {unit: max(44, svg.text_width(svg.printable(graph.units[unit])) + 14) for unit in units}
     widths = [0.0] * (1 + max(layer.values(), default=0))
     for unit in units:
         label = max((_label_width(plant.names[stream]) for stream, _ in graph.incident[unit]), default=0)
@@ -56,7 +56,7 @@ def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
             if source in grid.units or target in grid.units or (source == target == 0 and not laid):
                 for word, end in (("from", source), ("to", target)):
                     if end not in grid.units:
-                        notes[stream] = f"{word} {svg.clipped(graph.units[end])}" if end else ""
+                        notes[stream] = f"{word} {svg.printable(graph.units[end])}" if end else ""
                 grid.add(stream, source, target, _label_width(plant.names[stream]) + _note_width(notes.get(stream)))
         laid.append(_finished(grid, notes))
     return laid
@@ -73,7 +73,7 @@ def _finished(grid: Grid, notes: Mapping[int, str]) -> Sheet:
 
 
 def _label_width(name: str) -> float:
-    return max(svg.text_width(svg.clipped(name)), 26) + 4
+    return max(svg.text_width(svg.printable(name)), 26) + 4
 
 
 def _note_width(note: str | None) -> float:
@@ -89,13 +89,14 @@ def draw_sheet(plant: Plant, sheet: Sheet, looks: Sequence[Look]) -> Iterator[st
         label = next(node for node in chain if node.kind in ("label", "stub"))
         ends = f"{graph.units[graph.tail[stream]]} to {graph.units[graph.head[stream]]}"
         drawn = _stream(name, look, label, sheet.routes[stream], sheet.notes.get(stream))
-        yield svg.tag("g", svg.tooltip(f"{name} ({ends}): {look.name}") + drawn)
+        about = " ".join(filter(None, [f"{name} ({ends}): {look.story}.", plant.streams[stream].description]))
+        yield svg.tag("g", svg.tooltip(about) + drawn, data_stream=name)
     for unit, node in sheet.grid.units.items():
         name, height = graph.units[unit], node.bottom - node.top
         box = svg.tag(
             "rect", x=node.x, y=node.top, width=node.width, height=height, rx=5, fill=svg.PANEL, stroke=svg.MUTED
         )
-        words = svg.text(node.x + node.width / 2, node.top + height / 2 + 4.5, svg.clipped(name), "middle")
+        words = svg.text(node.x + node.width / 2, node.top + height / 2 + 4.5, svg.printable(name), "middle")
         yield svg.tag("g", svg.tooltip(name) + box + words)
 
 
@@ -111,7 +112,7 @@ def _stream(name: str, look: Look, label: Node, corners: list[Point], note: str 
     corners[-1] = x - _ARROW + 1, y
     arrow = svg.path("M", x, y, "l", -_ARROW, "-4.5v9z", fill=look.colour)
     middle -= _ARROW / 2 if label.kind == "stub" and label.left else 0
-    words += svg.text(middle, label.top - 12, svg.clipped(name), "middle")
+    words += svg.text(middle, label.top - 12, name, "middle", font_weight="bold" if look.shape == "block" else None)
     return look.line(*_rounded(corners)) + arrow + look.symbol(middle, label.top) + words
 
 

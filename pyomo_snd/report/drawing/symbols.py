@@ -1,7 +1,7 @@
 """How each class of stream looks. Line, symbol and colour all differ, so a grey print loses nothing."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pyomo_snd.report.drawing import svg
@@ -13,9 +13,16 @@ class Look:
 
     name: str
     colour: str
-    shape: Literal["disc", "diamond", "cross", "square", "none"]
+    shape: Literal["disc", "block", "diamond", "cross", "square", "none"]
     dashes: str | None = None
     redundant: bool = False
+    meters: str = field(default="", compare=False)
+    """With a catalogue, what is done on this very stream, such as "replace orifice with vortex"."""
+
+    @property
+    def story(self) -> str:
+        """The class, and what is done."""
+        return f"{self.name}; {self.meters}" if self.meters else self.name
 
     def line(self, *steps: str | float) -> str:
         """A path in this look."""
@@ -28,6 +35,9 @@ class Look:
         if self.shape == "disc":
             ring = svg.tag("circle", "", cx=x, cy=y, r=8, **outline) if self.redundant else ""
             return ring + svg.tag("circle", cx=x, cy=y, r=5 if ring else 6, fill=self.colour)
+        if self.shape == "block":
+            frame = svg.tag("rect", "", x=x - 7.5, y=y - 7.5, width=15, height=15, **outline) if self.redundant else ""
+            return frame + svg.tag("rect", x=x - 5, y=y - 5, width=10, height=10, fill=self.colour)
         if self.shape == "diamond":
             sizes = (9, 4) if self.redundant else (6,)
             return "".join(svg.path("M", x - r, y, "l", r, -r, r, r, -r, r, "z", **outline) for r in sizes)
@@ -46,6 +56,16 @@ OF_DESIGN = {
         Look("unobservable", svg.RED, "cross", "2 3"),
     )
 }
+OF_METER = {
+    look.name: look
+    for look in (
+        Look("new meter", svg.PURPLE, "block"),
+        Look("new meter, redundant", svg.PURPLE, "block", redundant=True),
+        Look("installed", svg.BLUE, "disc"),
+        Look("installed, redundant", svg.BLUE, "disc", redundant=True),
+    )
+}
+"""In place of "measured", in a plant that has installed meters."""
 OF_STATUS = {
     "installed": Look("sensor installed", svg.BLUE, "disc"),
     "candidate": Look("sensor allowed", svg.MUTED, "none"),
@@ -57,7 +77,7 @@ OF_STATUS = {
 def in_order(looks: Iterable[Look]) -> list[Look]:
     """The distinct looks, in the order of a legend."""
     present = set(looks)
-    return [look for look in (*OF_DESIGN.values(), *OF_STATUS.values()) if look in present]
+    return [look for look in (*OF_METER.values(), *OF_DESIGN.values(), *OF_STATUS.values()) if look in present]
 
 
 def legend(looks: Iterable[Look], y: float) -> tuple[list[str], float]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import InputError
 
@@ -73,6 +74,9 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     origin: float = field(default=0.0, repr=False)
     """As in `Progress`."""
+
+    def _repr_html_(self) -> str:
+        return REGISTRY.display(self)
 
     @property
     def design(self) -> Design | None:
