@@ -6,7 +6,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint notebooks
 
 demo: $(VENV)/with-base
-	$(BIN)/snd solve flotation/mfp2
+	$(BIN)/snd solve refinery/upgrade --report refinery.html --report refinery.xlsx
+	@echo "Wrote refinery.html and refinery.xlsx."
 
 test: $(VENV)/with-dev
 	$(BIN)/pytest -n auto --maxprocesses 4

@@ -1,4 +1,4 @@
-"""`snd new`: a commented problem file and stream table to start from."""
+"""`snd new`: a commented problem file and stream table, or a workbook, to start from."""
 
 import csv
 import io
@@ -61,6 +61,9 @@ vapour,separator,splitter,50,1400
 recycle,splitter,mixer,40,1000,,,,,2
 purge,splitter,ENV,10,600,0.5
 """
+_FILLED = {"sigma": "2%", "reliability": 0.9, "min_estimability": 1}
+_NETWORK_FILLED = {"cost": 1, "reliability": 0.9, "min_estimability": 1}
+"""What a workbook has in its cells in place of the problem file's defaults and requirement."""
 _ASKED = "min_estimability"
 """The one requirement that is not commented out, so that the template has something to solve."""
 _REMARK_COLUMN = 32
@@ -70,7 +73,7 @@ def new(
     path: Annotated[
         Path,
         typer.Argument(
-            help="A folder for problem.toml and streams.csv; or NAME.toml, for NAME.toml and NAME.csv.",
+            help="A folder for problem.toml and streams.csv; NAME.toml, for NAME.toml and NAME.csv; or NAME.xlsx.",
             show_default="this folder",
         ),
     ] = Path(),
@@ -79,14 +82,16 @@ def new(
         typer.Option("--from", metavar="NETWORK.inp", help="Take the streams from an EPANET network."),
     ] = None,
 ) -> None:
-    """Write a commented problem file and stream table to start from. Nothing is overwritten."""
-    from pyomo_snd.files import write_text
+    """Write a commented problem file and stream table, or a workbook, to start from. Nothing is overwritten."""
+    from pyomo_snd.files import replacing, write_text
 
     suffix = path.suffix.casefold()
-    if suffix in (".xlsx", ".xls", ".tsv", ".inp"):
-        hint = f"use --from {path}" if suffix == ".inp" else "name a folder, or a .toml or .csv file"
-        raise InputError(f"{path}: the template is a TOML file and a CSV table; {hint}")
-    if suffix in (".toml", ".csv"):
+    if suffix in (".xls", ".tsv", ".inp"):
+        hint = f"use --from {path}" if suffix == ".inp" else "name a folder, or a .toml, .csv or .xlsx file"
+        raise InputError(f"{path}: the template is a TOML file and a CSV table, or a workbook; {hint}")
+    if suffix == ".xlsx":
+        problem = table = path
+    elif suffix in (".toml", ".csv"):
         problem, table = path.with_suffix(".toml"), path.with_suffix(".csv")
     else:
         problem, table = path / "problem.toml", path / "streams.csv"
@@ -94,12 +99,20 @@ def new(
         if os.path.lexists(file):
             raise InputError(f"{file}: this exists already, and is left as it is; give another name")
     rows = _network_rows(network) if network else list(csv.DictReader(io.StringIO(_EXAMPLE)))
-    keys = _problem_text(table.name, rows[0]["stream"], _NETWORK_DEFAULTS if network else _DEFAULTS)
-    streams = _table_text(rows)
     try:
         problem.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{problem.parent}: cannot make this folder: {error.strerror}") from error
+    shown = f'"{problem}"' if " " in str(problem) else problem
+    if suffix == ".xlsx":
+        from pyomo_snd.cli.workbook_template import write_workbook
+
+        with replacing(path) as scratch:
+            write_workbook([_NETWORK_FILLED | row if network else _FILLED | _typed(row) for row in rows], scratch)
+        typer.echo(f"Wrote {path}. Fill it in, or try it as it is:\n  snd solve {shown}")
+        return
+    keys = _problem_text(table.name, rows[0]["stream"], _NETWORK_DEFAULTS if network else _DEFAULTS)
+    streams = _table_text(rows)
     # Excel reads a CSV file as UTF-8 only if it starts with a byte-order mark.
     write_text(table, streams, "utf-8" if streams.isascii() else "utf-8-sig")
     try:
@@ -107,8 +120,12 @@ def new(
     except BaseException:
         table.unlink()
         raise
-    shown = f'"{problem}"' if " " in str(problem) else problem
     typer.echo(f"Wrote {problem} and {table}. Edit them, or try them as they are:\n  snd solve {shown}")
+
+
+def _typed(row: dict[str, Any]) -> dict[str, Any]:
+    """The filled cells of a row of the example, with its numbers as numbers."""
+    return {name: float(cell) if cell.replace(".", "").isdigit() else cell for name, cell in row.items() if cell}
 
 
 def _problem_text(table: str, stream: str, defaults: str) -> str:

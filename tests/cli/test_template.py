@@ -2,10 +2,12 @@
 
 import re
 
+import openpyxl
 import pytest
 import typer
 from typer.testing import CliRunner
 
+from pyomo_snd import solve
 from pyomo_snd.cli.new import new
 from pyomo_snd.errors import InputError
 from pyomo_snd.io.problems.problem_file import read_problem
@@ -43,3 +45,27 @@ def test_a_folder_that_cannot_be_made_is_an_input_error(tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(InputError, match="cannot make this folder"):
         new(tmp_path / "file" / "inside")
+
+
+def test_the_workbook_solves_as_it_is_and_has_notes_and_drop_down_lists(tmp_path):
+    new(path := tmp_path / "plant.xlsx")
+    new(tmp_path)
+    from_workbook, from_text = read_problem(path), read_problem(tmp_path / "problem.toml")
+    assert from_workbook.plant.streams == from_text.plant.streams and not from_workbook.plant.has_catalogue
+    assert from_workbook.min_estimability == from_text.min_estimability
+    book = openpyxl.load_workbook(path)
+    assert book.sheetnames == ["Streams", "Meter catalogue", "Notes"] and all(
+        cell.comment for cell in book["Streams"][1]
+    )
+    (status,) = book["Streams"].data_validations.dataValidation
+    assert status.formula1 == '"candidate,installed,forbidden"' and "F9" in status.sqref
+    with pytest.raises(InputError, match="exists already"):
+        new(path)
+
+
+def test_meters_typed_into_the_workbook_are_on_offer(tmp_path):
+    new(path := tmp_path / "plant.xlsx")
+    book = openpyxl.load_workbook(path)
+    book["Meter catalogue"].append(["bargain", "product", None, 1, "1%", 0.99])
+    book.save(path)
+    assert solve(path).design.meters["product"] == ("bargain",)

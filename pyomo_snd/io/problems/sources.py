@@ -13,7 +13,7 @@ from pyomo_snd.io.problems.cases import Found, Source, built_in, locate, nearby
 from pyomo_snd.io.problems.settings import Setting, Settings
 from pyomo_snd.io.tables.across import EITHER_WAY, turned
 from pyomo_snd.io.tables.balance_table import Variables, read_balances
-from pyomo_snd.io.tables.catalogue import CATALOGUE_HEADING, beside_a_catalogue, read_catalogue
+from pyomo_snd.io.tables.catalogue import CATALOGUE_HEADING, OWN_SHEET, beside_a_catalogue, read_catalogue
 from pyomo_snd.io.tables.delimited import read_delimited
 from pyomo_snd.io.tables.frames import frame_table, is_frame, records_table
 from pyomo_snd.io.tables.layout import lay_out, only_streams
@@ -21,7 +21,7 @@ from pyomo_snd.io.tables.matrices import balances_of
 from pyomo_snd.io.tables.streams import StreamTable, build, need_ends
 from pyomo_snd.io.tables.table import Heading, Table
 from pyomo_snd.io.tables.text import codec, decode, quoted, read_bytes
-from pyomo_snd.io.tables.workbook import read_workbook
+from pyomo_snd.io.tables.workbook import has_sheet, read_workbook
 from pyomo_snd.plant.indicators import indicators_of
 from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
@@ -53,7 +53,7 @@ def files_of(source: Source, given: Settings) -> list[Path]:
 
 def load(settings: Settings, frame_name: str = "frame") -> StreamTable:
     """Read the stream table, and the balances, the catalogue and the indicators if there are any."""
-    table = _load_streams(settings, frame_name, load_meters(settings))
+    table = _load_streams(settings, frame_name, load_meters(settings) or _own_meters(settings))
     if not (formulas := keys.section(settings, keys.INDICATORS)):
         return table
     plant, given = table.plant, {name: setting.value for name, setting in formulas.items()}
@@ -82,6 +82,15 @@ def load_meters(settings: Settings) -> list[Meter]:
     return read_catalogue(table, keys.section(settings, "defaults"), _decimal(settings))
 
 
+def _own_meters(settings: Settings) -> list[Meter]:
+    """The catalogue that a workbook of streams has on the sheet for it. That sheet may be left empty."""
+    streams = settings["streams"]
+    if "meters" in settings or is_frame(streams.value) or not has_sheet((found := _find(streams)).path, OWN_SHEET):
+        return []
+    table = _table(found, CATALOGUE_HEADING, {"sheet": Setting("sheet", OWN_SHEET, found.name)}, "sheet")
+    return read_catalogue(table, keys.section(settings, "defaults"), _decimal(settings)) if table.rows else []
+
+
 def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> StreamTable:
     streams, balances = settings["streams"], settings.get("balances")
     defaults, decimal = keys.section(settings, "defaults"), _decimal(settings)
@@ -99,7 +108,8 @@ def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> S
         _refuse(settings, ["sheet", "balances", "decimal", "environment"], f"{found.name} is an EPANET network")
         return read_network(found.path, found.name, defaults, _encoding(settings), meters)
     else:
-        table = _table(found, beside_a_catalogue(EITHER_WAY) if meters else EITHER_WAY, settings, "sheet")
+        shared = meters or has_sheet(found.path, OWN_SHEET)
+        table = _table(found, beside_a_catalogue(EITHER_WAY) if shared else EITHER_WAY, settings, "sheet")
     layout = lay_out(table)
     if not balances:
         need_ends(layout)

@@ -18,6 +18,9 @@ from pyomo_snd.plant.checks import SHOWN, folded, look_alikes, warn
 from pyomo_snd.plant.meters import Meter
 from pyomo_snd.plant.stream import SENSOR_DATA
 
+OWN_SHEET = "Meter catalogue"
+"""The sheet of a workbook of streams that is its catalogue, unless another is given."""
+
 _METER_TITLES = ("meter", "meters", "metertype", "metername", "metermodel", "sensortype", "instrumenttype")
 _LOOSE_TITLES = ("type", "model", "instrument", "sensor", "name")
 """Titles that name the meter only in a table that is known to be a catalogue."""

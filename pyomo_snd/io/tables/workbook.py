@@ -7,10 +7,10 @@ import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import lru_cache
 from itertools import islice
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 from pyomo_snd.errors import InputError, listed, suggestion
@@ -39,6 +39,13 @@ def read_workbook(content: bytes, name: str, heading: Heading, sheet: str | None
         raise
     except Exception as error:  # A damaged part surfaces as whatever zipfile, zlib or the XML parser raises.
         raise InputError(f"{name}: cannot read it as an XLSX workbook ({error}); save it again") from error
+
+
+def has_sheet(path: Path, title: str) -> bool:
+    """Whether the file is a workbook that has a sheet of this title. One that is damaged is left to the reader."""
+    with suppress(Exception), zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as index:
+        return f'name="{title}"'.encode() in index.read(limits.FILE_BYTES)
+    return False
 
 
 def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option: str) -> Table:
