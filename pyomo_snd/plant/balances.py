@@ -2,97 +2,109 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.errors import InputError
-from pyomo_snd.plant import digits
-from pyomo_snd.plant.elimination import Numbers, converted, independent_rows, residue
-from pyomo_snd.plant.solutions import ComputedSolutions, TypedSolutions
-from pyomo_snd.plant.tableau import Tableau
+from pyomo_snd.plant.elimination import Numbers
+from pyomo_snd.plant.solutions import Solutions
+from pyomo_snd.plant.sparse import Sparse
+from pyomo_snd.plant.tableau import SparseTableau
 
-_SINGULAR = 1e-12  # a factor can move from the rows to the columns, so the system for the scales is singular
+_SETTLED = 1e-11  # the relative error left in the logarithms of the scales
 
 
 class Balances:
-    """The matrix A, one row per balance and one column per variable. Dependent rows are allowed."""
+    """The matrix A, one row per balance and one column per variable. Dependent rows are allowed.
 
-    def __init__(self, matrix: ArrayLike, labels: Sequence[str] | None = None) -> None:
-        try:
-            self.matrix: Floats = np.array(matrix, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"the balances are not a matrix of numbers: {error}") from error
-        if self.matrix.ndim != 2:
-            raise InputError(f"the balances have shape {self.matrix.shape}; give one row per balance")
-        count, self.size = self.matrix.shape
+    It is kept as its non-zero `entries`. The attributes that are dense arrays are made only if they are asked for.
+    """
+
+    def __init__(self, matrix: ArrayLike | Sparse, labels: Sequence[str] | None = None) -> None:
+        self.entries = entries = matrix if isinstance(matrix, Sparse) else _entries_of(matrix)
+        count, self.size = entries.shape
         self.labels = tuple(labels if labels is not None else (f"balance {row + 1}" for row in range(count)))
         if len(self.labels) != count:
             raise InputError(f"there are {count} balances but {len(self.labels)} labels")
-        if not np.isfinite(self.matrix).all():
-            row, column = np.argwhere(~np.isfinite(self.matrix))[0]
-            raise InputError(f"{self.labels[row]}, column {column + 1}: the coefficient is not a finite number")
-        self.matrix.flags.writeable = False
+        for bad in np.flatnonzero(~np.isfinite(entries.values))[:1]:
+            place = f"{self.labels[entries.rows[bad]]}, column {entries.columns[bad] + 1}"
+            raise InputError(f"{place}: the coefficient is not a finite number")
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """A as a dense array, which cannot be changed."""
+        matrix = self.entries.dense()
+        matrix.flags.writeable = False
+        return matrix
 
     def only(self, rows: Ints) -> "Balances":
         """The balances in `rows` alone."""
-        return Balances(self.matrix[rows], [self.labels[row] for row in rows])
+        return Balances(self.entries.take(rows), [self.labels[row] for row in rows])
 
     @cached_property
     def scale(self) -> Floats:
         """A natural unit for each variable, so that `scaled` is the same whatever units A was given in.
 
         With a factor for each row, these bring the logarithms of the non-zeros nearest to 0 (Curtis and Reid).
+        That is a least-squares problem in the rows' factors, which conjugate gradients solve.
         """
-        pattern = (self.matrix != 0).astype(float)
-        logs = np.log(np.abs(np.where(pattern, self.matrix, 1.0)))
-        per_column = np.maximum(pattern.sum(axis=0), 1)
-        shares = pattern / per_column
-        system = np.diag(pattern.sum(axis=1)) - shares @ pattern.T
-        rows = np.linalg.lstsq(system, shares @ logs.sum(axis=0) - logs.sum(axis=1), rcond=_SINGULAR)[0]
-        return np.exp(-(logs.sum(axis=0) + rows @ pattern) / per_column)
+        entries, logs = self.entries, np.log(np.abs(self.entries.values))
+        per_column = np.maximum(np.bincount(entries.columns, minlength=self.size), 1)
+
+        def off_centre(terms: Floats) -> Floats:
+            return entries.row_sums(terms - (entries.column_sums(terms) / per_column)[entries.columns])
+
+        factors, enough = np.zeros(len(self.labels)), _SETTLED**2 * (logs @ logs)
+        direction = error = -off_centre(logs)
+        for _ in range(10 * len(factors)):
+            if (squared := error @ error) <= enough:
+                break
+            change = off_centre(direction[entries.rows])
+            step = squared / (direction @ change)
+            factors, error = factors + step * direction, error - step * change
+            direction = error + (error @ error) / squared * direction
+        return np.exp(-entries.column_sums(logs + factors[entries.rows]) / per_column)
 
     @cached_property
     def scaled(self) -> Floats:
         """The balances of z / scale, with rows of unit length. A row that is not `essential` is zero."""
-        matrix = self.matrix * self.scale * self.essential[:, None]
-        return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), np.finfo(float).tiny)
+        return _unit_rows(self.matrix * self.scale * self.essential[:, None])[0]
 
     @property
     def essential(self) -> Mask:
         """A set of independent rows from which the others follow. Rows with more digits are preferred."""
         return self._solutions.essential
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         """How many variables are free: the fewest sensors that make every variable observable."""
-        return self.circulations.shape[1]
+        return self.size - int(self.essential.sum())
 
-    @property
+    @cached_property
     def circulations(self) -> Numbers:
         """Columns that span the solutions of A z = 0, for deciding ranks with the functions of `elimination`.
 
         A set of sensors determines z[k] when row k is in the span of their rows. The entries may be residues,
         so only their zeros have a meaning.
         """
-        return self._solutions.circulations
+        return self.structure(np.ones(self.size, dtype=bool)).matrix if self._solutions.typed else self.directions
 
     @cached_property
     def equations(self) -> Numbers:
         """The `essential` rows of A, in the arithmetic of `circulations`."""
-        if isinstance(self._solutions, ComputedSolutions):
-            return self.scaled[self.essential]
-        return converted(self.matrix[self.essential], lambda value: residue(digits.as_typed(value)), np.int64)
+        return self._solutions.equations().dense()
 
-    @cached_property
+    @property
     def forced_zero(self) -> Mask:
         """The variables that the balances force to zero."""
-        return np.logical_not(self.circulations.any(axis=1))
+        return self._solutions.forced_zero
 
-    def structure(self, known: Mask) -> Tableau:
+    def structure(self, known: Mask) -> SparseTableau:
         """A tableau of which only the zeros have a meaning. Its free variables are `known` ones wherever possible."""
-        return self._solutions.structure(known)
+        return self._solutions.structure((~known).astype(np.intp))
 
     def observable(self, measured: Mask) -> Mask:
         """The variables that the measured ones determine."""
@@ -100,29 +112,57 @@ class Balances:
 
     def independent(self, order: Iterable[int]) -> Mask:
         """Take each variable in `order` unless those taken already determine it."""
-        return independent_rows(self.circulations, order)
+        listed, place = np.fromiter(order, dtype=np.intp), np.full(self.size, self.size)
+        np.minimum.at(place, listed, np.arange(len(listed)))
+        taken = np.zeros(self.size, dtype=bool)
+        taken[self._solutions.structure(place).free] = True
+        return taken & (place < self.size)
 
-    def tableau(self, weight: Floats) -> Tableau:
+    def tableau(self, weight: Floats) -> SparseTableau:
         """The tableau whose free variables are those of most `weight` (a precision, 1/σ²).
 
         A variable of zero weight is free only if those of positive weight do not determine it.
         """
-        return self._solutions.tableau(weight)
+        unknown = weight == 0
+        spread = np.divide(1, np.sqrt(weight), out=self.scale.copy(), where=~unknown)
+        return self._solutions.tableau(unknown.astype(np.intp), spread)
 
     @property
     def directions(self) -> Floats:
-        """Unit rows with z[i] = magnitude[i] * directions[i] @ x for some x, exactly when A z = 0.
-
-        They are a well-conditioned basis for computing variances. Ranks are decided on `circulations`.
-        """
-        return self._solutions.orthonormal[0]
+        """Unit rows with z[i] = magnitude[i] * directions[i] @ x for some x, exactly when A z = 0."""
+        return self._orthonormal[0]
 
     @cached_property
     def magnitude(self) -> Floats:
         """How far each variable moves along its row of `directions`. Zero for one that is forced to zero."""
-        return self._solutions.orthonormal[1] * self.scale
+        return self._orthonormal[1] * self.scale
 
     @cached_property
-    def _solutions(self) -> TypedSolutions | ComputedSolutions:
-        typed = digits.digits(self.matrix).max(initial=0) <= digits.TYPED_DIGITS
-        return (TypedSolutions if typed else ComputedSolutions)(self.matrix, self.scale)
+    def _orthonormal(self) -> tuple[Floats, Floats]:
+        """The unit rows of an orthonormal basis of the scaled solutions, and the length that each had."""
+        tableau = self.tableau(self.scale**-2)
+        basis = tableau.matrix * self.scale[tableau.free] / self.scale[:, None]
+        return _unit_rows(basis @ np.linalg.inv(np.linalg.qr(basis, mode="r")))  # Q itself would blur the tiny rows
+
+    @cached_property
+    def _solutions(self) -> Solutions:
+        return Solutions(self.entries, self.scale)
+
+
+def _entries_of(matrix: Any) -> Sparse:
+    """The non-zeros of nested lists, an array or a SciPy sparse matrix."""
+    try:
+        array = matrix.tocoo().astype(float) if hasattr(matrix, "tocoo") else np.asarray(matrix, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the balances are not a matrix of numbers: {error}") from error
+    if array.ndim != 2:
+        raise InputError(f"the balances have shape {array.shape}; give one row per balance")
+    if isinstance(array, np.ndarray):
+        return Sparse.from_dense(array)
+    return Sparse.from_entries(array.shape, array.row, array.col, array.data)
+
+
+def _unit_rows(matrix: Floats) -> tuple[Floats, Floats]:
+    """The rows divided by their lengths, and those lengths. A row of zeros stays one."""
+    length = np.linalg.norm(matrix, axis=1)
+    return matrix / np.where(length > 0, length, np.inf)[:, None], length

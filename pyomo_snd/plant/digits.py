@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.plant.elimination import converted
+from pyomo_snd.plant.sparse import Sparse
 
 EXACT_DIGITS = 2
 """A number with at most this many digits, such as 1, 0.5 or 0.98, is more likely exact than rounded."""
@@ -31,25 +32,31 @@ def digits(matrix: Floats) -> Ints:
     return converted(matrix, lambda value: len(as_typed(value).as_tuple().digits), np.int8)
 
 
-def rounding(matrix: Floats) -> Floats:
+def rounding(matrix: Sparse) -> Sparse:
     """How far each entry may be from the number that it was rounded from.
 
     That is half a unit in its last digit. A short entry may have lost trailing zeros, so it takes the precision of
     the long entries of its row: their most digits or their most decimals, whichever is coarser. A row of short
     entries alone is exact. So is every zero, and a 1 that would stand for 1.000, which rounding seldom gives.
     """
-    count = digits(matrix)
-    leading = converted(matrix, lambda value: as_typed(value).adjusted(), np.int16)
+    values, rows = matrix.values, matrix.rows
+    count = digits(values).astype(int)
+    leading = converted(values, lambda value: as_typed(value).adjusted(), np.int16)
     last, long = leading - count + 1, count > EXACT_DIGITS
-    by_digits = leading - count.max(axis=1, keepdims=True, initial=0) + 1
-    by_decimals = np.where(long, last, np.inf).min(axis=1, keepdims=True, initial=np.inf)
-    padded = np.minimum(np.maximum(by_digits, by_decimals), leading - EXACT_DIGITS)
-    error = np.where(long.any(axis=1, keepdims=True) & (count > 0), 10.0 ** np.where(long, last, padded) / 2, 0)
-    error[(np.abs(matrix) == 1) & (padded < -EXACT_DIGITS)] = 0
-    return np.maximum(error, np.where(count > TYPED_DIGITS, tolerances.RANK * np.abs(matrix), 0))
+    most = matrix.row_maxima(count)[rows]
+    by_decimals = np.full(matrix.shape[0], np.inf)
+    np.minimum.at(by_decimals, rows[long], last[long])
+    padded = np.minimum(np.maximum(leading - most + 1, by_decimals[rows]), leading - EXACT_DIGITS)
+    error = np.where(most > EXACT_DIGITS, 10.0 ** np.where(long, last, padded) / 2, 0)
+    error[(np.abs(values) == 1) & (padded < -EXACT_DIGITS)] = 0
+    return matrix.with_values(np.maximum(error, np.where(count > TYPED_DIGITS, tolerances.RANK * np.abs(values), 0)))
 
 
-def most_precise_first(matrix: Floats) -> Ints:
-    """The rows in order of trust: the exact ones, then by falling number of digits, then as they were given."""
-    count = digits(matrix).max(axis=1, initial=0)
+def of_rows(matrix: Sparse) -> Ints:
+    """The most digits that an entry of each row has."""
+    return matrix.row_maxima(digits(matrix.values))
+
+
+def most_precise_first(count: Ints) -> Ints:
+    """Rows with this `count` of digits in order of trust: the exact ones, then by falling count, then as given."""
     return np.lexsort((-np.clip(count, EXACT_DIGITS, TYPED_DIGITS + 1), count > EXACT_DIGITS))

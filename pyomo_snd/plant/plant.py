@@ -19,6 +19,7 @@ from pyomo_snd.plant.indicators import Indicator, indicators_of
 from pyomo_snd.plant.meters import Meter, Slot, slots_of
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.series import pieces, tied_pieces, with_definitions
+from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.stream import Column as Column
 from pyomo_snd.plant.stream import Stream, non_negative
 from pyomo_snd.plant.stream import percentage as percentage
@@ -117,13 +118,13 @@ class Plant:
 
     @cached_property
     def balances(self) -> Balances:
-        """The balances as a dense matrix. For a flowsheet, inflow less outflow of each unit."""
+        """The balances as a matrix. For a flowsheet, inflow less outflow of each unit."""
         if isinstance(self.space, Balances):
             return self.space
-        incidence = np.zeros((len(self.space.units), len(self)))
-        incidence[self.space.head, range(len(self))] += 1
-        incidence[self.space.tail, range(len(self))] -= 1
-        return Balances(incidence[1:], self.space.units[1:])
+        units, streams = self.space.units, np.arange(len(self))
+        ends, signs = np.append(self.space.heads, self.space.tails), np.repeat([1.0, -1.0], len(self))
+        incidence = Sparse.from_entries((len(units), len(self)), ends, np.tile(streams, 2), signs)
+        return Balances(incidence.take(np.arange(1, len(units))), units[1:])
 
     @property
     def _general(self) -> Balances | None:

@@ -30,14 +30,14 @@ class Reconciliation:
         spare = weight > 0
         spare[tableau.free] = False
         self._spare = np.flatnonzero(spare)
-        balances = tableau.matrix[spare]
+        balances = tableau.rows(self._spare)
         backed_up = seen & balances.any(axis=0)
         self._shared, self._lone = np.flatnonzero(backed_up), np.flatnonzero(seen & ~backed_up)
         sigma = 1 / np.sqrt(weight[tableau.free[self._shared]])
         self._information = Information(scaled(balances.take(self._shared, axis=1), sigma, np.sqrt(weight[spare])))
 
-    def _rows(self, streams: Ints | slice, columns: Ints) -> Floats:
-        return self.tableau.matrix[streams].take(columns, axis=1) / np.sqrt(self.weight[self.tableau.free[columns]])
+    def _rows(self, streams: Ints, columns: Ints) -> Floats:
+        return self.tableau.rows(streams).take(columns, axis=1) / np.sqrt(self.weight[self.tableau.free[columns]])
 
     def covariance(self, streams: Ints, rows: Ints | slice = slice(None)) -> Floats:
         """The columns `streams` of the covariance, or just their `rows`.
@@ -48,7 +48,8 @@ class Reconciliation:
         with_free = self._rows(streams, columns).T
         with_free[len(self._lone) :] = self._information.solve(with_free[len(self._lone) :])
         sigma = 1 / np.sqrt(self.weight[self.tableau.free[columns]])
-        return scaled(self.tableau.matrix[rows].take(columns, axis=1), sigma) @ with_free
+        rows = np.arange(len(self.weight))[rows]
+        return scaled(self.tableau.rows(rows).take(columns, axis=1), sigma) @ with_free
 
     @property
     def redundancy(self) -> int:

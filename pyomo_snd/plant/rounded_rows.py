@@ -16,12 +16,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant import digits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import SHOWN, warn
 from pyomo_snd.plant.elimination import pivot
+from pyomo_snd.plant.sparse import Sparse
 
 _ARITHMETIC = 1e-12  # the relative error allowed in every coefficient, for the sums taken here
 _STRICTLY = 0.999  # 0.501 and 0.502 are different numbers, although 0.5015 could round to either
@@ -33,7 +34,7 @@ _NEARLY_DEPENDENT = 1e-6  # a singular value of the scaled balances that is more
 _INVOLVED = 0.01  # a row is named as nearly dependent if its multiplier is this share of the largest
 
 
-def without_rounded_rows(balances: Balances, where: str, keep: bool, error: Floats | None = None) -> Balances:
+def without_rounded_rows(balances: Balances, where: str, keep: bool, error: Sparse | None = None) -> Balances:
     """The balances, less those that follow from the others only to within their digits. A warning names them.
 
     Of rows that depend on each other, the one with the fewest digits goes, or else the last. A row that follows
@@ -67,42 +68,44 @@ def _warn_of_left_out(where: str, labels: Sequence[str], sources: Mapping[int, l
     )
 
 
-def _entangled(pattern: Mask, rows: Ints) -> Ints:
+def _entangled(matrix: Sparse, rows: Ints) -> Ints:
     """The `rows` that could be part of a dependency. One that has a variable to itself cannot."""
-    uses = pattern[rows].sum(axis=0)
-    while (alone := pattern[np.ix_(rows, uses == 1)].any(axis=1)).any():
-        uses -= pattern[rows[alone]].sum(axis=0)
-        rows = rows[~alone]
-    return rows
+    left, kept = matrix.take(rows), np.ones(len(rows), dtype=bool)
+    while len(alone := left.rows[np.bincount(left.columns)[left.columns] == 1]):
+        kept[alone] = False
+        left = left.where(kept[left.rows])
+    return rows[kept]
 
 
-def _repeats(balances: Balances, known_error: Floats | None) -> Iterator[tuple[int, list[int]]]:
+def _repeats(balances: Balances, known_error: Sparse | None) -> Iterator[tuple[int, list[int]]]:
     """Each row that follows from more precise ones to within rounding, with the rows that it follows from.
 
     The rows are eliminated in turn, which gives multipliers λ that cancel a new row in the pivot variables. What
     is left in the other variables is usually far more than rounding could explain, and the row is then new.
     """
-    pattern = balances.matrix != 0
-    rows = _entangled(pattern, np.flatnonzero(pattern.any(axis=1)))
+    entries = balances.entries
+    rows = _entangled(entries, np.unique(entries.rows))
     if not len(rows):
         return
-    rows = rows[digits.most_precise_first(balances.matrix[rows])]
-    error = digits.rounding(balances.matrix[rows])
+    rows = rows[digits.most_precise_first(digits.of_rows(entries.take(rows)))]
+    entries = entries.take(rows)
+    error = digits.rounding(entries).dense()
     if known_error is not None:
-        error = np.maximum(error, known_error[rows])
-    matrix, size = balances.matrix[rows] * balances.scale, balances.size
+        error = np.maximum(error, known_error.take(rows).dense())
+    matrix, size = entries.dense() * balances.scale, balances.size
     error = _STRICTLY * error * balances.scale + _ARITHMETIC * np.abs(matrix)
-    work = np.vstack([matrix.T, np.eye(len(rows))])  # a column is a combination of rows, above its multipliers
+    work = np.hstack([matrix, np.eye(len(rows))]).T  # a column is a combination of rows, above its multipliers
     new: list[int] = []
     pivots: list[int] = []
     for row in range(len(rows)):
         left, multipliers = work[:size, row], work[size:, row]
         used = np.flatnonzero(multipliers)
         slack = np.abs(multipliers[used]) @ error[used]
-        slack += np.abs(work[:size, new]) @ slack[pivots]
+        doubtful = np.flatnonzero(slack[pivots])
+        slack += np.abs(work[:size, np.take(new, doubtful).astype(int)]) @ slack[pivots][doubtful]
         significant = np.abs(left) > _ESTIMATE_MARGIN * slack
         if not significant.any():
-            group = _entangled(pattern[rows], np.array([*new, row]))
+            group = _entangled(entries, np.array([*new, row]))
             sources = _sources(matrix[group], error[group], multipliers[group]) if row in group else None
             if sources is not None or not left.any():
                 yield int(rows[row]), sorted(rows[used[:-1] if sources is None else group[sources]].tolist())
@@ -119,7 +122,7 @@ def _sources(matrix: Floats, error: Floats, guess: Floats) -> Ints | None:
     terms = np.abs(multipliers[:, None] * matrix)
     major = (terms > _MINOR * terms.max(axis=0)).any(axis=1)
     major[-1] = True
-    fewer = _entangled(matrix != 0, np.flatnonzero(major))
+    fewer = _entangled(Sparse.from_dense(matrix), np.flatnonzero(major))
     if len(matrix) - 1 in fewer and _cancelling(matrix[fewer], error[fewer], multipliers[fewer]) is not None:
         return fewer[:-1]
     return np.flatnonzero(multipliers[:-1])
@@ -155,11 +158,12 @@ def _cancelling(matrix: Floats, error: Floats, guess: Floats) -> Floats | None:
 
 def _warn_if_nearly_dependent(where: str, balances: Balances) -> None:
     """Rows can be closer than physics makes likely, and still differ by more than their digits explain."""
-    rows = _entangled(balances.matrix != 0, np.arange(len(balances.labels)))
-    if not len(rows) or not len(rows := rows[balances.essential[rows]]):
+    rows = _entangled(balances.entries, np.arange(len(balances.labels)))
+    if not len(rows) or not len(rows := _entangled(balances.entries, rows[balances.essential[rows]])):
         return
-    left, singular, _ = np.linalg.svd(balances.scaled[rows], full_matrices=False)
-    share = np.abs(left[:, singular < _NEARLY_DEPENDENT]).max(axis=1, initial=0)
+    scaled = balances.scaled[rows]
+    squares, left = np.linalg.eigh(scaled @ scaled.T)  # the squares of the singular values
+    share = np.abs(left[:, squares < _NEARLY_DEPENDENT**2]).max(axis=1, initial=0)
     if share.any():
         names = listed(balances.labels[row] for row in rows[share > _INVOLVED * share.max()])
         advice = "if one follows from the rest, leave it out"

@@ -14,6 +14,7 @@ from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.indicators import Indicator
 from pyomo_snd.plant.meters import Slot
+from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.stream import Stream
 
 
@@ -38,12 +39,16 @@ def tied_pieces(balances: Balances, names: Sequence[str], slots: Sequence[Slot],
 
 def with_definitions(balances: Balances, names: Sequence[str], added: Sequence[Indicator], where: str) -> Balances:
     """The balances of the variables `names`, with a further variable and a balance that defines it for each `added`."""
-    rows, columns = balances.matrix.shape
+    rows, columns = balances.entries.shape
     limits.check_matrix(rows + len(added), columns + len(added), where)
-    matrix, position = np.pad(balances.matrix, (0, len(added))), {name: place for place, name in enumerate(names)}
-    for number, indicator in enumerate(added):
-        matrix[rows + number, columns + number] = -1
-        matrix[rows + number, [position[name] for name in indicator.coefficients]] = [*indicator.coefficients.values()]
+    position = {name: place for place, name in enumerate(names)}
+    definitions = [
+        {columns + number: -1.0} | {position[name]: factor for name, factor in indicator.coefficients.items()}
+        for number, indicator in enumerate(added)
+    ]
+    old, new = balances.entries, Sparse.from_rows(definitions, columns + len(added))
+    places = np.append(old.rows, rows + new.rows), np.append(old.columns, new.columns)
+    matrix = Sparse((rows + len(added), new.shape[1]), *places, np.append(old.values, new.values))
     return Balances(matrix, [*balances.labels, *(f"the formula of {indicator.name}" for indicator in added)])
 
 

@@ -1,129 +1,137 @@
-"""The solutions of general balances A z = 0. A plant's rank is decided once, when one of these is made.
+"""The solutions of general balances A z = 0, by sparse elimination. A plant's rank is decided once, here.
 
-Typed coefficients are exact decimal numbers, and `TypedSolutions` treats them so. Computed ones hold their
-identities, such as a component balance that closes, only to within rounding. Exact arithmetic would miss those,
-so `ComputedSolutions` works to a tolerance. Both have:
+Typed coefficients are exact decimal numbers, and their zeros are decided by residues, as `elimination` explains.
+Computed ones hold their identities, such as a component balance that closes, only to within rounding. Exact
+arithmetic would miss those, so an entry then counts as zero if an error of `tolerances.RANK` in the coefficients
+could account for it. Both go through the kernel in `solutions.c`.
 
-- `essential`: a mask of independent rows from which the others follow, preferring rows with more digits;
-- `circulations`: columns that span the solutions, in the arithmetic in which ranks are decided;
-- `structure(known)` and `tableau(weight)`, as in `Balances`.
+The caller says which variables it wants free. Each balance is solved for a variable of the highest `tier` that it
+has, and among those for the one whose coefficient times its `spread` is largest.
 """
 
 from decimal import Context, Decimal, localcontext
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.native import kernels
 from pyomo_snd.plant import digits
-from pyomo_snd.plant.elimination import LostDigits, Numbers, converted, independent_rows, reduce_columns, residue
-from pyomo_snd.plant.tableau import Tableau
+from pyomo_snd.plant.elimination import PRIME, converted, residue
+from pyomo_snd.plant.sparse import Sparse
+from pyomo_snd.plant.tableau import SparseTableau
 
 _DECIMAL_DIGITS = 200  # enough for the cancellations between coefficients that are 10⁵⁰ apart, several times over
+_FIRST_ROOM = 16  # entries of a tableau for each variable; with more, the kernel runs a second time
 
 
-class TypedSolutions:
-    """Zeros come from residues, so they are exact. Sizes come from floats, or from decimals where floats fail."""
+class _Reduced(NamedTuple):
+    """The variable that each balance was `solved` for, or −1, and the tableau in floats and in residues."""
 
-    def __init__(self, matrix: Floats, scale: Floats) -> None:
-        self._matrix, self._scale = matrix, scale
-        self._residues = converted(matrix, lambda value: residue(digits.as_typed(value)), np.int64)
-        order = digits.most_precise_first(matrix)
-        columns, pivots = self._residues[order].T.copy(), np.full(len(order), -1)
-        reduce_columns(columns, np.ones(len(scale)), pivots)
-        self.essential: Mask = np.isin(np.arange(len(order)), order[pivots >= 0])
-        self._first = _tableau_of(columns, pivots)
-        self.circulations = self._first.matrix
+    solved: Ints
+    free: Ints
+    entries: Sparse
+    residues: Ints
+    lost_digits: bool
 
-    def structure(self, known: Mask) -> Tableau:
-        """See `Balances.structure`."""
-        return _exchanged(self._first, None, known.astype(float))
 
-    def tableau(self, weight: Floats) -> Tableau:
-        """See `Balances.tableau`."""
-        try:
-            return _exchanged(*self._in_floats, np.sqrt(weight))
-        except LostDigits:
+class Solutions:
+    """The solutions of the balances `entries`, whose variables have the natural units `scale`.
+
+    `essential` marks independent balances from which the others follow. Those with more digits are preferred.
+    """
+
+    def __init__(self, entries: Sparse, scale: Floats) -> None:
+        precision = digits.of_rows(entries)
+        self.typed = bool(precision.max(initial=0) <= digits.TYPED_DIGITS)
+        if not self.typed:
+            terms = np.abs(entries.values) * scale[entries.columns]
+            entries = entries.where(terms >= tolerances.RANK * entries.row_maxima(terms)[entries.rows])
+        self._scale, self._room = scale, _FIRST_ROOM * len(scale)
+        order = digits.most_precise_first(precision)
+        self._balances = entries = entries.take(order)
+        self._residues = np.zeros(len(entries.values), dtype=np.int64)
+        if self.typed:
+            self._residues = converted(entries.values, lambda value: residue(digits.as_typed(value)), np.int64)
+        first = self._reduced(np.zeros(len(scale), dtype=np.intp), scale)
+        needed = first.solved >= 0
+        self._balances, self._residues = entries.take(np.flatnonzero(needed)), self._residues[needed[entries.rows]]
+        self.essential: Mask = needed[order.argsort()]
+        self.forced_zero: Mask = np.diff(first.entries.starts) == 0
+
+    def equations(self) -> Sparse:
+        """The essential balances, in the arithmetic of `structure`."""
+        balances = self._balances
+        return balances.with_values(self._residues if self.typed else balances.values * self._scale[balances.columns])
+
+    def structure(self, tier: Ints) -> SparseTableau:
+        """The tableau in the arithmetic that decides ranks: residues, or floats in natural units."""
+        _, free, entries, residues, _ = self._reduced(tier, self._scale)
+        if self.typed:
+            return SparseTableau(free, entries.with_values(residues))
+        units = self._scale[free[entries.columns]] / self._scale[entries.rows]
+        return SparseTableau(free, entries.with_values(entries.values * units))
+
+    def tableau(self, tier: Ints, spread: Floats) -> SparseTableau:
+        """The tableau in floats. Typed coefficients that cancel too far for floats are worked in long decimals."""
+        reduced = self._reduced(tier, spread)
+        if self.typed and reduced.lost_digits:
             with localcontext(Context(prec=_DECIMAL_DIGITS)):
-                precise = _exchanged(*self._in_decimals, np.sqrt(weight))
-            return Tableau(precise.free, precise.matrix.astype(float))
+                return self._in_decimals(tier.tolist(), [Decimal(size) for size in spread.tolist()])
+        return SparseTableau(reduced.free, reduced.entries)
 
-    @cached_property
-    def orthonormal(self) -> tuple[Floats, Floats]:
-        """The unit rows of an orthonormal basis of the scaled solutions, and the length that each had."""
-        tableau = self.tableau(self._scale**-2)
-        basis = tableau.matrix * self._scale[tableau.free] / self._scale[:, None]
-        return _unit_rows(basis @ np.linalg.inv(np.linalg.qr(basis, mode="r")))  # Q itself would blur the tiny rows
+    def _reduced(self, tier: Ints, spread: Floats) -> _Reduced:
+        balances, room = self._balances, self._room
+        count, size = balances.shape
+        solved, places, sizes = np.empty(count, dtype=np.int64), np.empty((3, room), dtype=np.int64), np.empty(room)
+        doubt = 0 if self.typed else tolerances.RANK
+        given = count, size, balances.starts, balances.columns, balances.values, self._residues, doubt
+        found = kernels.sparse_tableau(*given, tier, spread, self._scale, solved, room, places, sizes)
+        if abs(found) > room:
+            self._room = 2 * abs(found)
+            return self._reduced(tier, spread)
+        rows, columns, residues = places[:, : abs(found)]
+        is_free = np.ones(size + 1, dtype=bool)
+        is_free[solved] = False
+        free = is_free[:size].nonzero()[0]
+        entries = Sparse((size, len(free)), rows, columns, sizes[: abs(found)])
+        return _Reduced(solved, free, entries, residues, lost_digits=found < 0)
 
-    @cached_property
-    def _in_floats(self) -> tuple[Tableau, Numbers]:
-        return self._with_residues(self._matrix)
-
-    @cached_property
-    def _in_decimals(self) -> tuple[Tableau, Numbers]:
-        return self._with_residues(converted(self._matrix, digits.as_typed, object))
-
-    def _with_residues(self, matrix: Numbers) -> tuple[Tableau, Numbers]:
-        """A tableau in the arithmetic of `matrix`, which is A, and the residues of the same tableau."""
-        columns, residues = matrix[self.essential].T.copy(), self._residues[self.essential].T.copy()
-        pivots = np.full(columns.shape[1], -1)
-        reduce_columns(columns, self._scale, pivots, residues)
-        return _tableau_of(columns, pivots), _tableau_of(residues, pivots).matrix
-
-
-class ComputedSolutions:
-    """An orthonormal basis of the scaled solutions, in which anything below `tolerances.RANK` is zero."""
-
-    def __init__(self, matrix: Floats, scale: Floats) -> None:
-        scaled, _ = _unit_rows(matrix * scale)
-        self.essential = independent_rows(scaled, digits.most_precise_first(matrix).tolist())
-        basis = np.linalg.svd(scaled[self.essential])[2][self.essential.sum() :].T
-        basis[np.linalg.norm(basis, axis=1) < tolerances.RANK] = 0
-        self.orthonormal = self.circulations, length = _unit_rows(basis)
-        self._magnitude = length * scale
-
-    def structure(self, known: Mask) -> Tableau:
-        """See `Balances.structure`. The free variables are chosen by Gram-Schmidt with pivoting."""
-        return self._pivoted(known.astype(float))
-
-    def tableau(self, weight: Floats) -> Tableau:
-        """See `Balances.tableau`."""
-        scaled = self._pivoted(weight * self._magnitude**2)
-        return Tableau(scaled.free, scaled.matrix * self._magnitude[:, None] / self._magnitude[scaled.free])
-
-    def _pivoted(self, priority: Floats) -> Tableau:
-        rest = self.circulations.copy()
-        free = np.empty(rest.shape[1], dtype=np.intp)
-        for position in range(len(free)):
-            squares = np.einsum("ij,ij->i", rest, rest)
-            score = np.where(squares > tolerances.RANK**2, squares * priority, 0.0)
-            free[position] = pivot = score.argmax() if score.any() else squares.argmax()
-            rest -= np.outer(rest @ rest[pivot], rest[pivot] / squares[pivot])
-        matrix = self.circulations @ np.linalg.inv(self.circulations[free])
-        largest = np.abs(matrix).max(axis=1, keepdims=True, initial=1.0)
-        matrix[np.abs(matrix) < tolerances.RANK * largest] = 0
-        matrix[free] = np.eye(len(free))
-        return Tableau(free, matrix)
+    def _in_decimals(self, tier: list[int], spread: list[Decimal]) -> SparseTableau:
+        """The kernel's elimination again, slowly, with a decimal and a residue for each coefficient."""
+        balances = self._balances
+        rows: list[_Terms] = [{} for _ in range(balances.shape[0])]
+        for row, variable, value, exact in zip(
+            balances.rows.tolist(), balances.columns.tolist(), balances.values, self._residues.tolist(), strict=True
+        ):
+            rows[row][variable] = digits.as_typed(value), exact
+        formulas: dict[int, _Terms] = {}
+        for terms in rows:
+            _substitute(terms, formulas)
+            solved = max((tier[at], abs(size) * spread[at], at) for at, (size, _) in terms.items())[2]
+            size, exact = terms.pop(solved)
+            inverse = pow(-exact, -1, PRIME)
+            formulas[solved] = {at: (-a / size, b * inverse % PRIME) for at, (a, b) in terms.items()}
+        for terms in reversed(formulas.values()):
+            _substitute(terms, formulas)
+        free = [variable for variable in range(len(tier)) if variable not in formulas]
+        column = {variable: position for position, variable in enumerate(free)}
+        entries = [
+            {column[at]: size for at, (size, _) in formulas.get(variable, {variable: (1, 1)}).items()}
+            for variable in range(len(tier))
+        ]
+        return SparseTableau(np.array(free, dtype=np.intp), Sparse.from_rows(entries, len(free)))
 
 
-def _unit_rows(matrix: Floats) -> tuple[Floats, Floats]:
-    """The rows divided by their lengths, and those lengths. A row of zeros stays one."""
-    length = np.linalg.norm(matrix, axis=1)
-    return matrix / np.where(length > 0, length, np.inf)[:, None], length
+_Terms = dict[int, tuple[Decimal, int]]
 
 
-def _tableau_of(balances: Numbers, pivots: Ints) -> Tableau:
-    """The tableau of reduced `balances`, one in each column, of which each gives the variable in `pivots`."""
-    free = np.setdiff1d(np.arange(len(balances)), pivots)
-    matrix = np.zeros((len(balances), len(free)), dtype=balances.dtype)
-    matrix[free, np.arange(len(free))] = Decimal(1) if matrix.dtype == object else 1
-    matrix[pivots[pivots >= 0]] = -balances[np.ix_(free, pivots >= 0)].T
-    return Tableau(free, matrix)
-
-
-def _exchanged(tableau: Tableau, residues: Numbers | None, priority: Floats) -> Tableau:
-    """The same solutions, with the variables of most `priority` free."""
-    matrix, free = tableau.matrix.copy(), tableau.free.copy()
-    reduce_columns(matrix, priority, free, None if residues is None else residues.copy())
-    return Tableau(free, matrix)
+def _substitute(terms: _Terms, formulas: dict[int, _Terms]) -> None:
+    """Replace, in place, each variable that has a formula, in the order in which they were solved."""
+    for variable in filter(terms.__contains__, formulas):
+        factor, exact_factor = terms.pop(variable)
+        for other, (size, exact) in formulas[variable].items():
+            total, exact_total = terms.pop(other, (0, 0))
+            if exact_total := (exact_total + exact_factor * exact) % PRIME:
+                terms[other] = total + factor * size, exact_total

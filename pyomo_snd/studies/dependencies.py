@@ -51,7 +51,7 @@ class Dependencies:
         self._plant, self._measured, space = plant, measured, plant.space
         weight = measured.astype(float)
         if not isinstance(space, Flowsheet):
-            weight /= np.where(space.forced_zero, 1, space.magnitude) ** 2
+            weight /= space.scale**2
         tableau = space.tableau(weight)
         self._free, self._matrix = tableau.free, tableau.matrix
         self._column = {stream: column for column, stream in enumerate(self._free.tolist())}

@@ -144,6 +144,10 @@ def light_cycles(plant: Plant, length: Floats, streams: Ints, below: Floats) -> 
         lengths = length + _PER_STREAM
         found = (space.shortest_cycle(lengths, *pair) for pair in zip(streams.tolist(), below.tolist(), strict=True))
         return [[cycle] if len(cycle) else [] for cycle in found]
-    support = space.tableau((length + 1e-9) ** 4 / np.where(space.forced_zero, 1, space.magnitude) ** 2).matrix != 0
-    light = support[streams] & (length @ support < below[:, None])
-    return [[np.flatnonzero(column) for column in support.T[chosen]] for chosen in light]
+    entries = space.tableau((length + 1e-9) ** 4 / space.scale**2).entries
+    totals, cycles = entries.column_sums(length[entries.rows]), entries.transposed()
+    through = (entries.in_row(stream) for stream in streams.tolist())
+    return [
+        [cycles.in_row(column) for column in np.sort(columns[totals[columns] < limit]).tolist()]
+        for columns, limit in zip(through, below.tolist(), strict=True)
+    ]

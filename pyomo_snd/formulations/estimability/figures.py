@@ -67,9 +67,9 @@ def redundant(space: Flowsheet | Balances, measured: Mask) -> Mask:
         inside = group[space.tails] == group[space.heads]
         return ~inside | space.bridges(inside)
     tableau = space.structure(measured)
-    nonzero = tableau.matrix != 0
-    backed_up = nonzero[measured].sum(axis=0) > 1
-    return ~nonzero[:, ~backed_up].any(axis=1)
+    entries = tableau.entries
+    backed_up = entries.column_sums(measured[entries.rows]) > 1
+    return ~tableau.depending_on(~backed_up)
 
 
 class LossSearch:
@@ -86,7 +86,7 @@ class LossSearch:
 
     def fewest(self, stream: int, below: float) -> list[int] | None:
         """A smallest set of sensors whose loss hides `stream`, or None if none has fewer than `below`."""
-        matrix, free = self._tableau.matrix[np.append(self._spare, stream)], self._tableau.free
+        matrix, free = self._tableau.rows(np.append(self._spare, stream)), self._tableau.free
         if matrix[-1, ~self._measured[free]].any():
             return [] if below > 0 else None
         best: list[int] | None = None

@@ -1,6 +1,7 @@
 """A table of general balances A z = 0: a label, then one column per variable, in any order."""
 
 from collections.abc import Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,9 +14,13 @@ from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import SHOWN, folded, warn
+from pyomo_snd.plant.sparse import Sparse
 
 _DASHES = ("-", "–", "—")
 """A dash is a zero. "n/a" is not: a coefficient that nobody knows cannot be taken as 0."""
+
+_ZEROS = ("0", "0.0", "-0", "-0.0")
+"""How programs write the zeros that fill most of a large table. They are passed over without being parsed."""
 
 
 class Variables:
@@ -46,33 +51,34 @@ def read_balances(table: Table, names: Sequence[str], decimal: str | None = None
     """The matrix with its columns in the order of `names`. An empty cell is 0."""
     limits.check_matrix(len(table.rows), len(names), table.name)
     positions, label = _columns(table, names)
-    filled = [
-        [(column, cell) for column, at in enumerate(positions) if (cell := row.cell(at)) and cell not in _DASHES]
-        for row in table.rows
-    ]
-    reader = NumberReader(table, decimal)
-    rows = list(zip(table.rows, filled, strict=True))
-    reader.survey("the matrix", ((row, cell) for row, cells in rows for _, cell in cells if cell != "0"))
-    if empty := [row.number for row, cells in rows if not cells]:
+    column_at, reader = {at: column for column, at in enumerate(positions)}, NumberReader(table, decimal)
+    blank = {"", *_DASHES}
+    passed_over, rows, empty = blank.union(_ZEROS), [], []
+    for row in table.rows:
+        if all(row.cell(at) in blank for at in positions):
+            empty.append(row.number)
+        else:
+            filled = [at for at, cell in enumerate(row.cells) if cell not in passed_over]
+            rows.append((row, sorted((column_at[at], row.cells[at]) for at in filled if at in column_at)))
+    # A zero written as 0.0 shows the decimal mark, like any other number.
+    zeros = ((row, "0.0") for row, _ in rows if "0.0" in row.cells and any(row.cell(at) == "0.0" for at in positions))
+    reader.survey("the matrix", chain(((row, cell) for row, cells in rows for _, cell in cells), islice(zeros, 1)))
+    if empty:
         warn(f"{table.place}, row {listed(empty, SHOWN)}: no coefficients, so read as a note, not a balance")
-    rows = [(row, cells) for row, cells in rows if cells]
     if not rows:
         raise InputError(f"{table.name}: there are no balances below the header")
-    matrix = np.zeros((len(rows), len(names)))
-    labels = []
+    labels, coefficients = [], []
     for index, (row, cells) in enumerate(rows):
         title = "" if isinstance(row.cell(label), Unreadable) else str(row.cell(label))
         labels.append(title or f"balance {index + 1}")
-        place = f"{table.at(row)} ({title})" if title else table.at(row)
-        for column, cell in cells:
-            if cell != "0":
-                what = f"{place}: the coefficient of {names[column]}"
-                amount = reader.read(cell, "the matrix", what)
-                matrix[index, column] = amount.plain
+        what = (f"{table.at(row)} ({title})" if title else table.at(row)) + ": the coefficient of"
+        coefficients.append({at: reader.read(cell, "the matrix", f"{what} {names[at]}").plain for at, cell in cells})
+    matrix = Sparse.from_rows(coefficients, len(names))
     # A spreadsheet's row of sums adds nothing if exact, and once rounded it would be a false balance.
     if len(rows) > 2 and TOTAL.fullmatch(labels[-1]):
-        above = matrix[:-1]
-        if (np.abs(above.sum(axis=0) - matrix[-1]) <= SUM_ROUNDING * np.abs(above).sum(axis=0)).all():
+        above, sums = matrix.take(np.arange(len(rows) - 1)), matrix.take(np.array([len(rows) - 1])).dense()[0]
+        missed = np.abs(above.column_sums(above.values) - sums)
+        if (missed <= SUM_ROUNDING * above.column_sums(np.abs(above.values))).all():
             return Balances(above, labels[:-1])
     return Balances(matrix, labels)
 

@@ -18,6 +18,8 @@ _SAMPLE = 2_000_000
 """The characters in which the header is looked for."""
 _END = "\0"
 """A line put after the text. It comes back as a row of its own unless a quotation mark was left open."""
+_BARE = {"", "0", "0.0"}
+"""Most cells of a large table of balances. They need no tidying."""
 
 
 def read_delimited(text: str, name: str, heading: Heading) -> Table:
@@ -75,7 +77,7 @@ def _rows(text: str, separator: str, place: str) -> Iterator[Row]:
             if cells and cells[-1].endswith(_END):
                 raise InputError(f"{place}, row {number}: {unclosed}")
             if cells:
-                yield Row(number, [cell and _unwrapped(tidy(cell)) for cell in cells])
+                yield Row(number, [cell if cell in _BARE else _unwrapped(tidy(cell)) for cell in cells])
     except (csv.Error, ValueError) as error:
         if isinstance(error, InputError):
             raise

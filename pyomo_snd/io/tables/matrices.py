@@ -1,36 +1,27 @@
 """Balances given in Python: nested lists, a NumPy array, a SciPy sparse matrix or a pandas frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.errors import InputError
 from pyomo_snd.io.tables.balance_table import read_balances
 from pyomo_snd.io.tables.frames import frame_table, is_frame
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.checks import folded
+from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.stream import ENVIRONMENT
 
 
-@dataclass(frozen=True)
-class Entries:
-    """The non-zeros of a matrix. A large sparse one is never made dense before its size is checked."""
-
-    shape: tuple[int, int]
-    rows: Ints
-    columns: Ints
-    values: Floats
+class Entries(Sparse):
+    """The non-zeros of a matrix that may be general balances, or the incidence matrix of a flowsheet."""
 
     def balances(self, labels: Sequence[str] | None, where: str) -> Balances:
         """The matrix as general balances."""
         limits.check_matrix(*self.shape, where)
-        matrix = np.zeros(self.shape)
-        matrix[self.rows, self.columns] = self.values
-        return Balances(matrix, labels)
+        return Balances(self, labels)
 
     def ends(self, labels: Sequence[str]) -> list[tuple[str, str]] | None:
         """Each column's from and to, if this is an incidence matrix: +1 for an inflow, -1 for an outflow."""
@@ -64,17 +55,15 @@ def entries_of(matrix: Any, where: str) -> Entries:
     limits.check(max(array.shape), limits.STREAMS, "streams", where)
     limits.check(array.size, limits.CELLS, "matrix cells", where)
     if sparse:
-        array = array.tocoo(copy=True).astype(float)
-        array.sum_duplicates()
-        array.eliminate_zeros()
-        rows, columns, values = array.row, array.col, array.data
+        array = array.tocoo().astype(float)
+        found = Sparse.from_entries(array.shape, array.row, array.col, array.data)
     else:
         try:
             array = np.asarray(array, dtype=float)
         except (TypeError, ValueError, OverflowError) as error:
             raise _not_a_matrix(where, error) from error
-        rows, columns = np.nonzero(array)
-        values = array[rows, columns]
+        found = Sparse.from_dense(array)
+    rows, columns, values = found.rows, found.columns, found.values
     for bad in np.flatnonzero(~np.isfinite(values))[:1]:
         raise InputError(
             f"{where}: the coefficient at [{rows[bad]}, {columns[bad]}] is {values[bad]}; write a finite number"

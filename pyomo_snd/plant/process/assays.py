@@ -14,6 +14,7 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.process.closure import CLOSURE, warn_if_flat, warn_if_unsatisfied
 from pyomo_snd.plant.process.sensor_data import SensorData, equipped
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
+from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.stream import Stream, non_negative
 
 
@@ -44,13 +45,11 @@ def plant_with_assays(
             raise InputError(f"{stream.place}: flow is empty, and the balances of the components need it")
     blocks, units = 1 + len(assays), graph.units[1:]
     limits.check_matrix(blocks * len(units), blocks * len(flows), flows.name)
-    incidence, flow = flows.balances.matrix, np.array([stream.flow for stream in flows.streams], dtype=float)
+    incidence, flow = flows.balances.entries, np.array([stream.flow for stream in flows.streams], dtype=float)
     concentrations = [np.ones(len(flows)), *(_concentrations(flows, *item) for item in assays.items())]
-    # A block of rows for the total and for each component. F multiplies that block's dC, and C multiplies dF.
-    matrix = np.kron(np.eye(blocks), incidence * flow)
-    matrix[:, : len(flows)] = np.vstack([incidence * concentration for concentration in concentrations])
+    matrix = _linearised(incidence, flow, concentrations)
     balances = Balances(matrix, [f"{unit} ({what})" for what in ("total", *assays) for unit in units])
-    _warn_if_open(flows.name, balances, matrix[:, : len(flows)] * flow, tolerance)
+    _warn_if_open(flows.name, balances, flow, tolerance)
     warn_if_flat(flows.name, balances)
     balances = without_rounded_rows(balances, flows.name, keep_balances)
 
@@ -72,6 +71,19 @@ def plant_with_assays(
     return Plant([*streams, *equipped(analysers, sensors, members)], balances, flows.name)
 
 
+def _linearised(incidence: Sparse, flow: Floats, concentrations: list[Floats]) -> Sparse:
+    """A block of rows for the total and for each component. C multiplies dF, and F multiplies that block's dC."""
+    (height, width), blocks = incidence.shape, len(concentrations)
+    parts = [(block, 0, concentration) for block, concentration in enumerate(concentrations)]
+    parts += [(block, block, flow) for block in range(1, blocks)]
+    return Sparse.from_entries(
+        (blocks * height, blocks * width),
+        np.concatenate([incidence.rows + down * height for down, _, _ in parts]),
+        np.concatenate([incidence.columns + across * width for _, across, _ in parts]),
+        np.concatenate([incidence.values * factor[incidence.columns] for _, _, factor in parts]),
+    )
+
+
 def _concentrations(flows: Plant, component: str, by_stream: Mapping[str, float]) -> Floats:
     where = f"the assay of {component}"
     if not hasattr(by_stream, "keys"):
@@ -81,9 +93,11 @@ def _concentrations(flows: Plant, component: str, by_stream: Mapping[str, float]
     return np.array([non_negative(by_stream[name], f"{where} in {name}") for name in flows.names])
 
 
-def _warn_if_open(where: str, balances: Balances, terms: Floats, tolerance: float) -> None:
-    """Warn of the balances whose nominal `terms`, one row for each, do not add up to zero."""
-    largest = np.abs(terms).max(axis=1)
-    shares = np.abs(terms.sum(axis=1)) / np.where(largest > 0, largest, 1)
+def _warn_if_open(where: str, balances: Balances, flow: Floats, tolerance: float) -> None:
+    """Warn of the balances whose nominal terms F·C do not add up to zero."""
+    by_flows = balances.entries.where(balances.entries.columns < len(flow))
+    terms = by_flows.values * flow[by_flows.columns]
+    largest = by_flows.row_maxima(np.abs(terms))
+    shares = np.abs(by_flows.row_sums(terms)) / np.where(largest > 0, largest, 1)
     missed = dict(zip(balances.labels, shares.tolist(), strict=True))
     warn_if_unsatisfied(where, missed, non_negative(tolerance, "the tolerance"))

@@ -43,5 +43,5 @@ def warn_if_rigid(where: str, balances: Balances, constants: Sequence[str]) -> N
 
 def warn_if_flat(where: str, balances: Balances) -> None:
     """Warn of equations whose linearisation is a row of zeros, which says nothing."""
-    if flat := [label for label, row in zip(balances.labels, balances.matrix, strict=True) if not row.any()]:
+    if flat := [balances.labels[row] for row in np.flatnonzero(np.diff(balances.entries.starts) == 0)]:
         warn(f"{where}: every derivative of {listed(flat)} is zero at the operating point, so it gives no balance")

@@ -23,6 +23,7 @@ from pyomo_snd.plant.process.closure import rounding_noise, warn_if_unsatisfied
 from pyomo_snd.plant.process.functions import Differentiable
 from pyomo_snd.plant.process.sensor_data import several
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
+from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.stream import non_negative
 
 Label = Callable[[Any], str]
@@ -85,7 +86,8 @@ class Equations:
         sides |= self.defined
         self.point = np.array([variable.value for variable in self.variables], dtype=float)
         self.bodies = {name: self.with_constants(body, name) for name, (body, _) in sides.items()}
-        self.jacobian = np.array([self.gradient(body, name) for name, body in self.bodies.items()])
+        slopes = [self._slopes(body, name) for name, body in self.bodies.items()]
+        self.jacobian = Sparse.from_rows(slopes, len(self.variables))
         largest = self._drop_cancelled()
         noise = rounding_noise(self.point)
         missed = {
@@ -134,14 +136,14 @@ class Equations:
 
     def _drop_cancelled(self) -> Floats:
         """Set to 0 the slopes that are what rounding left of a zero. Return each equation's largest term."""
-        slopes, sizes = np.abs(self.jacobian), np.abs(self.point)
+        jacobian = self.jacobian
+        slopes, sizes = np.abs(jacobian.values), np.abs(self.point)[jacobian.columns]
         terms = slopes * sizes
-        largest = terms.max(axis=1)
-        rows, columns = np.nonzero((terms > 0) & (terms < _CANCELLED * largest[:, None]))
-        leaders = terms.argmax(axis=1)[rows]
+        largest = jacobian.row_maxima(terms)
+        leader = np.lexsort((-terms, jacobian.rows))[jacobian.starts[jacobian.rows]]
+        small = (terms > 0) & (terms < _CANCELLED * terms[leader])
         # A term can also be small because its variable is all but 0, as a solver leaves a closed valve's flow.
-        cancelled = slopes[rows, columns] / slopes[rows, leaders] < sizes[columns] / sizes[leaders]
-        self.jacobian[rows[cancelled], columns[cancelled]] = 0
+        self.jacobian = jacobian.where(~(small & (slopes * sizes[leader] < sizes * slopes[leader])))
         return largest
 
     def constants(self) -> list[str]:
@@ -153,17 +155,17 @@ class Equations:
         """The linearised equations. Unless `keep` is true, those that repeat others but for rounding are left out."""
         return without_rounded_rows(Balances(self.jacobian, list(self.bodies)), self.where, keep, self._rounding())
 
-    def _rounding(self) -> Floats:
+    def _rounding(self) -> Sparse:
         """How far each entry of the `jacobian` may be off, because the numbers in its equation were rounded.
 
         A derivative such as 4.187 · T has more digits than the heat capacity in it, but is known no better.
         """
-        error = np.zeros(self.jacobian.shape)
-        for row, body in enumerate(self.bodies.values()):
-            numbers = np.abs([[1.0, *filter(None, _factors(body))]])
-            slopes = np.abs(self.jacobian[row])
-            error[row] = np.where(np.isin(slopes, numbers), 0, slopes * (digits.rounding(numbers) / numbers).max())
-        return error
+        jacobian, factors = self.jacobian, [list(_factors(body)) for body in self.bodies.values()]
+        numbers = Sparse.from_rows([dict(enumerate([1.0, *row])) for row in factors], 1 + max(map(len, factors)))
+        shares = numbers.row_maxima(digits.rounding(numbers).values / np.abs(numbers.values))
+        slopes, as_given = np.abs(jacobian.values), [{1.0, *map(abs, row)} for row in factors]
+        is_given = [slope in as_given[row] for row, slope in zip(jacobian.rows.tolist(), slopes.tolist(), strict=True)]
+        return jacobian.with_values(np.where(is_given, 0, slopes * shares[jacobian.rows]))
 
     def constraints(self) -> Iterator[Any]:
         """The model's active constraints."""
@@ -200,14 +202,19 @@ class Equations:
 
     def gradient(self, expr: Any, name: str) -> Floats:
         """The first derivatives of `expr`, which has been through `with_constants`."""
-        gradient = np.zeros(len(self.variables))
-        with _evaluating(name):
-            for part, slope in reverse_ad(expr).items():
-                if part in self.column:
-                    gradient[self.column[part]] = float(slope)
-            if not np.isfinite(gradient).all():
-                raise ArithmeticError("a derivative is not finite")
+        gradient, slopes = np.zeros(len(self.variables)), self._slopes(expr, name)
+        gradient[list(slopes)] = list(slopes.values())
         return gradient
+
+    def _slopes(self, expr: Any, name: str) -> dict[int, float]:
+        """The same by column, for only the variables that `expr` has."""
+        with _evaluating(name):
+            slopes = {
+                self.column[part]: float(slope) for part, slope in reverse_ad(expr).items() if part in self.column
+            }
+            if not all(map(math.isfinite, slopes.values())):
+                raise ArithmeticError("a derivative is not finite")
+        return slopes
 
     def curvature(self, expr: Any, name: str, directions: Floats) -> Floats:
         """Dᵀ H D, for the Hessian H of `expr` and the columns D of `directions`."""

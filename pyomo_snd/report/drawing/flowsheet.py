@@ -59,7 +59,7 @@ def _drawn(plant: Plant, looks: Sequence[Look], around: str | None, most: int) -
         return _diagram(plant, looks, _units_near(plant, around))
     if isinstance(space, Flowsheet) and len(plant) <= most:
         return _diagram(plant, looks, range(1, len(space.units)))
-    if isinstance(space, Balances) and max(space.matrix.shape) <= MAX_VARIABLES:
+    if isinstance(space, Balances) and max(space.entries.shape) <= MAX_VARIABLES:
         return _occurrence_matrix(plant, space, looks)
     return _census(plant, looks)
 
