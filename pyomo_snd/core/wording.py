@@ -47,9 +47,14 @@ def rounded(value: float, digits: int = DIGITS, whole: float = 1.0) -> str:
     return f"{value + 0.0:{',' if abs(value) >= _GROUPED_FROM else ''}.{digits}g}"
 
 
+def currency_of(plant: Plant) -> str:
+    """The currency of the plant's stream table, or else of its catalogue; empty if neither names one."""
+    return plant.streams[0].currency or (plant.meters[0].currency if plant.meters else "")
+
+
 def money(value: float, plant: Plant) -> Shown:
     """An amount in the plant's currency, with its cents if it has any."""
-    currency = plant.streams[0].currency
+    currency = currency_of(plant)
     if not 1 <= abs(value) < _PLAIN_BELOW:
         text = rounded(value)
     else:

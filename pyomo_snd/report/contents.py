@@ -13,7 +13,7 @@ from pyomo_snd.report import decision, tables
 from pyomo_snd.report.drawing.flowsheet import MAX_ON_A_PAGE, draw_design
 from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.plots import objective_name, plot
-from pyomo_snd.report.tables import Cell, Row, Table, counted, text
+from pyomo_snd.report.tables import Cell, Row, Table, counted
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.enumeration import Ranking
@@ -80,8 +80,9 @@ class Contents:
     @property
     def effort(self) -> str:
         """The solver's work in one line."""
-        names = [name for name in ("solver", "seconds", "nodes", "cuts") if name in self.solve]
-        return ", ".join(f"{name} {text(self.solve[name])}" for name in names).capitalize() + "." * bool(names)
+        if "solver" in self.solve:
+            return "Solver {solver}: {seconds} s, nodes {nodes:,}, cuts {cuts:,}.".format_map(self.solve)
+        return "Found in {seconds} s.".format_map(self.solve) if "seconds" in self.solve else ""
 
 
 @dataclass(frozen=True)

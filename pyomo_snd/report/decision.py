@@ -6,7 +6,7 @@ from collections import Counter
 from pyomo_snd.core.declarations import Kind
 from pyomo_snd.core.design import Design
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.wording import bound_words, kind_of, limit_of, money, plain, value_of, worded
+from pyomo_snd.core.wording import bound_words, currency_of, kind_of, limit_of, money, plain, value_of, worded
 from pyomo_snd.plant.meters import Slot
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import Percentage
@@ -19,7 +19,7 @@ BINDING = 0.05
 def headline(design: Design) -> str:
     """The decision in a few words, such as "Buy 3 meters for $4,500"."""
     bought = sum(len(change.bought) for change in design.changes.values())
-    link = "for" if design.plant.streams[0].currency else "at a cost of"
+    link = "for" if currency_of(design.plant) else "at a cost of"
     price = "" if design.cost is None else f" {link} {money(design.cost, design.plant).text}"
     return f"Buy {counted(bought, 'meter')}{price}" if bought else "Nothing to buy"
 
@@ -46,7 +46,7 @@ def meters(design: Design) -> list[Table]:
             _meter(slot, plant) | {"price": None if slot.price is None else money(slot.price, plant)}
             for slot in change.bought
         ]
-        there += [_meter(slot, plant) | {"decision": "keep"} for slot in change.kept]
+        there += [_meter(slot, plant) | {"decision": f"keep, and add {new}" if new else "keep"} for slot in change.kept]
         there += [
             _meter(slot, plant) | {"decision": f"replace with {new}" if new else "take out"} for slot in change.removed
         ]

@@ -190,7 +190,8 @@ def causes(diagnosis: Diagnosis) -> Table:
         | {"best_possible": margin.value, "requirement": margin.requirement}
         for margin in diagnosis.unreachable
     ]
-    rows += [{"stream": one.stream, "condition": one.words, "requirement": one.name} for one in diagnosis.conflict]
+    conflict = sorted(diagnosis.conflict, key=lambda one: one.stream is not None)  # lest many streams hide a budget
+    rows += [{"stream": one.stream, "condition": one.words, "requirement": one.name} for one in conflict]
     shown = dict.fromkeys(("stream", "quantity", "condition", "must_be", "limit", "best_possible"), "")
     return Table("Causes", f"{diagnosis.headline.removesuffix(':')}. {diagnosis.extent}".strip(), rows, shown=shown)
 

@@ -14,7 +14,7 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, networks, parts_of
 from pyomo_snd.core.requirement import Requirement
-from pyomo_snd.core.wording import plain
+from pyomo_snd.core.wording import bound_words, limit_of, plain, rounded, value_of, worded
 from pyomo_snd.errors import InputError, TooLargeError, listed
 from pyomo_snd.json_text import json_safe
 from pyomo_snd.plant.plant import Plant
@@ -33,6 +33,7 @@ from pyomo_snd.studies.source import Source, model_to_judge
 SECONDS = 10.0
 """How long `explain` rechecks requirements for, unless told otherwise."""
 
+_DIGITS = 6
 _MOST_LINES = 100  # of streams, and of sensors, in the text
 _MOST_NAMES = 8  # in one line of it
 
@@ -79,7 +80,7 @@ class Outage:
     def __str__(self) -> str:
         effects = [f"leaves {listed(self.unobservable, _MOST_NAMES)} unobservable"] if self.unobservable else []
         effects += [f"breaks {limit}" for limit in self.limits(_MOST_NAMES)]
-        effects += [f"{name} becomes {value:.6g}" for name, value in self.figures.items()]
+        effects += [f"{name} becomes {rounded(value, _DIGITS)}" for name, value in self.figures.items()]
         effects += [] if self.complete else ["not every requirement was rechecked"]
         return "; ".join(effects) or "nothing fails"
 
@@ -127,7 +128,8 @@ class Explanation:
         return {**known, "sensors": sensors, "margins": margins, "notes": list(self.notes)}
 
     def __str__(self) -> str:
-        streams = [f"{name}: {_in_words(account)}" for name, account in {**self.streams, **self.indicators}.items()]
+        accounts = {**self.streams, **self.indicators}
+        streams = [f"{name}: {_in_words(name, account, self.design.plant)}" for name, account in accounts.items()]
         sensors = [f"{name}: {outage}" for name, outage in self.sensors.items()]
         lines = [*_section("How each stream is known", streams), *_section("If one sensor is lost", sensors)]
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
@@ -239,7 +241,7 @@ def _explained(
     return Explanation(design, streams, in_order, (*design.notes, *notes), indicators)
 
 
-def _in_words(account: StreamAccount) -> str:
+def _in_words(stream: str, account: StreamAccount, plant: Plant) -> str:
     parts = [account.kind]
     if account.balance is not None:
         parts.append(f"{'checked by ' if account.estimate.measured else ''}{account.balance} ({account.balance.basis})")
@@ -247,13 +249,16 @@ def _in_words(account: StreamAccount) -> str:
     for name, value in account.estimate.figures.items():
         figure = REGISTRY.figure(name)
         if figure.explained and value is not None and name not in limited and account.kind != "unobservable":
-            parts.append(f"{figure.heading} {value if isinstance(value, str) else format(value, '.6g')}")
+            shown = value if isinstance(value, str) else worded(value, name, plant, stream).text
+            parts.append(f"{figure.heading} {shown}")
     for margin in account.margins:
-        if margin.met and margin.value is not None and margin.limit is not None:
-            wanted = "at least" if margin.sense == ">=" else "at most"
-            parts.append(f"{margin.quantity} {margin.value:.6g} ({wanted} {margin.limit:.6g})")
+        reached, limit = value_of(margin, plant), limit_of(margin, plant)
+        if reached is None or limit is None:
+            parts.append(plain(str(margin)))
+        elif margin.met:
+            parts.append(f"{margin.quantity} {reached.text} ({bound_words(margin.sense)} {limit.text})")
         else:
-            parts.append(str(margin))
+            parts.append(f"{margin.quantity} {reached.text}, which must be {bound_words(margin.sense)} {limit.text}")
     return "; ".join(parts)
 
 

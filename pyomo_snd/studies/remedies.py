@@ -215,8 +215,9 @@ def _is_a_limit(margin: Margin) -> bool:
 
 def _easing(margin: Margin, plant: Plant, proved: bool) -> str:
     asked, needed = loosened(margin, plant)
-    subject = f"the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "")
-    change = f"{'Raise' if margin.sense == '<=' else 'Lower'} the limit on {subject} from {asked} to {needed}"
+    subject = f"the limit on the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "")
+    subject = "the budget" if (margin.quantity, margin.sense) == ("cost", "<=") else subject
+    change = f"{'Raise' if margin.sense == '<=' else 'Lower'} {subject} from {asked} to {needed}"
     return f"{change}; no smaller change {'will do' if proved else 'was found'}."
 
 

@@ -115,7 +115,7 @@ def test_an_infeasible_problem_exits_1_and_is_explained():
     found = as_json("solve streams.csv --budget 7", status=1)
     assert (found["status"], found["objective"], found["sensors"]) == ("infeasible", None, [])
     assert found["diagnosis"]["status"] == "conflict"
-    assert "cost from 7 to 8; no smaller change will do" in words("solve streams.csv --budget 7", status=1)
+    assert "budget from 7 to 8; no smaller change will do" in words("solve streams.csv --budget 7", status=1)
 
 
 def test_evaluate_reports_violations_and_exits_1():

@@ -1,6 +1,7 @@
 """The decision, as the terminal, the workbook, the drawing and a notebook show it."""
 
 import math
+import re
 import shlex
 
 import openpyxl
@@ -35,7 +36,7 @@ def plant_in(currency):
 )
 def test_the_terminal_breaks_no_word_and_shows_no_internals(line):
     def words(output):
-        return {word for word in output.rpartition("econds")[0].split() if "─" not in word}
+        return {word for word in re.split(r"\nSolver |\nFound in ", output)[0].split() if "─" not in word}
 
     wide = words(printed(line, 2000))
     for columns in (80, 50):

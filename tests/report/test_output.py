@@ -156,10 +156,10 @@ def test_each_network_of_a_model_gets_its_own_tables(tmp_path):
 def test_an_infeasible_result_is_reported_with_its_causes(tmp_path):
     model = snd.min_cost(series("AB"), min_estimability={"A": 2}, budget=1)
     result, diagnosis = snd.solve(model), snd.diagnose(model)
-    conditions = ["estimability at least 2", "cost at most 1"]
+    conditions = ["cost at most 1", "estimability at least 2"]
     assert set(conditions) <= set(Page(written(tmp_path, "html", result, diagnosis=diagnosis)).texts)
     assert [row["condition"] for row in rows(written(tmp_path, "csv", result, diagnosis=diagnosis))] == conditions
-    assert conditions[1] in written(tmp_path, "svg", result, diagnosis=diagnosis).read_text(encoding="utf-8")
+    assert conditions[0] in written(tmp_path, "svg", result, diagnosis=diagnosis).read_text(encoding="utf-8")
     assert rows(written(tmp_path, "csv", result))[0]["verdict"].startswith("Infeasible")
 
 

@@ -230,7 +230,7 @@ def test_a_forbidden_meter_without_data_is_taken_to_be_a_typical_one_and_is_paid
 def test_where_no_single_change_will_do_several_are_named_together():
     model = snd.min_cost(line("candidate", "candidate"), min_estimability={"S1": 3, "S2": 4}, budget=10)
     found = snd.diagnose(model)
-    assert found.only and "to the best possible, and raise the limit on the cost from 10 to 30" in str(found)
+    assert found.only and "to the best possible, and raise the budget from 10 to 30" in str(found)
     model = snd.min_cost(line("candidate", "candidate"))
     model.on = pyo.Constraint(["S1", "S2"], rule=lambda m, stream: m.net.measured[stream] >= 1)
     model.off = pyo.Constraint(["S1", "S2"], rule=lambda m, stream: m.net.measured[stream] <= 0)

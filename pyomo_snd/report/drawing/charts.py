@@ -46,7 +46,7 @@ class Chart(Picture):
 
     @property
     def svg(self) -> str:
-        """The chart as an SVG element, without the style sheet that would leak into a page around it."""
+        """The chart as one line of SVG, without the style sheet that would leak into a page around it."""
         import matplotlib
 
         text = io.StringIO()
@@ -54,7 +54,7 @@ class Chart(Picture):
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts will draw the text
             self.figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         element = "<svg" + text.getvalue().partition("<svg")[2]
-        return re.sub(r"<style.*?</style>", "", element, count=1)
+        return re.sub(r"<style.*?</style>", "", re.sub(r"\s*\n\s*", " ", element), count=1)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chart to an .svg, .png or .pdf file, whole or not at all."""
