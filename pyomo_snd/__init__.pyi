@@ -12,6 +12,7 @@ from .errors import SndError as SndError
 from .errors import TooLargeError as TooLargeError
 from .errors import UnsupportedError as UnsupportedError
 from .formulations.builders import min_cost as min_cost
+from .formulations.duality import tuy_dual as tuy_dual
 from .formulations.estimability.components import MinEstimability as MinEstimability
 from .formulations.failure_rate.builders import min_failure_rate as min_failure_rate
 from .formulations.failure_rate.components import NetworkFailureRate as NetworkFailureRate
@@ -21,13 +22,14 @@ from .formulations.failure_rate.section import Uncertainty as Uncertainty
 from .formulations.from_problem import build_model as build_model
 from .formulations.loss.builders import min_loss as min_loss
 from .formulations.loss.components import AverageLoss as AverageLoss
+from .formulations.precision.builders import best_precision as best_precision
 from .formulations.precision.components import MaxResidualSigma as MaxResidualSigma
 from .formulations.precision.components import MaxSigma as MaxSigma
+from .formulations.precision.system import SystemPrecision as SystemPrecision
 from .formulations.problem import Problem as Problem
 from .formulations.reliability.builders import max_reliability as max_reliability
 from .formulations.reliability.components import MinReliability as MinReliability
 from .formulations.reliability.components import SystemReliability as SystemReliability
-from .formulations.reliability.duality import tuy_dual as tuy_dual
 from .formulations.reliability.exchange import exchange_heuristic as exchange_heuristic
 from .io.epanet.reader import read_epanet as read_epanet
 from .io.problems.cases import list_cases as list_cases

@@ -1,6 +1,6 @@
 """What the requirements with one limit per stream have in common."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -125,6 +125,13 @@ class StreamRequirement(Requirement):
         self.del_component("streams")
         self._given = (dict(limits), None)
         self._declare()
+
+    def drop_limits(self, streams: Collection[str]) -> None:
+        """Ask nothing more of these streams. The other limits stay as they are, parameters included."""
+        kept = {name: self.limit[name] for name in self.estimated_names() if name not in streams}
+        in_percent = self._in_percent
+        self.replace_limits({name: one.value if one.ctype is Param else one.expr for name, one in kept.items()})
+        self._in_percent = in_percent
 
     def estimated_names(self) -> list[str]:
         limit = self.limit

@@ -4,9 +4,12 @@
 
 Here q_i is 1 if stream i has a sensor, σ_i is that sensor's error, and A holds the balances. It is the constraint of
 model (15) in Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networks*. *Residual* precision, as
-Nguyen and Bagajewicz use it, asks the same after the loss of any one sensor.
+Nguyen and Bagajewicz use it, asks the same after the loss of any one sensor. Its Tuy dual, the best precision
+that a budget buys, minimises the *system* precision P(q) = max σ_k(q) / |z_k| over some key streams of flow z_k.
 
 - `components.py`: `MaxSigma`, `MaxResidualSigma` and their explicit algebra
+- `system.py`: `SystemPrecision`, with its cuts in `system_cuts.py` and its search in `levels.py`
+- `builders.py`: `best_precision`
 - `figures.py`: the sigmas of one design
 - `cuts.py`: knapsack cuts, which `circulations.py` derives and `cut_search.py` looks for
 - `cones.py`: the algebra of a variance without a limit, for the loss
@@ -14,7 +17,7 @@ Nguyen and Bagajewicz use it, asks the same after the loss of any one sensor.
 - `outages.py`: which limits the loss of each sensor breaks
 """
 
-from pyomo_snd.core.declarations import Formulation, Kind, StreamFigure, StreamKey, deferred
+from pyomo_snd.core.declarations import Formulation, Kind, NamedObjective, StreamFigure, StreamKey, deferred
 
 WORDS_FOR_SIGMA = ("σ", "standard deviation", "std dev", "stdev", "std", "sd")
 
@@ -42,6 +45,8 @@ FORMULATION = Formulation(
             topics=("residual",),
         ),
     ),
+    objectives=(NamedObjective("precision", key_streams="largest sigma relative to the flow is minimised"),),
+    add_components=deferred(f"{__name__}.builders:add_components"),
     figures=(
         StreamFigure(
             "sigma",

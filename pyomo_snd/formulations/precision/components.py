@@ -61,7 +61,7 @@ class _SigmaLimit(StreamRequirement):
         block.estimate = Block(list(cases))
         for (name, lost), (stream, variance) in cases.items():
             limit = (variance * (1 + tolerances.CONE_ROOM)) ** 0.5
-            _write_limit(block.estimate[name, lost], plant, tableau, self.oracle_variables(), stream, limit, lost)
+            write_limit(block.estimate[name, lost], plant, tableau, self.oracle_variables(), stream, limit, lost)
 
 
 class MaxSigma(_SigmaLimit):
@@ -83,8 +83,15 @@ class MaxResidualSigma(_SigmaLimit):
     _residual = True
 
 
-def _write_limit(
-    block: BlockData, plant: Plant, tableau: Tableau, measured: Sequence[VarData], key: int, limit: float, lost: int
+def write_limit(
+    block: BlockData,
+    plant: Plant,
+    tableau: Tableau,
+    measured: Sequence[VarData],
+    key: int,
+    limit: float,
+    lost: int = -1,
+    information: VarData | None = None,
 ) -> None:
     """Demand that stream `key` has an estimate of standard deviation `limit` or less without sensor `lost` (or −1).
 
@@ -95,7 +102,11 @@ def _write_limit(
 
     The last is implied, but the cone alone would let a solver's tolerance ε pass a weight of √ε without a sensor.
     Since |w_i| ≤ 1, a negligible term can be replaced by a margin that covers it, and no feasible design is lost.
+
+    With a variable J from 0 to 1 as the `information`, the limit is `limit` / √J, and each weight stands for J y_i.
+    The same rows then hold with J in place of the constant 1, so they stay cones.
     """
+    one = 1 if information is None else information
     sigma = plant.data("sigma", "precision")
     usable = [stream for stream in np.flatnonzero(plant.allowed).tolist() if stream != lost]
     # In a flowsheet the best estimate is an average of sums over cutsets, so no |y_i| passes 1.
@@ -105,7 +116,7 @@ def _write_limit(
     block.share = Var(usable, bounds=(0, 1))
     noticed = [stream for stream in usable if error[stream] ** 2 > NEGLIGIBLE]
     block.variance = Expression(expr=quicksum(error[stream] ** 2 * block.share[stream] for stream in noticed))
-    block.precise_enough = Constraint(expr=block.variance <= 1 if noticed else Constraint.Skip)
+    block.precise_enough = Constraint(expr=block.variance <= one if noticed else Constraint.Skip)
 
     @block.Constraint(range(len(tableau.free)))
     def unbiased(block: BlockData, circulation: int) -> Any:
@@ -116,7 +127,7 @@ def _write_limit(
             return Constraint.Skip
         terms = np.append(terms, -needed) / size
         kept = np.abs(terms) > NEGLIGIBLE
-        factors = [*block.weight.values(), 1]
+        factors = [*block.weight.values(), one]
         bias = quicksum(float(terms[i]) * factors[i] for i in np.flatnonzero(kept))
         if not (left_out := float(np.abs(terms[~kept]).sum())):
             return bias == 0

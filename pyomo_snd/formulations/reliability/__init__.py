@@ -10,7 +10,7 @@ are from Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networ
 - `figures.py`: the reliabilities of one design, by `two_terminal.py` for a flowsheet and else by `factoring.py`
 - `cuts.py`: cuts for floors, with covers from `diagram_covers.py`; `system_cuts.py`: cuts for a variable floor
 - `builders.py`: the ready-made model (8)
-- `duality.py`: turning (1) into (8) and back; `levels.py`: solving (8) as a series of (1)
+- `levels.py`: solving (8) as a series of (1); `../duality.py` turns each into the other
 - `exchange.py`: Ali and Narasimhan's heuristic
 - `pruning.py`: dropping sensors from a design, for the heuristics
 """
