@@ -38,7 +38,9 @@ def main() -> None:
         print(*rows[-1], flush=True)
     header = ["Plant", "Streams", "Formulation", "Solver", "Rate", "Bound", "Seconds", "Peak MB"]
     limits = f"The time limit is {TIME_LIMIT} s for `auto` and {BASELINE_LIMIT} s for the others."
-    replace_section("failure-rate.md", "formulations", f"{markdown_table(header, rows)}\n\n{limits} {machine()}")
+    replace_section(
+        "reference/performance.md", "formulations", f"{markdown_table(header, rows)}\n\n{limits} {machine()}"
+    )
 
 
 if __name__ == "__main__":

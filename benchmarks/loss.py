@@ -1,4 +1,4 @@
-"""The cone paper's experiment, and the downward search against plain SCIP. Rewrites the figures of docs/loss.md.
+"""The cone paper's experiment, and the downward search against plain SCIP. For the performance page.
 
 python -m benchmarks.loss --public FOLDER        all sections; FOLDER holds steam/ and zhang/
 python -m benchmarks.loss --plant streams.csv    the experiment on your own plant, printed only
@@ -21,7 +21,7 @@ from benchmarks.page import machine, markdown_table, replace_section
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.solvers.engine.result import Result
 
-PAGE = "loss.md"
+PAGE = "reference/performance.md"
 INPUTS = DISTURBANCES = 3
 PAPER_SAMPLES = 50
 FORMS: dict[str, dict[str, Any]] = {
@@ -172,7 +172,7 @@ def main() -> None:
     publish("experiment", experiment_table(rows, limit))
     publish("low-rank", low_rank(plant, label))
     publish("large", large_plants(limit / 3))
-    publish("machine", machine())
+    publish("loss-machine", machine())
 
 
 if __name__ == "__main__":

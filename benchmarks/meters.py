@@ -57,7 +57,7 @@ def main() -> None:
         rows.append([*row, f"{seconds[1] / seconds[0]:.0f}×"])
         print(*rows[-1], flush=True)
     header = ["Plant", "Cost", "Gap", "Seconds", "Explicit: cost", "Gap", "Seconds", "Ratio"]
-    replace_section("performance.md", "meters", f"{markdown_table(header, rows)}\n\n{machine()}")
+    replace_section("reference/performance.md", "meters", f"{markdown_table(header, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md: `python -m benchmarks.performance --public FOLDER`. It takes five minutes."""
+"""The performance page: `python -m benchmarks.performance --public FOLDER`. It takes five minutes."""
 
 import argparse
 import time
@@ -142,8 +142,8 @@ def main() -> None:
         parser.error(f"{arguments.only} needs --public")
     for name in [arguments.only] if arguments.only else sections:
         print(table := sections[name](), flush=True)
-        replace_section("performance.md", name, table)
-    replace_section("performance.md", "machine", machine())
+        replace_section("reference/performance.md", name, table)
+    replace_section("reference/performance.md", "machine", machine())
 
 
 if __name__ == "__main__":

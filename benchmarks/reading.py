@@ -1,4 +1,4 @@
-"""The time and memory that reading a stream table takes at two sizes, for docs/files.md."""
+"""The time and memory that reading a stream table takes at two sizes, for docs/reference/performance.md."""
 
 import csv
 import tempfile
@@ -46,7 +46,7 @@ def main() -> None:
     table = markdown_table(["File", *(f"{count:,} streams" for count in SIZES)], rows)
     method = "The tables have eight columns. Memory is the peak beyond that for a table of ten streams."
     print(table)
-    replace_section("files.md", "reading", f"{table}\n\n{method} {machine()}")
+    replace_section("reference/performance.md", "reading", f"{table}\n\n{method} {machine()}")
 
 
 if __name__ == "__main__":

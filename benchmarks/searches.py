@@ -38,7 +38,7 @@ def main() -> None:
         markdown_table(["Effort", *(title for case in OPTIMA for title in (f"{case}, s", "evaluations"))], efforts),
         machine(),
     ]
-    replace_section("tree-search.md", "searches", "\n\n".join(sections))
+    replace_section("reference/performance.md", "searches", "\n\n".join(sections))
     _draw_a_small_tree()
 
 

@@ -30,7 +30,7 @@ def main() -> None:
     rows = [[f"`{solver}`", *(cells[solver, problem] for problem in problems)] for solver in solver_names()]
     method = f"One run each, with a limit of {TIME_LIMIT} s. Every design passed the check, and no solvers disagree."
     table = markdown_table(["Solver", *(problem.replace("/", " ") for problem in problems)], rows)
-    replace_section("comparing.md", "solvers", f"{table}\n\n{method} {machine()}")
+    replace_section("reference/performance.md", "solvers", f"{table}\n\n{method} {machine()}")
     snd.plot(comparison).save(DOCS / "images" / "profile.svg")
 
 

@@ -27,7 +27,7 @@ def test_the_public_names_are_exactly_the_promised_ones():
 def test_a_public_name_has_a_docstring_and_is_in_the_manual(name):
     thing = getattr(snd, name)
     assert thing.__name__ == name and inspect.cleandoc(thing.__doc__)
-    assert re.search(rf"`{name}[`(]", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    assert re.search(rf"`{name}[`(]", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"))
 
 
 def test_an_unknown_name_is_an_attribute_error():

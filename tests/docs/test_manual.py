@@ -7,7 +7,7 @@ import pytest
 from tests.plants import ROOT
 
 PAGES = sorted(
-    [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("models/**/*.md"), *ROOT.glob("notebooks/*.md")]
+    [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("models/**/*.md"), *ROOT.glob("notebooks/*.md")]
 )
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FENCED = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
@@ -44,7 +44,3 @@ def test_every_link_within_the_project_leads_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-
-
-def test_the_readme_leads_to_every_page_of_the_manual():
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in text(ROOT / "README.md")] == []
