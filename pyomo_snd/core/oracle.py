@@ -13,6 +13,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.vicinity import Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,11 @@ class SensorOracle(Oracle):
         """The design without the sensors that are plainly in the requirement's way."""
         return measured
 
+    @cached_property
+    def keys(self) -> Keys | None:
+        """The requirement as limits that can be judged near each key stream, if it is such and this is a flowsheet."""
+        return None
+
     def pruning(self, measured: Mask) -> Pruning:
         """A way to drop sensors from `measured`, which passes."""
         return Pruning(measured, self.feasible)
@@ -149,10 +155,6 @@ class MonotoneOracle(SensorOracle):
         order = order[self.plant.allowed[order] & ~measured[order]]
         grown = flip_while(measured, order, lambda trial: not holds(trial), self.remaining)
         return Row.at_least(1, np.flatnonzero(self.plant.allowed & ~grown))
-
-    def likely(self) -> Mask | None:
-        """A design that is far smaller than the plant and will probably pass, if one is easy to find."""
-        return None
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         """A design that costs no more than any that passes between `lower` and `upper`, if that is easy to find."""

@@ -4,7 +4,7 @@ A *circulation* is a solution z of the balances. A set of sensors determines a s
 leaves their readings unchanged leaves that stream unchanged too.
 
 - `stream`, `plant`: the data. `checks` warns of typing mistakes, `limits` bounds the size, `generate` makes examples.
-- `flowsheet`, `cutsets`, `circuit`: balances that are a graph, whose circulations are sums of cycles.
+- `flowsheet`, `cutsets`, `vicinity`: balances that are a graph, whose circulations are sums of cycles.
 - `balances`, `solutions`, `elimination`: general balances, and how their ranks are decided.
 - `digits`, `rounded_rows`: general balances that repeat others but for rounding.
 - `tableau`: the form in which both kinds give their circulations.

@@ -69,10 +69,6 @@ class Flowsheet:
         """The streams on no cycle, whose flow the balances force to zero."""
         return self.bridges(np.ones(self.size, dtype=bool))
 
-    def part(self, streams: Ints) -> "Flowsheet":
-        """The flowsheet of just these streams, which are numbered anew in the order given."""
-        return Flowsheet([(self.units[self.tail[i]], self.units[self.head[i]]) for i in streams.tolist()])
-
     @cached_property
     def packed(self) -> Ints:
         """The graph as one array, in the layout that `flowsheet.h` describes."""

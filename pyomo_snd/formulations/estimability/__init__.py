@@ -8,7 +8,6 @@ It is a constraint of models (5) and (14) in Bagajewicz and Sánchez, *Cost-opti
 - `components.py`: `MinEstimability` and its explicit algebra
 - `figures.py`: the estimabilities of one design
 - `cuts.py`: cycle and rank cuts
-- `pruning.py`: dropping sensors from a design, for the heuristics
 - `outages.py`: which limits the loss of each sensor breaks
 """
 

@@ -4,17 +4,18 @@ Every cycle through stream k carries at least E_k sensors. More generally, if th
 streams can move the key streams in r independent ways, F carries at least r sensors: a rank cut.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
-from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.estimability.figures import LossSearch, estimability
-from pyomo_snd.formulations.estimability.pruning import CyclePruning
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.vicinity import Keys
 
 _KEYS_PER_ROUND = 150
 _MANY_KEYS = 30  # from here on rank cuts come from Kruskal's algorithm, and no longer from adding cycle to cycle
@@ -37,19 +38,18 @@ class EstimabilityOracle(MonotoneOracle):
         self._is_key = np.isin(np.arange(len(plant)), self.streams)
         self._turns = Turns(_KEYS_PER_ROUND)
 
+    @cached_property
+    def keys(self) -> Keys | None:
+        if not isinstance(graph := self.plant.space, Flowsheet):
+            return None
+        return Keys.of(graph, "negated_estimability", np.ones(graph.size), self.streams, -self.degrees)
+
     def holds(self, measured: Mask) -> bool:
         return not len(self.streams) or not self._failing(measured).any()
 
     def _failing(self, measured: Mask) -> Mask:
         cap = self.degrees.max(initial=0)
         return estimability(self.plant, measured, self.streams, cap, self.remaining) < self.degrees
-
-    def pruning(self, measured: Mask) -> Pruning:
-        if not isinstance(self.plant.space, Flowsheet):
-            return super().pruning(measured)
-        degree = np.zeros(len(self.plant))
-        degree[self.streams] = self.degrees
-        return CyclePruning(measured, self.feasible, self.plant.space, degree)
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         """If every stream must be observable, the greedy algorithm is exact: the rest is a maximum spanning tree."""

@@ -7,11 +7,11 @@ import numpy as np
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import Row
 from pyomo_snd.formulations.precision.circulations import Batch, best_settled, knapsack_cuts
-from pyomo_snd.plant.circuit import Circuit
+from pyomo_snd.formulations.precision.neighbourhoods import Neighbourhoods, neighbourhoods
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
-_WHOLE = 100  # up to this many streams a flowsheet is searched whole, and beyond it near each key stream
+_WHOLE = 100  # up to this many streams a plant is searched whole, and beyond it near each key stream
 _FIRST_CYCLES, _MOST_CYCLES = 28, 100  # the size of a neighbourhood, which grows when it proves too small
 _ALIKE = 4.0  # keys whose limits on the variance are within this factor share a circuit
 _GREEDY_SEARCHES = 10  # in one round, unless there are more keys
@@ -49,10 +49,9 @@ class PrecisionSearch:
         self._basis: Floats | None = None
         self._cycles = np.full(len(streams), _FIRST_CYCLES)
         self._parts: dict[int, tuple[Ints, Floats]] = {}
-        if not isinstance(space, Flowsheet):
-            self._basis = space.directions[None]
-        elif space.size <= _WHOLE:
-            self._basis = space.tableau(weight).matrix[None].astype(float)
+        if space.size <= _WHOLE:
+            whole = space.tableau(weight).matrix if isinstance(space, Flowsheet) else space.directions
+            self._basis = np.ascontiguousarray(whole[None], dtype=float)
         self._seeds = np.zeros((_SEEDS, len(plant)), dtype=np.float32)
         self._seed_keys, self._seed_losses = np.zeros(_SEEDS, dtype=np.intp), np.zeros(_SEEDS, dtype=np.intp)
         self._last_tight, self._calls = np.full(_SEEDS, -1), 0
@@ -122,14 +121,14 @@ class PrecisionSearch:
         if self._basis is not None:
             streams, basis, places = np.tile(np.arange(len(x)), (len(keys), 1)), self._basis, key_streams
         else:
-            assert isinstance(space, Flowsheet)
-            circuits: dict[float, Circuit] = {}
+            unit = np.ones(len(x)) if isinstance(space, Flowsheet) else space.magnitude**2
+            use = x + _RECENT_RESISTANCE * self._lately + _LEAST_RESISTANCE
+            circuits: dict[float, Neighbourhoods] = {}
             for key in sorted(set(keys.tolist()) - self._parts.keys()):
-                if (limit := _ALIKE ** round(math.log(self._limits[key], _ALIKE))) not in circuits:
-                    use = x + _RECENT_RESISTANCE * self._lately + _LEAST_RESISTANCE
-                    resistance = use * (limit * self._weight).clip(_LEAST_WEIGHT, 1)
-                    circuits[limit] = Circuit(space, resistance)
-                self._parts[key] = circuits[limit].neighbourhood(int(self._streams[key]), self._cycles[key])
+                stream = int(self._streams[key])
+                if (limit := _ALIKE ** round(math.log(self._limits[key] / unit[stream], _ALIKE))) not in circuits:
+                    circuits[limit] = neighbourhoods(space, use * (limit * unit * self._weight).clip(_LEAST_WEIGHT, 1))
+                self._parts[key] = circuits[limit](stream, int(self._cycles[key]))
             parts = [self._parts[key] for key in keys.tolist()]
             streams = np.zeros((len(keys), max(len(chosen) for chosen, _ in parts)), dtype=np.intp)
             basis = np.zeros((*streams.shape, max(part.shape[1] for _, part in parts)))

@@ -12,13 +12,14 @@ from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
 from pyomo_snd.formulations.precision.circulations import knapsack_cuts
 from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
 from pyomo_snd.formulations.precision.pruning import CovariancePruning
+from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.reconciliation import Reconciliation, resolution
+from pyomo_snd.plant.vicinity import Keys
 
 _MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
 _KEYS_PER_ROUND = 40
-_LARGE, _MOST_LIKELY_KEYS = 300, 2000  # `likely` is for plants of this many streams up, and this many keys at most
-_LESSER_USE, _LIKELY_ROUNDS = 0.25, 8  # the weight from which a sensor joins it, and the factor for each further try
+_REACH = 32  # the nodes of a key's vicinity in a flowsheet; where they do not decide, the whole plant is reconciled
 _FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
 _DENSE_WORK = 10**8  # for general balances, the keys of one round times the cube of the plant's size
@@ -48,7 +49,18 @@ class PrecisionOracle(MonotoneOracle):
         self._rounds = 0
         self._last: tuple[Mask, Mask] = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
 
+    @cached_property
+    def keys(self) -> Keys | None:
+        if not isinstance(graph := self.plant.space, Flowsheet):
+            return None
+        figure, variance = "residual_variance_of" if self.residual else "variance_of", self.plant.data("sigma", "") ** 2
+        return Keys.of(graph, figure, variance, self.streams, self.limits, self.limits)
+
     def holds(self, measured: Mask) -> bool:
+        if self.keys is not None:
+            low, high, _ = self.keys.bounds(measured, _REACH)
+            if (low > self.limits).any() or (high <= self.limits).all():
+                return not (low > self.limits).any()
         return not self._failing(measured)[0].any()
 
     def _failing(self, share: Floats | Mask) -> tuple[Mask, Ints]:
@@ -64,9 +76,10 @@ class PrecisionOracle(MonotoneOracle):
 
     def _unserved(self, measured: Mask) -> Mask:
         """The keys that miss their limits. The answer is kept, since many rounds of cuts ask about the same design."""
+        if self.keys is not None:
+            return self.keys.bounds(measured, _REACH)[1] > self.limits
         if not np.array_equal(measured, self._last[0]):
-            hopeless = self.plant.is_flowsheet and not self.plant.space.observable(measured)[self.streams].any()
-            self._last = measured, np.ones(len(self.streams), dtype=bool) if hopeless else self._failing(measured)[0]
+            self._last = measured, self._failing(measured)[0]
         return self._last[1]
 
     def pruning(self, measured: Mask) -> Pruning:
@@ -74,24 +87,6 @@ class PrecisionOracle(MonotoneOracle):
             return super().pruning(measured)
         state = Reconciliation(self.plant.space, measured * self.weight)
         return CovariancePruning(measured, state, self.streams, self.limits)
-
-    def likely(self) -> Mask | None:
-        """A first design for a large flowsheet with few keys, from the estimates that all the sensors would give.
-
-        It takes the sensors that weigh most in each key's estimate, and then lesser ones while the key falls short.
-        """
-        plant, streams = self.plant, self.streams
-        if not plant.is_flowsheet or len(plant) < _LARGE or len(streams) > min(len(plant) / 5, _MOST_LIKELY_KEYS):
-            return None
-        state = Reconciliation(plant.space, self.weight)
-        use = np.abs(state.covariance(streams) * self.weight[:, None])
-        least = np.full(len(streams), _LESSER_USE)
-        for _ in range(_LIKELY_ROUNDS):
-            design = np.asarray((use > least).any(axis=1))
-            if not self.remaining() or not (failing := self._failing(design)[0]).any():
-                break
-            least[failing] *= _LESSER_USE
-        return design
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
         return self._cycles.cheapest(cost, lower, upper)

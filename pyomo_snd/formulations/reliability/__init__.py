@@ -7,10 +7,11 @@ Here q_i is 1 if stream i has a sensor, which costs c_i and works with probabili
 are from Bagajewicz and Sánchez, *Cost-optimal design of reliable sensor networks*.
 
 - `components.py`: `MinReliability`, `SystemReliability` and their explicit algebra
-- `figures.py`: the reliabilities of one design, by `two_terminal.py` for a flowsheet and else by `factoring.py`
+- `figures.py`: the reliabilities of one design, by `figures.c` for a flowsheet and else by `factoring.py`
 - `cuts.py`: cuts for floors, with covers from `diagram_covers.py`; `system_cuts.py`: cuts for a variable floor
 - `builders.py`: the ready-made model (8)
 - `levels.py`: solving (8) as a series of (1); `../duality.py` turns each into the other
+- `fewest.py`: with no sensor to spare, (8) is a problem of failure rates
 - `exchange.py`: Ali and Narasimhan's heuristic
 - `pruning.py`: dropping sensors from a design, for the heuristics
 """

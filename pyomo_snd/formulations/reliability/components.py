@@ -46,6 +46,7 @@ from pyomo_snd.plant.observability.diagram import Diagram
 from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE
 from pyomo_snd.plant.plant import percentage
 from pyomo_snd.plant.stream import probability
+from pyomo_snd.solvers.engine.run import Run
 
 _ROOM = 1e-6  # relative slack on the unreliability, so that a design that meets its floor exactly is not rounded away
 _NEGLIGIBLE = 1e-6  # a term with a smaller coefficient is left out, which only loosens its constraint
@@ -138,6 +139,14 @@ class SystemReliability(Metric):
             return SystemReliabilityOracle(self.kernel_plant, keys, floor, context.remaining)
         diagrams = context.memory.setdefault("diagrams", Diagrams(self.kernel_plant))
         return ReliabilityOracle(self.kernel_plant, keys, np.full(len(keys), floor), diagrams) if floor > 0 else None
+
+    def offer_designs(self, run: Run) -> None:
+        """With no sensor to spare, maximising this is a problem of failure rates: see `fewest.py`."""
+        from pyomo_snd.formulations.reliability.fewest import solve_as_failure_rate
+
+        program = run.task.program
+        columns, level = program.columns(self.kernel_variables()), program.column(self.level)
+        solve_as_failure_rate(run, self.kernel_plant, self._keys(), columns, level)
 
     def level_resolution(self, level: float) -> float:
         return resolution(level)

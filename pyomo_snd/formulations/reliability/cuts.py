@@ -20,14 +20,17 @@ from pyomo_snd.errors import TooLargeError
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle, light_cycles
 from pyomo_snd.formulations.reliability.diagram_covers import Diagrams
 from pyomo_snd.formulations.reliability.figures import (
+    COMPILED_STEPS,
     MAX_STEPS,
     Bounds,
     Reliability,
     allowed_unreliability,
     quick_steps,
+    unreliability_keys,
 )
-from pyomo_snd.formulations.reliability.pruning import FactoringPruning, GraphPruning
+from pyomo_snd.formulations.reliability.pruning import FactoringPruning
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.vicinity import Keys
 
 _KEYS_PER_ROUND = 40
 _SURE = 1e-300  # stands for the chance that a sensor of reliability 1 fails, whose logarithm is needed
@@ -36,6 +39,9 @@ _ROUNDING = 1e-12  # a sum of logarithms that is this near to its target reaches
 # The order in which a cover takes in sensors. These were set by trial, and only steer the search.
 _HIGH, _MIDDLING = 0.45, 0.2  # first those with x above these levels
 _SHAKE = 0.2  # each x is lowered by up to this share, so that two rounds find different covers
+_LEVELS = (tolerances.VIOLATION, 0.15, 0.3, 0.45, 0.7)  # in a flowsheet, designs measure what is above each in turn
+_ATTEMPTS, _NEAR = 2, 8  # at a fractional point: the shakes, and the nodes of a key's vicinity
+_FOR_CHEAPNESS = 0.01  # added to x, so that a cover asks for dear sensors
 _CHEAP = 0.25  # of the sensors that x does not use, first those whose cheapness times a random share is above this
 
 
@@ -66,6 +72,10 @@ class ReliabilityOracle(MonotoneOracle):
         oracle.remaining = lambda: self.remaining()
         return oracle
 
+    @cached_property
+    def keys(self) -> Keys | None:
+        return unreliability_keys(self.plant, self.streams, self._allowed) if self.plant.is_flowsheet else None
+
     def holds(self, measured: Mask) -> bool:
         return not self._lacks_estimability(measured) and next(self._failing(measured), None) is None
 
@@ -81,9 +91,13 @@ class ReliabilityOracle(MonotoneOracle):
         Every stream gets a quick look first. Those still in doubt then get the whole allowance, and
         TooLargeError is raised at one that even that leaves undecided.
         """
-        flags, reliability, doubtful = measured.tolist(), None, []
-        for stream, allowed in self._limits:
-            if (diagram := self._diagrams.whole(stream)) is not None:
+        flags, reliability, doubtful, limits = measured.tolist(), None, [], self._limits
+        if self.keys is not None:
+            low, high, _ = self.keys.bounds(measured, len(self.plant), COMPILED_STEPS * quick_steps(self.plant))
+            yield from (limits[key] for key in np.flatnonzero(low > self._allowed))
+            limits = [limits[key] for key in np.flatnonzero((low <= self._allowed) & (high > self._allowed))]
+        for stream, allowed in limits:
+            if self.keys is None and (diagram := self._diagrams.whole(stream)) is not None:
                 bounds = Bounds(lost := diagram.unreliability(flags), lost)
             else:
                 reliability = reliability or Reliability(self.plant, measured, quick_steps(self.plant), self.remaining)
@@ -99,10 +113,8 @@ class ReliabilityOracle(MonotoneOracle):
             yield from (limit for limit in doubtful if not reliability.meets(*limit))
 
     def pruning(self, measured: Mask) -> Pruning:
-        if all(self._diagrams.whole(stream) for stream, _ in self._limits):
+        if self.keys is not None or all(self._diagrams.whole(stream) for stream, _ in self._limits):
             return super().pruning(measured)
-        if self.plant.is_flowsheet:
-            return GraphPruning(Reliability(self.plant, measured, remaining=self.remaining), self._limits)
         return FactoringPruning(self.plant, measured, self._limits, self.remaining)
 
     def cheapest(self, cost: Floats, lower: Mask, upper: Mask) -> Mask | None:
@@ -114,6 +126,8 @@ class ReliabilityOracle(MonotoneOracle):
     def separate(self, x: Floats) -> list[Row]:
         keys = self._turns.among(self._allowed < 1)
         rows = self._cycles.separate(x) + self._weighted_cycles(x, keys)
+        if self.keys is not None:
+            return rows + violated(self._covers(x, _NEAR), x)
         if rows:
             return rows
         covers = (self._diagram_cover(x, *self._limits[key]) for key in keys.tolist())
@@ -123,15 +137,15 @@ class ReliabilityOracle(MonotoneOracle):
         measured = x > 0.5
         if self._lacks_estimability(measured):
             return self._cycles.enforce(x)
+        if self.keys is not None and (found := self._covers(x, len(self.plant))):
+            return found
         rows: list[Row] = []
         with suppress(TooLargeError):  # the streams that were proved to fail before it are enough
             for stream, allowed in islice(self._failing(measured), _KEYS_PER_ROUND):
-                row = self._diagram_cover(x, stream, allowed)
-                while row is None and self.remaining() and self._diagrams.widen(stream):
-                    row = self._diagram_cover(x, stream, allowed)
+                row = self._diagram_cover(x, stream, allowed) if self.keys is None else None
                 if row is not None or not rows:
                     rows.append(row or self.cover(measured, partial(self.may_meet, [stream], allowed)))
-                if not self.plant.is_flowsheet and row is None:
+                if row is None:
                     break  # no further stream has a diagram, and so none would add a cut
         return rows or [Row.at_least(1, np.flatnonzero(self.plant.allowed & ~measured))]
 
@@ -153,13 +167,26 @@ class ReliabilityOracle(MonotoneOracle):
                 rows += [Row(cycle, coef[cycle], 1.0) for cycle in cycles]
         return violated(rows, x)
 
+    def _covers(self, x: Floats, reach: int) -> list[Row]:
+        """For a flowsheet, covers from the designs that measure the streams whose x, a little shaken, is high."""
+        assert self.keys is not None
+        rows = []
+        for _ in range(_ATTEMPTS if ((x > 0) & (x < 1)).any() else 1):
+            level = x * self._random.uniform(1 - _SHAKE, 1, len(x))
+            designs = level > np.array(_LEVELS)[:, None]
+            dislike = level + _FOR_CHEAPNESS * self._cheapness * self._random.random(len(x))
+            rows += [
+                Row.at_least(1, cover) for cover in self.keys.covers(self.plant.allowed, x, designs, dislike, reach)
+            ]
+        return rows
+
     def _diagram_cover(self, x: Floats, stream: int, allowed: float) -> Row | None:
         """Return a cover cut that x violates, or None.
 
         Sensors are added in order of x for as long as the design still misses the floor. Any feasible design must
         then measure one of the streams that are left.
         """
-        if not self.remaining() or (diagram := self._diagrams.near(stream, x)) is None:
+        if not self.remaining() or (diagram := self._diagrams.whole(stream)) is None:
             return None
         level = x * self._random.uniform(1 - _SHAKE, 1, len(x))
         measured = (x > 1 - tolerances.VIOLATION).tolist()

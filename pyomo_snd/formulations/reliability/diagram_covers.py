@@ -1,25 +1,17 @@
-"""The decision diagrams that the reliability cuts work on. One pass down a diagram gives the effect of every sensor."""
+"""The decision diagrams for reliability cuts on general balances. One pass down gives the effect of every sensor."""
 
 import math
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-import numpy as np
-
-from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.plant.circuit import Circuit
-from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.diagram import Diagram, decision_diagram
 from pyomo_snd.plant.observability.sweep import LOST, SUBSPACE_STEP
 from pyomo_snd.plant.plant import Plant
 
 _WHOLE = 120  # exact diagrams are tried on plants of up to this many streams
 _NODES, _NODES_EACH = 100_000, 15_000  # for all exact diagrams together (about half a second to build), and for one
-_FIRST_CYCLES, _MOST_CYCLES = 10, 30  # the size of a neighbourhood, which grows when it proves too small
-_USES = 10  # how often a neighbourhood's diagram serves before it is drawn anew
 _FAILED_BUILD = 4  # a diagram that proves too large uses up this many times its allowance, so that few more are tried
-_LEAST_RESISTANCE = 0.02  # added to x, so that the current also tries the streams that x does not use
 _ROUNDING = 1e-12  # the relative error that subtracting gains from an unreliability may gather
 
 
@@ -86,55 +78,20 @@ class Diagrams:
         self._plant = plant
         self.remaining: Callable[[], float] = lambda: math.inf
         """The seconds left in the solve. Without any, no further diagram is built."""
-        self._room = _NODES if plant.is_flowsheet else _NODES // SUBSPACE_STEP
+        self._room = _NODES // SUBSPACE_STEP
         self._unread = (1 - plant.data("reliability", "a reliability requirement")).tolist()
         self._whole: dict[int, DiagramCovers | None] = {}
-        self._near: dict[int, tuple[DiagramCovers | None, int]] = {}
-        self._cycles: dict[int, int] = {}
-        self._circuit: Circuit | None = None
-        self._point = np.empty(0)
 
     def whole(self, stream: int) -> DiagramCovers | None:
         """The exact diagram, if the plant is small enough."""
         if stream not in self._whole:
             self._whole[stream], most = None, min(self._room, _NODES_EACH)
             if len(self._plant) <= min(most, _WHOLE):
-                self._whole[stream] = diagram = self._built(stream, most, None)
-                self._room -= _FAILED_BUILD * most if diagram is None else diagram.size
+                try:
+                    diagram = decision_diagram(self._plant, self._plant.allowed, stream, most, self.remaining)
+                except TooLargeError:
+                    self._room -= _FAILED_BUILD * most
+                else:
+                    self._whole[stream] = DiagramCovers(diagram, self._unread)
+                    self._room -= len(diagram)
         return self._whole[stream]
-
-    def near(self, stream: int, x: Floats) -> DiagramCovers | None:
-        """The exact diagram, or for a large flowsheet that of the cycles near `stream` that matter most at `x`.
-
-        All other streams count as having sensors that never fail. A design that misses a floor in that diagram
-        therefore truly misses it, and its covers are valid.
-        """
-        space = self._plant.space
-        if self.whole(stream) is not None or not isinstance(space, Flowsheet):
-            return self._whole[stream]
-        diagram, uses = self._near.get(stream, (None, 0))
-        if uses % _USES == 0:
-            if self._circuit is None or not np.array_equal(x, self._point):
-                self._circuit, self._point = Circuit(space, x + _LEAST_RESISTANCE), x.copy()
-            within, _ = self._circuit.neighbourhood(stream, self._cycles.setdefault(stream, _FIRST_CYCLES))
-            diagram = self._built(stream, _NODES_EACH, within)
-        self._near[stream] = diagram, uses + 1
-        return diagram
-
-    def widen(self, stream: int) -> bool:
-        """Have `near` build a new diagram, a larger one if the last was new too. False if that cannot help."""
-        diagram, uses = self._near.pop(stream, (None, 0))
-        if diagram is None:
-            self._cycles.pop(stream, None)
-        elif uses % _USES == 1:
-            if self._cycles[stream] >= _MOST_CYCLES:
-                return False
-            self._cycles[stream] += self._cycles[stream] // 2
-        return diagram is not None
-
-    def _built(self, stream: int, most: int, within: Ints | None) -> DiagramCovers | None:
-        try:
-            diagram = decision_diagram(self._plant, self._plant.allowed, stream, most, within, self.remaining)
-            return DiagramCovers(diagram, self._unread)
-        except TooLargeError:
-            return None

@@ -14,22 +14,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.design import Design
 from pyomo_snd.errors import UndecidedError
 from pyomo_snd.formulations.reliability.factoring import Factoring
-from pyomo_snd.formulations.reliability.two_terminal import TwoTerminal
-from pyomo_snd.plant.flowsheet import Flowsheet
-from pyomo_snd.plant.observability.contraction import Contraction
-from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, FrontierSweep, SubspaceSweep, Sweep, subspace_price
+from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE, SubspaceSweep, Sweep, subspace_price
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.vicinity import Keys
 
 MAX_STEPS = 1_000_000
 """The most steps spent on one stream: a few seconds, and some tens of megabytes. A step is one state of a sweep."""
 
 _QUICK_STEPS = 10_000  # the allowance for a first look at a stream, besides ten for each stream of the plant
-_NEAR = (8, 16, 28, 48, 80)  # a large graph is first bounded through so many nodes near the stream
-_FEW_EDGES, _MOST_EDGES = 60, 600  # a graph is swept whole at once up to the first, and never beyond the second
+
+COMPILED_STEPS = 20
+"""So many steps of the sweep in figures.c, for a flowsheet, count as one."""
+
 _FEW_VARIABLES, _MANY_VARIABLES = 16, 120  # beyond these, factoring comes before a sweep: for bounds, and for a value
 _MOST_CELLS = 15_000  # general balances are never swept with larger states
 _CASE_STEPS, _CELLS_PER_STEP = 100, 1000  # what one case of factoring costs, and what the size of its table adds
@@ -46,12 +46,17 @@ def quick_steps(plant: Plant) -> int:
     return _QUICK_STEPS + 10 * len(plant)
 
 
+def unreliability_keys(plant: Plant, streams: Ints, allowed: Floats) -> Keys:
+    """The limits `allowed` on the unreliabilities of a flowsheet's `streams`. NaN asks for the exact figure."""
+    unread = 1 - plant.data("reliability", "reliability")
+    return Keys.of(plant.flowsheet("reliability"), "unreliability_of", unread, streams, allowed)
+
+
 class Bounds(NamedTuple):
-    """An unreliability is from `low` to `high`. In a flowsheet, `graph` has the sensors on which `high` relies."""
+    """An unreliability is from `low` to `high`."""
 
     low: float
     high: float
-    graph: TwoTerminal | None = None
 
     def settle(self, allowed: float = math.nan) -> bool:
         """Whether they are the value, or on one side of `allowed`."""
@@ -85,7 +90,6 @@ class Reliability:
         self._plant, self._measured, self.max_steps, self._remaining = plant, measured, max_steps, remaining
         self.unread = np.where(measured, 1 - plant.data("reliability", "reliability"), 1.0)
         """Each stream's chance of giving no reading."""
-        self._contraction = Contraction(plant.space, measured) if isinstance(plant.space, Flowsheet) else None
         self.steps = self._first_step = self._last_step = 0
 
     def unreliability(self, stream: int) -> float:
@@ -104,23 +108,16 @@ class Reliability:
         Looking at the sensors `near_first` gives good bounds early, but reaches the exact value later.
         """
         best = Bounds(0.0, 1.0)
-        method = self._of_balances if self._contraction is None else self._of_flowsheet
-        for low, high, graph in method(stream, allowed, near_first):
-            best = Bounds(max(best.low, low), min(best.high, high), graph if high <= best.high else best.graph)
+        method = self._of_flowsheet if self._plant.is_flowsheet else self._of_balances
+        for low, high in method(stream, allowed, near_first):
+            best = Bounds(max(best.low, low), min(best.high, high))
             if best.settle(allowed):
                 break
         return best
 
     def at_least(self, stream: int) -> float:
-        """A lower bound on the unreliability that is quick to find, however large the plant."""
-        if self._contraction is None:
-            return self.bounds(stream).low
-        return next(self._of_flowsheet(stream, math.nan, near_first=True)).low
-
-    def within(self, graph: TwoTerminal, stream: int, allowed: float) -> bool:
-        """Whether the sensors of `graph` are enough to show that the unreliability is `allowed` or less."""
-        self._allow(self.max_steps)
-        return self._joined(graph, stream, allowed).high <= allowed
+        """A lower bound on the unreliability, which is quick to find if `max_steps` is small."""
+        return self.bounds(stream).low
 
     def _allow(self, steps: int) -> None:
         self._first_step, self._last_step = self.steps, self.steps + steps
@@ -132,32 +129,11 @@ class Reliability:
         return self.steps <= self._last_step and (is_quick or self._remaining() > 0)
 
     def _of_flowsheet(self, stream: int, allowed: float, near_first: bool) -> Iterator[Bounds]:
-        assert self._contraction is not None
-        self._allow(self.max_steps)
-        graph = TwoTerminal(*self._contraction.around(stream))
-        size = len(graph.sensors) if graph.source != graph.target else 0
-        self._spend(len(self._plant) // 20)
-        if size > (_FEW_EDGES if near_first else _MOST_EDGES // 3):
-            if not math.isnan(allowed):
-                yield Bounds(0.0, self._joined(star := graph.star(), stream, allowed).high, star)
-            for deleted, merged in graph.approximations(self.unread, _NEAR):
-                high = self._joined(merged, stream, allowed).high
-                yield Bounds(0.0 if high <= allowed else self._joined(deleted, stream, allowed).low, high, merged)
-                if not self._spend(0):
-                    return
-        yield self._joined(graph, stream, allowed)._replace(graph=graph)
-
-    def _joined(self, graph: TwoTerminal, stream: int, allowed: float) -> Bounds:
-        """The chance that `stream` is not read, and that edges without a reading join its ends in `graph`."""
-        own = float(self.unread[stream])
-        if graph.source == graph.target:
-            return Bounds(own, own)
-        edges, unread = graph.reduced(self.unread)
-        self._spend(len(graph.sensors) + 5 * len(edges))
-        if len(edges) > _MOST_EDGES:
-            return Bounds(0.0, own)
-        self._spend(len(edges) ** 2 // 8)  # for finding the order
-        return self._swept(FrontierSweep(graph.ordered(edges), graph.source, graph.target), own, unread, allowed, 1)
+        keys = unreliability_keys(self._plant, np.array([stream]), np.array([allowed]))
+        work = self.max_steps if self._remaining() else min(self.max_steps, quick_steps(self._plant))
+        (low,), (high,), steps = keys.bounds(self._measured, len(self._plant), COMPILED_STEPS * work)
+        self.steps += steps // COMPILED_STEPS
+        yield Bounds(max(float(low), 0.0), float(high))
 
     def _of_balances(self, stream: int, allowed: float, near_first: bool) -> Iterator[Bounds]:
         """Factoring bounds any plant. The sweep is exact sooner, but only while its states are small."""
@@ -170,15 +146,15 @@ class Reliability:
         self._allow(self.max_steps)
         price = subspace_price(balances, sensors)
         if can_sweep and self._spend(4 * price * sensors + balances.size**3 // 2000):  # for the order and the start
-            yield self._swept(SubspaceSweep(balances, self._measured, stream), 1, self.unread.tolist(), allowed, price)
+            yield self._swept(SubspaceSweep(balances, self._measured, stream), self.unread.tolist(), allowed, price)
 
     @cached_property
     def _factoring(self) -> Factoring:
         return Factoring(self._plant.balances, self.unread)
 
-    def _swept(self, sweep: Sweep, chance: float, unread: Sequence[float], allowed: float, price: int) -> Bounds:
+    def _swept(self, sweep: Sweep, unread: Sequence[float], allowed: float, price: int) -> Bounds:
         """Carry the probabilities of the states through the sweep. Each state costs `price` steps."""
-        states: dict[Hashable, float] = defaultdict(float, {sweep.start: chance})
+        states: dict[Hashable, float] = defaultdict(float, {sweep.start: 1.0})
         lost = 0.0
         for position in range(len(sweep.order) + 1):
             lost += states.pop(LOST, 0.0)

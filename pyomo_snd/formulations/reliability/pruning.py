@@ -1,4 +1,4 @@
-"""Dropping sensors from a design while it keeps its reliability.
+"""Dropping sensors from a design of general balances while it keeps its reliability.
 
 Each key stream has a proof that it meets its floor, which relies on a few sensors near it. Dropping a sensor calls only
 those proofs into question that rely on it. If one of them cannot be made again, the sensor stays.
@@ -13,35 +13,11 @@ from pyomo_snd.arrays import Mask
 from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.formulations.reliability.factoring import Factoring
 from pyomo_snd.formulations.reliability.figures import Reliability, case_steps, quick_steps
-from pyomo_snd.formulations.reliability.two_terminal import TwoTerminal
 from pyomo_snd.plant.plant import Plant
 
 
-class GraphPruning(Pruning):
-    """In a flowsheet a proof is a small graph. `limits` has each key stream and its allowed unreliability."""
-
-    def __init__(self, reliability: Reliability, limits: list[tuple[int, float]]) -> None:
-        self._reliability = reliability
-        self._users: dict[int, list[tuple[TwoTerminal, int, float]]] = {}
-        for stream, allowed in limits:
-            graph = reliability.bounds(stream, allowed).graph
-            assert graph is not None
-            for sensor in [stream, *graph.sensors.tolist()]:
-                self._users.setdefault(sensor, []).append((graph, stream, allowed))
-
-    def allows(self, sensor: int) -> bool:
-        unread = self._reliability.unread
-        earlier, unread[sensor] = unread[sensor], 1.0
-        still = all(self._reliability.within(*user) for user in self._users.get(sensor, ()))
-        unread[sensor] = earlier
-        return still
-
-    def drop(self, sensor: int) -> None:
-        self._reliability.unread[sensor] = 1.0
-
-
 class FactoringPruning(Pruning):
-    """Under general balances a proof is a short run of factoring. `limits` are as for `GraphPruning`."""
+    """A proof is a short run of factoring. `limits` has each key and its allowed unreliability."""
 
     def __init__(
         self, plant: Plant, measured: Mask, limits: list[tuple[int, float]], remaining: Callable[[], float]

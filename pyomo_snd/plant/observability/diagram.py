@@ -45,17 +45,15 @@ def decision_diagram(
     sensors: Mask,
     stream: int,
     max_nodes: int,
-    within: Ints | None = None,
     remaining: Callable[[], float] = lambda: math.inf,
 ) -> Diagram:
     """Build the diagram of `stream`, or raise TooLargeError once the sweep has met `max_nodes` states.
 
     Large general balances are allowed fewer states, and none is allowed once no seconds are `remaining`.
-    For a flowsheet, the streams outside a sorted list `within` can be taken to have sensors that never fail.
     """
     if not plant.is_flowsheet:
         max_nodes //= subspace_price(plant.balances, int(sensors.sum())) // SUBSPACE_STEP
-    sweep = _sweep(plant, sensors, stream, within)
+    sweep = _sweep(plant, sensors, stream)
     levels: list[list[tuple[int, int]]] = []
     numbers: dict[Hashable, int] = {LOST: LOST, OBSERVABLE: OBSERVABLE}
     start = numbers.setdefault(sweep.start, 2)
@@ -85,13 +83,9 @@ def decision_diagram(
     return Diagram(sensor_of, low_of, high_of, root)
 
 
-def _sweep(plant: Plant, sensors: Mask, stream: int, within: Ints | None) -> Sweep:
+def _sweep(plant: Plant, sensors: Mask, stream: int) -> Sweep:
     if not isinstance(plant.space, Flowsheet):
         return SubspaceSweep(plant.space, sensors, stream)
-    if within is None:
-        within, part = np.arange(len(plant)), plant.space
-    else:
-        part = plant.space.part(within)
-    graph = Contraction(part, sensors[within]).around(int(np.searchsorted(within, stream)))
-    edges = zip(within[graph.sensors].tolist(), graph.tails.tolist(), graph.heads.tolist(), strict=True)
+    graph = Contraction(plant.space, sensors).around(stream)
+    edges = zip(graph.sensors.tolist(), graph.tails.tolist(), graph.heads.tolist(), strict=True)
     return FrontierSweep(narrow_order(edges, graph.source, graph.target), graph.source, graph.target)

@@ -49,15 +49,7 @@ class Clock:
 
         It runs in a thread of its own, which is then left to end by itself. So it must change nothing that lasts.
         """
-        answer = Future[_Answer]()
-
-        def do() -> None:
-            try:
-                answer.set_result(work())
-            except BaseException as error:
-                answer.set_exception(error)
-
-        threading.Thread(target=do, daemon=True).start()
+        answer = in_a_thread(work)
         while self.remaining and not answer.done():
             wait([answer], _POLL_SECONDS)
         return answer.result() if wait([answer], grace).done else None
@@ -87,6 +79,20 @@ class Clock:
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def in_a_thread(work: Callable[[], _Answer]) -> Future[_Answer]:
+    """Start `work` in a thread that does not keep the program from ending."""
+    answer = Future[_Answer]()
+
+    def do() -> None:
+        try:
+            answer.set_result(work())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=do, daemon=True).start()
+    return answer
 
 
 @cache

@@ -21,7 +21,7 @@ from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.solvers.engine.room import Room, keep_installed
 from pyomo_snd.solvers.engine.run import Run
-from pyomo_snd.solvers.engine.specialists import helpers, specialists
+from pyomo_snd.solvers.engine.specialists import specialists, starters
 from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.solvers.engine.tightening import tightened
 
@@ -59,8 +59,8 @@ def solve_program(program: Program, options: Options, clock: Clock, start: Float
         if options.warmstart:
             run.offer(np.array([variable.value or 0.0 for variable in program.variables], dtype=float))
         if options.solver == "auto" and run.options.solver == "scip":
-            for helper in helpers(run.task):
-                helper.offer_designs(run)
+            for starter in starters(run.task):
+                starter.offer_designs(run)
         search(run)
         keep_installed(run)
     run.report(force=True)

@@ -2,17 +2,23 @@
 
 import math
 from bisect import bisect_left
+from concurrent.futures import Future
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import SensorOracle
+from pyomo_snd.solvers.engine.annealing import Annealing
+from pyomo_snd.solvers.engine.clock import in_a_thread
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.room import Room
 from pyomo_snd.solvers.engine.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
+_FIRST_MOVES, _GROWTH = 1.0, 1.5  # the first annealing's moves for each sensor, and the factor for each later one
+_MOVES_PER_WORK = 0.03, 0.1  # about a fifth of the search's time, and with a thread of its own most of it
+_NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 _FIRST_COMPLETIONS = 8  # so many designs get the best values of the user's own variables; later ones ever more rarely
 
 
@@ -30,6 +36,10 @@ class Heuristics:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
         self._room = Room(task)
+        self._annealings = Annealing.of(task)
+        self._is_local = len(self._annealings) == 1 and not self._room and all(z.keys for z, _ in self._checks)
+        """Whether the annealing's own test of the key streams covers every requirement."""
+        self._moves, self._length, self._pending = 0.0, _FIRST_MOVES, list[Future[Floats]]()
         self._offers = 0
         self._first = True
         self._random = np.random.default_rng(0)
@@ -47,10 +57,52 @@ class Heuristics:
                 self.run.offer(guide)
                 self.run.raise_bound(task.offset + float(task.cost @ least))
         if self.run.best is None or not self.run.should_stop:
-            for oracle, columns in self._monotone if self._remaining() else ():
-                if (likely := oracle.likely()) is not None:
-                    guide[columns] = np.maximum(guide[columns], likely)
             self.round(guide)
+            if not self.run.should_stop:
+                self.anneal(_FIRST_MOVES, guide)
+
+    def anneal(self, moves: float, x: Floats, heat: float = 1.0) -> None:
+        """Offer what annealing finds in so many `moves` for each sensor, starting near `x` or from the best design."""
+        self._take(self._annealed(moves, x if self.run.best is None else self.run.best, heat))
+
+    def keep_pace(self, work: float, x: Floats) -> None:
+        """Anneal in step with a search that has done this much `work` and is at `x`: ever longer, and ever more rarely.
+
+        With a second thread each annealing runs beside the search, and is waited for when the next one is due.
+        """
+        beside = self.run.options.threads > 1
+        moves = self._length * _GROWTH
+        if not self._annealings or self._moves + moves * len(self._free) > work * _MOVES_PER_WORK[beside]:
+            return
+        self._length, self._moves = moves, self._moves + moves * len(self._free)
+        start = x[: len(self.task)].copy()
+        self.collect()
+        if beside:
+            self._pending = [in_a_thread(lambda: self._annealed(moves, start, _NEAR_THE_RELAXATION))]
+        else:
+            self._take(self._annealed(moves, start, _NEAR_THE_RELAXATION))
+
+    def collect(self) -> None:
+        """Wait for the annealing that runs beside the search, which ends at once if the run should stop."""
+        while self._pending:
+            self._take(self._pending.pop().result())
+
+    def _annealed(self, moves: float, x: Floats, heat: float) -> Floats:
+        run, x = self.run, self.task.rounded(x)
+        for search in self._annealings:
+            own = search.columns
+            for best in search.cooling(x[own] > 0.5, int(moves * len(own)) + 1, heat):
+                x[own] = x[own] if best is None else best
+                if run.should_stop or (run.first_only and best is not None and self.task.trivial_bound(x) < run.limit):
+                    break
+        return x
+
+    def _take(self, x: Floats) -> None:
+        if self._annealings and self.task.trivial_bound(x) < self.run.cutoff:
+            before = self.run.best
+            offer_completed(self.run, self._room.in_order(x))
+            if self.run.best is before and not self._is_local:  # it may lack what only the other requirements need
+                self.round(x)
 
     def round(self, x: Floats) -> None:
         """Offer designs near the fractional point `x`."""
@@ -66,7 +118,11 @@ class Heuristics:
         if self.run.best is not None:  # with the best design's sensors in reserve, no search for enough is needed
             wanted = np.maximum(wanted, 1e-4 * self.run.best[free])
         order = free[np.lexsort((task.cost[free], np.where(wanted > 0, 0, self._remoteness[free]), -wanted))]
-        if (design := self._enough(order, int((wanted > 0).sum()))) is not None:
+        start = np.isin(np.arange(len(task)), free[wanted > 0]) | (self.run.best is None)
+        if (
+            not self._offer_pruned(x, start, order[::-1])
+            and (design := self._enough(order, int((wanted > 0).sum()))) is not None
+        ):
             self._offer(x, self._cheapened(design, order[::-1], (x > 0) | (self.run.best is None)))
 
     def improve(self, x: Floats) -> None:
@@ -75,8 +131,21 @@ class Heuristics:
         if best is not None and self._checks:
             design = self._trimmed((best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x))))
             keep = (x + 0.3 * self._random.random(len(x))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
+            if self._offer_pruned(best, design, order := self._free[np.argsort(keep[self._free])]):
+                return
             if (fitted := self._fitted(design) if self._room else design) is not None:
-                self._offer(best, self._cheapened(fitted, self._free[np.argsort(keep[self._free])], design))
+                self._offer(best, self._cheapened(fitted, order, design))
+
+    def _offer_pruned(self, x: Floats, design: Mask, order: Ints) -> bool:
+        """Offer the design less the sensors in `order` that can go, if the vicinities can tell. False if not."""
+        if not self._is_local:
+            return False
+        (search,) = self._annealings
+        if (pruned := search.pruned(design[search.columns], order)) is not None:
+            design = design.copy()
+            design[search.columns] = pruned
+            self._offer(x, design)
+        return pruned is not None
 
     def _remaining(self) -> float:
         return self.run.clock.remaining
@@ -85,6 +154,8 @@ class Heuristics:
         x = x.copy()
         x[self.task.sensors] = design[self.task.sensors]
         x = self._room.in_order(x)
+        if self.task.trivial_bound(x) >= self.run.value:
+            return
         self._offers += 1
         is_due = self._offers <= _FIRST_COMPLETIONS or math.isqrt(self._offers) ** 2 == self._offers
         if self._checks and len(self._free) and is_due:

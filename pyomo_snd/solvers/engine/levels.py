@@ -7,14 +7,21 @@ from itertools import count
 
 import numpy as np
 
-from pyomo_snd import tolerances
 from pyomo_snd.arrays import Ints
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.errors import TooLargeError
+from pyomo_snd.solvers.engine.annealing import Annealing
+from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
+
+_MOVES, _WORK, _GROWTH = 5, 150_000, 4  # for one question in the first round, and the factor for each further round
+_SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
+_FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.05  # a bisection ends when its two levels are within this factor
+_WIDEST = 100  # nor does it look further than this factor
+_LAST_DIGITS = 1e-12  # nearer than this to a reliability of 1, too few digits are left for it
 
 _WARM_START_EFFORT = 100_000
 """The steps that a metric's heuristic may take, times the number of streams: about a second."""
@@ -31,37 +38,110 @@ def level_metric(task: Task) -> Metric | None:
 
 def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> None:
     """Each design found becomes the incumbent, and each level that is out of reach tightens the bound."""
-    task, levels = run.task, metric.level_search()
-    assert levels is not None
-    column = task.program.column(metric.level)
-    slope = task.cost[column]
-    sensors = task.program.columns(metric.kernel_variables())
-    if (best := levels.first_bound(task.upper[sensors] > 0)) is not None:
-        run.raise_bound(task.offset + slope * best)
-    _warm_start(run, metric, levels, sensors)
-    # The default gap would confuse reliabilities that are all within a millionth of 1, so search on to the end.
-    gap = run.options.gap if run.options.gap > tolerances.GAP else 0.0
-    while run.clock.remaining and not run.within(gap):
-        level = levels.next(None if run.best is None else run.best[column], (run.bound - task.offset) / slope)
-        program = task.program.copy()
-        if slope > 0:
-            program.upper[column] = min(program.upper[column], level)
+    search = _LevelSearch(run, metric, solve)
+    effort = 1.0 if metric.monotone else math.inf
+    while not run.should_stop:
+        if effort < math.inf:
+            search.climb(_MOVES * effort)
+        if (open_level := search.prove(_WORK * effort)) is None:
+            return
+        search.lower_the_bound(open_level, _WORK * effort)
+        effort *= _GROWTH
+
+
+class _LevelSearch:
+    """The levels near the optimum are the hardest to settle, and must not use up all the time.
+
+    So each question gets a limited amount of work, and all are asked again with more: first those that annealing may
+    answer with a better design, then those that would finish the proof, then those that would improve the bound.
+    """
+
+    def __init__(self, run: Run, metric: Metric, solve: Callable[[Run], None]) -> None:
+        task, levels = run.task, metric.level_search()
+        assert levels is not None
+        self.run, self.levels, self.perfect = run, levels, solve, metric.perfect
+        self.column = task.program.column(metric.level)
+        self.slope = task.cost[self.column]
+        sensors = task.program.columns(metric.kernel_variables())
+        if (best := levels.first_bound(task.upper[sensors] > 0)) is not None:
+            run.raise_bound(task.offset + self.slope * best)
+        if not run.should_stop:
+            _warm_start(run, metric, levels, sensors)
+
+    @property
+    def best(self) -> float | None:
+        """The level of the best design."""
+        return None if self.run.best is None else float(self.run.best[self.column])
+
+    @property
+    def bound(self) -> float:
+        """The level that no design passes."""
+        return (self.run.bound - self.run.task.offset) / self.slope
+
+    def climb(self, moves: float) -> None:
+        """Find by bisection the best level that annealing reaches in so many `moves` for each sensor."""
+        run, missed = self.run, self.bound
+        if self.best is None:
+            self._ask(self.levels.next(None, missed), _WORK)
+        while self.best is not None and not run.should_stop and (level := self._between(self.best, missed)):
+            step = self._step(level)
+            if step.task.is_empty or not Annealing.of(step.task):
+                return
+            Heuristics(step).anneal(moves, run.best)  # type: ignore[arg-type]
+            if step.best is None or not run.offer(step.best):
+                missed = level
+
+    def prove(self, work: float) -> float | None:
+        """Ask for level after level. Return the first that stays open after this much `work`; None if all is done."""
+        run = self.run
+        while not run.should_stop:
+            before = run.value, run.bound
+            if self._ask(level := self.levels.next(self.best, self.bound), work):
+                return level
+            if (run.value, run.bound) == before:
+                break
+        return None
+
+    def lower_the_bound(self, open_level: float, work: float) -> None:
+        """Find by bisection the easiest level that this much `work` shows to be out of reach."""
+        while not self.run.should_stop and (level := self._between(open_level, self.bound, _FOR_THE_BOUND)):
+            before = self.run.bound
+            self._ask(level, work / _SHARE_FOR_THE_BOUND)
+            open_level = level if self.run.bound == before else open_level
+
+    def _between(self, worse: float, better: float, apart: float = _FOR_A_DESIGN) -> float | None:
+        """The level half way, on a logarithmic scale of the distance from perfection; None if the two are close."""
+        far = abs(worse - self.perfect)
+        near = max(abs(better - self.perfect), far / _WIDEST)
+        if not apart * near < far < math.inf or far < _LAST_DIGITS * self.perfect:
+            return None
+        return self.perfect + math.copysign(math.sqrt(far * near), worse - self.perfect)
+
+    def _step(self, level: float) -> Run:
+        """The problem of finding any design that reaches the level."""
+        run, program = self.run, self.run.task.program.copy()
+        if self.slope > 0:
+            program.upper[self.column] = min(program.upper[self.column], level)
         else:
-            program.lower[column] = max(program.lower[column], level)
-        limit = aim_at_the_budget(program, task)
+            program.lower[self.column] = max(program.lower[self.column], level)
+        limit = aim_at_the_budget(program, run.task)
         step = Run(Task(program, run.clock), run.options, run.clock, parent=run)
         step.first_only, step.limit = True, limit
+        return step
+
+    def _ask(self, level: float, work: float) -> bool:
+        """Have the solver settle a level, and tell the run. True if the `work` ran out first."""
+        run, task, step = self.run, self.run.task, self._step(level)
+        step.allowed_work = work
         if not step.task.is_empty:
-            solve(step)
+            self.solve(step)
         run.absorb(step)
         if step.status == "infeasible":
-            loosest = level >= task.upper[column] if slope > 0 else level <= task.lower[column]
-            before = run.bound
-            run.raise_bound(math.inf if loosest else task.offset + slope * levels.bound_after(level))
-            if run.bound == before:
-                return
-        elif step.best is None or not run.offer(step.best):
-            return
+            loosest = level >= task.upper[self.column] if self.slope > 0 else level <= task.lower[self.column]
+            run.raise_bound(math.inf if loosest else task.offset + self.slope * self.levels.bound_after(level))
+        elif step.best is not None:
+            run.offer(step.best)
+        return step.status == "no_solution" and step.work > work
 
 
 def _warm_start(run: Run, metric: Metric, levels: Levels, columns: Ints) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo_snd import tolerances
 from pyomo_snd.errors import InputError, suggestion
-from pyomo_snd.plant.stream import non_negative
+from pyomo_snd.plant.stream import non_negative, whole
 from pyomo_snd.solvers.engine.result import Progress
 
 
@@ -27,8 +27,12 @@ class Options:
     progress: Callable[[Progress], None] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """Settings of the chosen solver: SCIP's or HiGHS's own parameters, or a search's limits."""
+    threads: int = 1
+    """With 2 or more, the heuristic of `scip` runs beside its search."""
 
     def __post_init__(self) -> None:
+        if not whole(self.threads, "threads"):
+            raise InputError("threads is 0; it must be at least 1")
         if self.time_limit is not None and self.time_limit != math.inf:
             non_negative(self.time_limit, "the time limit")
         non_negative(self.gap, "the gap")

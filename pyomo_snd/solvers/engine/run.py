@@ -55,6 +55,9 @@ class Run:
         """Any solution will do."""
         self.limit = math.inf
         """No solution has this value or more."""
+        self.work, self.allowed_work = 0.0, math.inf
+        """A measure of effort that is the same in every run: the size of each relaxation solved, added up. A solver
+        that counts it stops when it has done what is allowed."""
         self.wary: bool = parent is not None and parent.wary
         """An attempt has failed or was refuted, so the solver is to use its safest settings."""
         self.origin, self._rounding = _origin_and_rounding(task)
@@ -90,7 +93,7 @@ class Run:
 
     def absorb(self, inner: "Run") -> None:
         """Add the work of a finished sub-solve to this run's."""
-        self.nodes, self.cuts = self.nodes + inner.nodes, self.cuts + inner.cuts
+        self.nodes, self.cuts, self.work = self.nodes + inner.nodes, self.cuts + inner.cuts, self.work + inner.work
         for name, detail in inner.details.items():
             self.details[name] = self.details.get(name, 0) + detail if isinstance(detail, int) else detail
 
@@ -130,6 +133,8 @@ class Run:
     def should_stop(self) -> bool:
         """Whether the time is up, the user has interrupted, or the question is answered."""
         if self.collection is not None and len(self.collection.found) >= self.collection.most:
+            return True
+        if self.work > self.allowed_work:
             return True
         return not self.clock.remaining or (self.first_only and self.best is not None) or self.within(self.options.gap)
 

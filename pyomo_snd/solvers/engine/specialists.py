@@ -20,11 +20,16 @@ class Specialist(Protocol):
 
 
 @runtime_checkable
-class Helper(Protocol):
-    """A specialist that can also help when another solver does the search."""
+class Starter(Protocol):
+    """A specialist, or a component, that has a method of its own for `auto` to try before the general search."""
 
     def offer_designs(self, run: Run) -> None:
         """Give the run first designs, and a first bound."""
+
+
+@runtime_checkable
+class Helper(Starter, Protocol):
+    """A specialist that can also help while another solver does the search."""
 
     def propagator(self, task: Task) -> Callable[[Floats, Floats], bool]:
         """A function that narrows the lower and upper bounds of a node, and is False if no solution is left in it."""
@@ -39,3 +44,10 @@ def specialists(task: Task) -> dict[str, Specialist]:
 def helpers(task: Task) -> list[Helper]:
     """Those of the task's specialists that can help another solver."""
     return [specialist for specialist in specialists(task).values() if isinstance(specialist, Helper)]
+
+
+def starters(task: Task) -> list[Starter]:
+    """Those of the task's specialists and components that have first designs to offer."""
+    return [
+        one for one in [*specialists(task).values(), *(z.component for z in task.lazies)] if isinstance(one, Starter)
+    ]

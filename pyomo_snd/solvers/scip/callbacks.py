@@ -203,11 +203,13 @@ class Rounding(pyscipopt.Heur):
     def heurexec(self, timing: Any, infeasible: bool) -> Any:
         shared = self.shared
         self._calls += 1
+        shared.run.work += len(shared.task) + self.model.getNLPRows()
         solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
         if shared.heuristics and solved and self._calls >= self._next and not shared.run.should_stop:
             self._next = self._calls + min(8 + self._calls // 8, 40)
             shared.heuristics.round(x := shared.point())
             shared.heuristics.improve(x)
+            shared.heuristics.keep_pace(shared.run.work, x)
         shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 

@@ -60,6 +60,7 @@ def solve(run: Run) -> None:
     heuristics.start()
     if not run.should_stop:
         branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), heuristics)
+        heuristics.collect()
 
 
 def solve_explicit(run: Run) -> None:
@@ -100,7 +101,7 @@ def _search(run: Run, task: Task, heuristics: Heuristics | None, clear_of_poles:
         if math.isfinite(run.clock.remaining):
             scip.setParam("limits/time", run.clock.remaining + 0.01)
         try:
-            scip.optimize()
+            scip.optimizeNogil() if run.options.threads > 1 else scip.optimize()
         except Exception as error:  # PySCIPOpt has no class of its own for SCIP's errors
             callbacks.reraise()
             raise SolverError(f"SCIP failed ({error}); scale the model, or try the solver highs") from error

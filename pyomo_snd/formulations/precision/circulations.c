@@ -1,0 +1,126 @@
+/* The searches of circulations.py, which has their mathematics. Each kernel does `count` searches, of `size` streams
+   and `cycles` circulations each. If the basis is `shared` it is given once. */
+#include "native/common.h"
+
+static const double LEAST_WEIGHT = 1e-6, MOST_WEIGHT = 1e6; /* which keep the matrices well conditioned */
+static const double IGNORANCE = 1e6;   /* the variance that stands for "not observed" in the greedy search */
+static const double ROOM = 1e-9;       /* the least 1 − c(F) that is trusted */
+static const double USELESS = 1e30;    /* a c that caps every stream, for a search that has failed */
+static const double LEAST_FLOW = 1e-9; /* a v_k below this share of the largest flow is mostly rounding */
+static const double LEAST_LEVEL = 0.02; /* a refit takes the capped streams to leave this much of the right side */
+static const double SHORT_CIRCUIT = 1e-4, TRACE = 1e-3, RIDGE = 1e-10; /* resistances that keep a refit regular */
+
+static inline double dot(Int size, const double *a, const double *b) {
+    double sums[4] = {0};
+    FOR(i, size / 4) FOR(j, 4) sums[j] += a[4 * i + j] * b[4 * i + j];
+    for (Int i = size / 4 * 4; i < size; i++) sums[0] += a[i] * b[i];
+    return sums[0] + sums[1] + (sums[2] + sums[3]);
+}
+
+static inline void add_times(Int size, double *restrict to, double factor, const double *restrict from) {
+    FOR(i, size) to[i] += factor * from[i];
+}
+
+/* The c_i of the circulation basis @ mix, scaled to 1 on the key stream. */
+static void energies(Int size, Int cycles, const double *basis, const double *mix, const double *weight, Int key,
+                     double *energy) {
+    double largest = 0;
+    FOR(i, size) energy[i] = dot(cycles, basis + i * cycles, mix), largest = MAX(largest, fabs(energy[i]));
+    double on_key = energy[key];
+    bool usable = fabs(on_key) > LEAST_FLOW * largest;
+    FOR(i, size) energy[i] = usable ? weight[i] * (energy[i] / on_key) * (energy[i] / on_key) : USELESS;
+}
+
+/* Add each sensor in `order` that leaves the key stream too imprecise. Each addition is a Kalman update of the
+   covariance of the cycles, and the key's column of the last one is the circulation. */
+KERNEL void greedy_circulations(Int count, Int size, Int cycles, bool shared, const double *bases, const double *weights,
+                                const Int *keys, const Int *orders, double *energy, bool *design) {
+    Scratch scratch = NULL;
+    double *covariance = NEW(&scratch, double, cycles * (cycles + 2));
+    double *with_key = covariance + cycles * cycles, *with_sensor = with_key + cycles;
+    FOR(search, count) {
+        const double *basis = bases + !shared * search * size * cycles, *weight = weights + search * size;
+        const double *key_row = basis + keys[search] * cycles;
+        memset(covariance, 0, sizeof(double) * (size_t)(cycles * cycles));
+        FOR(j, cycles) covariance[j * cycles + j] = IGNORANCE, with_key[j] = IGNORANCE * key_row[j];
+        double variance = dot(cycles, key_row, with_key);
+        FOR(step, size) {
+            Int sensor = orders[search * size + step], terms = 0;
+            const double *row = basis + sensor * cycles;
+            memset(with_sensor, 0, sizeof(double) * (size_t)cycles);
+            FOR(j, cycles) if (row[j]) add_times(cycles, with_sensor, row[j], covariance + j * cycles), terms++;
+            bool *taken = &design[search * size + sensor];
+            if ((*taken = !terms || !weight[sensor])) continue;
+            double gain = 1 / (fabs(dot(cycles, row, with_sensor)) + 1 / MIN(weight[sensor], MOST_WEIGHT));
+            double shared_error = dot(cycles, key_row, with_sensor), after = variance - gain * shared_error * shared_error;
+            if (!(*taken = after > 1 + 10 * ROOM)) continue;
+            FOR(j, cycles) if (with_sensor[j]) add_times(cycles, covariance + j * cycles, -gain * with_sensor[j], with_sensor);
+            add_times(cycles, with_key, -gain * shared_error, with_sensor);
+            variance = after;
+        }
+        energies(size, cycles, basis, with_key, weight, keys[search], energy + search * size);
+    }
+    release(scratch);
+}
+
+/* Solve matrix @ x = right in place, for a positive definite matrix of which the lower triangle is given. */
+static void solve(Int size, double *matrix, double *right) {
+    for (Int i = size; i--;) {
+        double *row = matrix + i * size;
+        row[i] = MAX(row[i], RIDGE);
+        FOR(j, i) if (row[j]) add_times(j + 1, matrix + j * size, -row[j] / row[i], row);
+        add_times(i, right, -right[i] / row[i], row);
+    }
+    FOR(i, size) right[i] = (right[i] - dot(i, matrix + i * size, right)) / matrix[i * size + i];
+}
+
+/* The electrical current under the resistances W_i min(1, x_i / level), with the capped streams as short circuits. */
+KERNEL void refitted_circulations(Int count, Int size, Int cycles, bool shared, const double *bases, const double *weights,
+                                  const Int *keys, const double *points, const bool *caps, double *energy) {
+    Scratch scratch = NULL;
+    double *matrix = NEW(&scratch, double, cycles * (cycles + 1)), *mix = matrix + cycles * cycles;
+    FOR(search, count) {
+        const double *basis = bases + !shared * search * size * cycles, *weight = weights + search * size;
+        const double *x = points + search * size;
+        const bool *capped = caps + search * size;
+        double level = 1;
+        FOR(i, size) level -= capped[i] * x[i];
+        memset(matrix, 0, sizeof(double) * (size_t)(cycles * cycles));
+        FOR(j, cycles) matrix[j * cycles + j] = RIDGE, mix[j] = basis[keys[search] * cycles + j];
+        FOR(i, size) {
+            /* A trace of resistance everywhere keeps the current off the streams that x does not use. */
+            double clipped = MIN(MAX(weight[i], LEAST_WEIGHT), MOST_WEIGHT), share = MIN(1, x[i] / MAX(level, LEAST_LEVEL));
+            double resistance = capped[i] ? SHORT_CIRCUIT * MIN(clipped, 1) : (share + TRACE) * clipped;
+            const double *row = basis + i * cycles;
+            FOR(j, cycles) if (row[j]) add_times(j + 1, matrix + j * cycles, resistance * row[j], row);
+        }
+        solve(cycles, matrix, mix);
+        energies(size, cycles, basis, mix, weight, keys[search], energy + search * size);
+    }
+    release(scratch);
+}
+
+/* Try as F each start of the streams in order of falling x, less those that overflow the knapsack. */
+KERNEL void best_settled(Int count, Int size, const double *all_energies, const double *points, bool *chosen) {
+    Scratch scratch = NULL;
+    Ranked *order = NEW(&scratch, Ranked, size);
+    bool *inside = NEW(&scratch, bool, size);
+    FOR(search, count) {
+        const double *c = all_energies + search * size, *x = points + search * size;
+        Int used = 0, best = 0;
+        FOR(i, size) if (x[i] > 1e-4 && c[i] > 0) inside[used] = false, order[used++] = (Ranked){-x[i], i};
+        sort(order, used);
+        double room = 1, least = INFINITY;
+        for (Int length = 0; length <= used; length++) {
+            if (length) {
+                if (!(inside[length - 1] = c[order[length - 1].item] < room - ROOM)) continue;
+                room -= c[order[length - 1].item];
+            }
+            double activity = 1e-7 * room; /* of two equal cuts, the one with the larger F is the stronger */
+            FOR(i, used) if (!inside[i]) activity -= order[i].key * MIN(1, c[order[i].item] / room);
+            if (activity < least) least = activity, best = length;
+        }
+        FOR(i, best) chosen[search * size + order[i].item] = inside[i];
+    }
+    release(scratch);
+}

@@ -1,0 +1,98 @@
+"""Simulated annealing for the cheapest design of a flowsheet. The loop itself is in annealing.c.
+
+A move takes out one sensor, adds what the key streams then need, and drops the sensors nearby that this makes spare.
+So every design on the way meets the requirements, which are judged near the move alone (see `plant/vicinity.py`).
+The user's linear constraints on the sensors may be missed on the way, at a penalty.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+from itertools import pairwise
+from operator import add
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.native import kernels
+from pyomo_snd.plant.vicinity import Keys
+from pyomo_snd.solvers.engine.task import Task
+
+_REACH = 8  # the nodes of a key's vicinity, unless its first proof needs more
+_HOT, _COLD = 0.25, 0.02  # the first and the last temperature, in prices of a typical sensor
+_PENALTY = 2.0  # for missing a constraint by a typical coefficient, in the same prices
+_BATCH = 2000  # moves between looks at the clock
+
+
+class Annealing:
+    """The search over one network's sensors, which are the task's `columns`, under the limits `keys`."""
+
+    def __init__(self, task: Task, columns: Ints, keys: Keys) -> None:
+        self.columns, self._keys = columns, keys
+        self._lower, self._upper = task.lower[columns] > 0, task.upper[columns] > 0
+        cost = task.cost[columns]
+        self._unit = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
+        self._price = cost / self._unit
+        self._place = np.full(len(task), -1)
+        self._place[columns] = range(len(columns))
+        self._rows, self._excess = _penalties(task, self._place)
+        self._seed = 0
+
+    @classmethod
+    def of(cls, task: Task) -> list["Annealing"]:
+        """A search for each flowsheet of the task on which some requirement can be judged in this way."""
+        groups: dict[tuple[int, int], tuple[Ints, list[Keys]]] = {}
+        for lazy in task.lazies:
+            if (oracle := lazy.oracle.on_sensors) is not None and (keys := oracle.keys):
+                columns = lazy.columns[: keys.graph.size]
+                groups.setdefault((id(keys.graph), int(columns[0])), (columns, []))[1].append(keys)
+        return [cls(task, columns, reduce(add, keys)) for columns, keys in groups.values()]
+
+    def pruned(self, design: Mask, order: Ints) -> Mask | None:
+        """The design with what the keys need added, and then less each of the task's columns in `order` that can go."""
+        design, order = self._within_bounds(design), self._place[order]
+        order = order[order >= 0]
+        return None if math.isnan(self._run(design, order, 0, 1.0, 1.0, design.copy())) else design
+
+    def cooling(self, start: Mask, moves: int, heat: float = 1.0) -> Iterator[Mask | None]:
+        """Anneal from `start`, at this share of the full `heat`. After each batch, yield the best design so far."""
+        design, best, least = self._within_bounds(start), None, math.inf
+        batches = -(-moves // max(_BATCH, 2 * len(self._keys)))
+        temperatures = np.geomspace(max(heat * _HOT, _COLD), _COLD, batches + 1).tolist()
+        for hot, cold in pairwise(temperatures):
+            found = design.copy()
+            if (cost := self._run(design, np.argsort(-self._price), moves // batches, hot, cold, found)) < least:
+                best, least = found, cost
+            yield best
+
+    def _within_bounds(self, design: Mask) -> Mask:
+        return (design | self._lower | (self._price < 0)) & self._upper
+
+    def _run(self, design: Mask, order: Ints, moves: int, hot: float, cold: float, best: Mask) -> float:
+        self._seed += 1
+        keys = self._keys.graph.packed, len(self._keys), self._keys.table, _REACH
+        rows = *self._rows, len(self._excess), self._excess.copy()
+        sensors = self._upper & ~self._lower, self._price
+        return kernels.anneal(*keys, *sensors, *rows, len(order), order, moves, hot, cold, self._seed, design, best)
+
+
+def _penalties(task: Task, place: Ints) -> tuple[tuple[Ints, Ints, Floats], Floats]:
+    """The rows on the columns that have a `place`, each side as Σ a q ≤ b in units of its penalty: a by column, and −b.
+
+    A budget on the objective itself is left out, since the search is doing all it can for that.
+    """
+    streams, numbers, coefs = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)], [np.empty(0)]
+    excess: list[float] = []
+    for row in task.linear:
+        for coef, most in ((row.coef, row.upper), (-row.coef, -row.lower)):
+            is_budget = len(coef) == np.count_nonzero(task.cost) and np.array_equal(coef, task.cost[row.index])
+            if most < math.inf and (place[row.index] >= 0).all() and not is_budget:
+                scale = _PENALTY / float(np.median(np.abs(coef)))
+                streams.append(place[row.index])
+                numbers.append(np.full(len(coef), len(excess)))
+                coefs.append(scale * coef)
+                excess.append(-scale * (most + tolerances.ROUNDING * abs(most)))
+    order = np.argsort(stream := np.concatenate(streams), kind="stable")
+    starts = np.searchsorted(stream[order], np.arange(place.max() + 2))
+    return (starts, np.concatenate(numbers)[order], np.concatenate(coefs)[order]), np.array(excess, dtype=float)
