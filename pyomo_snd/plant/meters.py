@@ -202,5 +202,5 @@ def _offers(
     if described and OWN_TYPE in rows:
         raise InputError(f"{rows[OWN_TYPE].place}: {OWN_TYPE!r} names the sensor of {stream.place}; rename this type")
     if described:
-        yield OWN_TYPE, replace(stream, status="candidate")
+        yield OWN_TYPE, stream if stream.status == "candidate" else replace(stream, status="candidate")
     yield from ((name, meter.on(stream)) for name, meter in rows.items() if meter.status == "candidate")

@@ -36,6 +36,9 @@ class Plant:
     they do streams: each is a formula such as "S4 / S1", or a dict of coefficients by stream.
     """
 
+    rivals: Ints | None = None
+    """In a `series` plant, a number for each stream. No design measures two streams that have the same."""
+
     def __init__(
         self,
         streams: Iterable[Stream],
@@ -180,7 +183,10 @@ class Plant:
         units = self.space.units if isinstance(self.space, Flowsheet) else ()
         streams = pieces(self.slots, len(self), [*self.names, *units, *self.indicators])
         general = self._general and tied_pieces(self.balances, self.names, self.slots, self.name)
-        return Plant(streams, general, self.name)
+        series = Plant(streams, general, self.name)
+        has_room_for_one = np.array([stream.max_meters == 1 for stream in self.streams])[self.slot_streams]
+        series.rivals = np.where(has_room_for_one, self.slot_streams, np.arange(len(series)))
+        return series
 
     def series_for(self, names: Iterable[str]) -> "Plant":
         """`series`; or if one of the `names` is an indicator, the same with the indicators as further variables."""

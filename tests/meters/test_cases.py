@@ -63,7 +63,7 @@ def test_the_refinery_has_no_design_for_kerosene_until_its_meter_may_be_doubled(
     assert str(change) == f"keep sensor, add {change.bought[0].type}"
 
 
-@pytest.mark.parametrize("case", ["splitter/meters_replace", "splitter/meters_indicator"])
+@pytest.mark.parametrize("case", ["splitter/meters_replace", "splitter/meters_duplicates", "splitter/meters_indicator"])
 @pytest.mark.parametrize("suffix", [".html", ".xlsx", ".csv"])
 def test_a_report_can_be_written(case, suffix, tmp_path):
     done = snd_command("solve", case, "--explain", "--report", str(tmp_path / f"report{suffix}"))

@@ -58,13 +58,22 @@ class Batch:
         return energy
 
 
-def knapsack_cuts(energy: Floats, settled: Mask) -> Floats:
+def knapsack_cuts(energy: Floats, settled: Mask, rivals: Ints | None = None) -> Floats:
     """The coefficients of the cut for c = `energy` and F = `settled`; all NaN if c(F) reaches 1.
 
     Streams with tiny coefficients are moved into F, which keeps the cut valid and makes it sparse.
+
+    `rivals` numbers the meters for a stream that has room for one. A design has one of them at most, so only the best
+    in F counts towards c(F), and any other only for what it has beyond that one.
     """
-    room = 1 - (energy * settled).sum(axis=-1, keepdims=True)
-    coef = np.where(settled, 0, energy) / np.where(room > _ROOM, room, np.nan)
+    used, beyond = energy * settled, np.where(settled, 0, energy)
+    if rivals is not None:
+        places = (*np.indices(settled.shape, sparse=True)[:-1], np.broadcast_to(rivals, settled.shape))
+        best = np.zeros((*settled.shape[:-1], rivals.max() + 1))
+        np.maximum.at(best, places, used)
+        used, beyond = best, (energy - best[places]).clip(0)
+    room = 1 - used.sum(axis=-1, keepdims=True)
+    coef = beyond / np.where(room > _ROOM, room, np.nan)
     tiny = coef < _TINY
     tiny &= (coef * tiny).sum(axis=-1, keepdims=True) < _TINY_TOGETHER
     tiny |= coef < _TINY_TOGETHER / energy.shape[-1]

@@ -44,6 +44,7 @@ class PrecisionSearch:
     def __init__(self, plant: Plant, streams: Ints, limits: Floats, weight: Floats, cheapness: Floats) -> None:
         self._space, self._streams, self._limits, self._weight = plant.space, streams, limits, weight
         self._cheapness, self._lately = cheapness, np.zeros(len(plant))
+        self._rivals = plant.rivals
         self._random = np.random.default_rng(0)
         space = plant.space
         self._basis: Floats | None = None
@@ -72,7 +73,7 @@ class PrecisionSearch:
         energy, design = batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
         settled = np.stack([design, best_settled(energy, batch.x)])
         self.widen(np.unique(keys[(batch.x > _IN_USE).sum(axis=1) > _CROWDED * self._cycles[keys]]))
-        return self._strongest(knapsack_cuts(energy, settled), batch.x, streams, keys, lost)
+        return self._strongest(self._cuts(energy, settled, streams), batch.x, streams, keys, lost)
 
     def widen(self, keys: Ints) -> None:
         """Search among more cycles for these keys from now on."""
@@ -94,7 +95,10 @@ class PrecisionSearch:
         noise = self._random.random(batch.x.shape)
         capped = self._seeds[chosen[:, None], streams] >= 1 - _SHAKE_CAP * noise[:, :1]
         energy = batch.refitted(capped & ~((batch.x > 0) & (noise < _SHAKE_FREE)))
-        return self._strongest(knapsack_cuts(energy, best_settled(energy, batch.x))[None], batch.x, streams, keys, lost)
+        return self._strongest(self._cuts(energy, best_settled(energy, batch.x)[None], streams), batch.x, streams, keys, lost)
+
+    def _cuts(self, energy: Floats, settled: Mask, streams: Ints) -> Floats:
+        return knapsack_cuts(energy, settled, None if self._rivals is None else self._rivals[streams])
 
     def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[Row]:
         """The few deepest cuts of each key, from `coef[variant, search]`. They are remembered."""
