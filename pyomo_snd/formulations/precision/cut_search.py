@@ -1,6 +1,7 @@
 """Which searches to run for precision cuts, and which of their cuts to keep."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _TIGHT, _SLACK = 1.05, 1.5  # a cut whose left side is below the first is tight;
 _SHAKE_CHOICE, _SHAKE_CAP, _SHAKE_FREE = 0.05, 0.6, 0.3  # the noise in which cuts are refitted, and in their caps
 _RECENT_RESISTANCE, _LEAST_RESISTANCE = 0.3, 1e-2  # added to x in a circuit: for recent use, and for every stream
 _LEAST_WEIGHT = 1e-4  # a poorer sensor counts as this good in a circuit
+_AS_GOOD_AS_LOST = 1e-30  # a factor on a sensor's weight that can be undone
 _SAME_DEPTH = 1e-4  # two cuts of a key whose depths differ by less are taken to be the same
 
 
@@ -59,21 +61,43 @@ class PrecisionSearch:
 
     def covers(self, x: Floats, keys: Ints, lost: Ints) -> list[Row]:
         """Cuts from greedy searches: for each key one in the order of x, and if there is room more in shaken orders."""
+        return [row for _, row in self.covers_by_key(x, keys, lost)]
+
+    def covers_by_key(self, x: Floats, keys: Ints, lost: Ints) -> list[tuple[int, Row]]:
+        """The cuts of `covers`, each with its key."""
         starts = max(1, _GREEDY_SEARCHES // len(keys))
+        self._move_to(x, keys)
+        count, keys, lost = len(keys), np.tile(keys, starts), np.tile(lost, starts)
+        streams, batch = self._batch(x, keys, lost)
+        energy, design = self._greedy(streams, batch, keys, count)
+        settled = np.stack([design, best_settled(energy, batch.x)])
+        return self._strongest(self._cuts(energy, settled, streams), batch.x, streams, keys, lost)
+
+    def energies(self, x: Floats, keys: Ints, lost: Ints, scale: Floats) -> tuple[Ints, Floats]:
+        """For cuts of another kind: each greedy search's streams, and the c of its circulation on them.
+
+        A search multiplies its key's limit by `scale` and does without `lost`, but c is as if it did neither.
+        """
+        self._move_to(x, keys)
+        streams, batch = self._batch(x, keys, np.full(len(keys), -1))
+        factor = scale[:, None] * np.where(streams == lost[:, None], _AS_GOOD_AS_LOST, 1)
+        energy, _ = self._greedy(streams, replace(batch, weight=batch.weight * factor), keys, len(set(keys.tolist())))
+        return streams, energy / factor
+
+    def _move_to(self, x: Floats, keys: Ints) -> None:
         self._lately = _MEMORY * self._lately + (1 - _MEMORY) * x
         for key in keys.tolist():
             self._parts.pop(key, None)
-        count, keys, lost = len(keys), np.tile(keys, starts), np.tile(lost, starts)
-        streams, batch = self._batch(x, keys, lost)
+
+    def _greedy(self, streams: Ints, batch: Batch, keys: Ints, count: int) -> tuple[Floats, Mask]:
+        """`Batch.greedy`, in an order that is shaken for all but the first `count` searches."""
         # Sensors go in by falling x. Of the rest, those used lately and then cheap ones stay out of the cover.
         noise = self._random.random(batch.x.shape)
         noise[:count] *= _UNSHAKEN
         ties = (_FOR_RECENT_USE * self._lately + _FOR_CHEAPNESS * self._cheapness)[streams]
         ties *= self._random.uniform(0.2, 1, noise.shape)
-        energy, design = batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
-        settled = np.stack([design, best_settled(energy, batch.x)])
         self.widen(np.unique(keys[(batch.x > _IN_USE).sum(axis=1) > _CROWDED * self._cycles[keys]]))
-        return self._strongest(self._cuts(energy, settled, streams), batch.x, streams, keys, lost)
+        return batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
 
     def widen(self, keys: Ints) -> None:
         """Search among more cycles for these keys from now on."""
@@ -95,12 +119,13 @@ class PrecisionSearch:
         noise = self._random.random(batch.x.shape)
         capped = self._seeds[chosen[:, None], streams] >= 1 - _SHAKE_CAP * noise[:, :1]
         energy = batch.refitted(capped & ~((batch.x > 0) & (noise < _SHAKE_FREE)))
-        return self._strongest(self._cuts(energy, best_settled(energy, batch.x)[None], streams), batch.x, streams, keys, lost)
+        coef = self._cuts(energy, best_settled(energy, batch.x)[None], streams)
+        return [row for _, row in self._strongest(coef, batch.x, streams, keys, lost)]
 
     def _cuts(self, energy: Floats, settled: Mask, streams: Ints) -> Floats:
         return knapsack_cuts(energy, settled, None if self._rivals is None else self._rivals[streams])
 
-    def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[Row]:
+    def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[tuple[int, Row]]:
         """The few deepest cuts of each key, from `coef[variant, search]`. They are remembered."""
         miss = 1 - (coef * x).sum(axis=2)
         variants, searches = np.nonzero(miss > _WORTHWHILE)
@@ -113,7 +138,7 @@ class PrecisionSearch:
             if len(taken) < _CUTS_PER_KEY and not (taken and taken[-1] - depth[found] < _SAME_DEPTH):
                 taken.append(depth[found])
                 used = np.flatnonzero(coef[found])
-                rows.append(row := Row(streams[search, used], coef[found, used], 1.0))
+                rows.append((int(keys[search]), row := Row(streams[search, used], coef[found, used], 1.0)))
                 slot = self._last_tight.argmin()
                 self._seeds[slot], self._seed_keys[slot], self._seed_losses[slot] = 0, keys[search], lost[search]
                 self._seeds[slot, row.index], self._last_tight[slot] = row.coef, self._calls + 1
