@@ -57,7 +57,7 @@ def solve_as_failure_rate(run: Run, plant: Plant, keys: Ints, columns: Ints, lev
 def _spares_none(plant: Plant, row: Linear, columns: Ints, lower: Mask, upper: Mask) -> bool:
     """Whether the row rules out every design that observes all streams with a sensor to spare.
 
-    The greedy algorithm finds the cheapest of those: the cheapest that observes them all, and the cheapest other sensor.
+    The cheapest of those is the cheapest design that observes them all, and the cheapest other sensor.
     """
     price: Floats = np.bincount(row.index, row.coef, columns.max() + 1)[columns].astype(float)
     if price.min() < 0:

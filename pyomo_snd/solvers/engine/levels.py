@@ -59,7 +59,7 @@ class _LevelSearch:
     def __init__(self, run: Run, metric: Metric, solve: Callable[[Run], None]) -> None:
         task, levels = run.task, metric.level_search()
         assert levels is not None
-        self.run, self.levels, self.perfect = run, levels, solve, metric.perfect
+        self.run, self.levels, self.solve, self.perfect = run, levels, solve, metric.perfect
         self.column = task.program.column(metric.level)
         self.slope = task.cost[self.column]
         sensors = task.program.columns(metric.kernel_variables())

@@ -46,7 +46,7 @@ def test_bounds_on_a_large_plant_enclose_the_value_that_its_graph_gives():
     measured = np.random.default_rng(0).random(150) < 0.85
     exact, bounded = figures.Reliability(flowsheet, measured), figures.Reliability(general, measured, 10_000)
     for stream in range(0, 150, 10):
-        low, high, _ = bounded.bounds(stream)
+        low, high = bounded.bounds(stream)
         assert low - 1e-12 <= exact.unreliability(stream) <= high + 1e-12
 
 
