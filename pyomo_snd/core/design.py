@@ -166,7 +166,7 @@ class Design:
         """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
         names = [self.plant.variable(name).name for name in (self.plant.names if streams is None else streams)]
         plant = self.plant.series_for(names)
-        state = (self if plant is self.plant.series else self.on(plant))._reconciliation
+        state = self._reconciliation if plant is self.plant.series else reconcile(plant, self.chosen.mask_on(plant))
         chosen = np.array([plant.index(name) for name in names])
         matrix = state.covariance(chosen, chosen)
         hidden = np.flatnonzero(~state.observable[chosen])

@@ -10,6 +10,7 @@ from pyomo_snd.core.directions import check_metrics
 from pyomo_snd.core.disjuncts import WhenChosen, enclosing_blocks, is_disjunct
 from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.parameters import forget_rule
 from pyomo_snd.core.requirement import Requirement
 
 
@@ -46,8 +47,7 @@ def explicit_algebra(component: LazyComponent, context: Context | None = None) -
     algebra.solve_context, algebra.written_for = context, component.explicit_data()
     component.explicit(algebra)
     for part in algebra.component_objects():
-        if getattr(part, "_rule", None) is not None:
-            part._rule = None  # it has done its work, and a local function would keep the model from pickling
+        forget_rule(part)
     return algebra
 
 

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.var import VarData
 
+from pyomo_snd.core.parameters import forget_rule
 from pyomo_snd.plant.plant import Plant
 
 
@@ -68,7 +69,7 @@ def declare_meters(net: BlockData, plant: Plant) -> None:
         (a_meter_measures, plant.names),
     ):
         net.add_component(rule.__name__, constraint := FittingConstraint(index, rule=rule))
-        constraint._rule = None  # it has done its work, and a local function would keep the model from pickling
+        forget_rule(constraint)
 
 
 def rules(net: BlockData) -> list[Any]:

@@ -64,3 +64,9 @@ def right_side(limit: Any, block: BlockData, what: str, checked: Callable[[Any, 
     if isinstance(limit, Component) and limit.is_indexed():
         raise InputError(f"{what} is the indexed component {limit.name}; give one of its members")
     return limit
+
+
+def forget_rule(component: Any) -> None:
+    """Drop the rule of a component that is built, since a local function would keep the model from pickling."""
+    if getattr(component, "_rule", None) is not None:
+        component._rule = None  # noqa: SLF001 (Pyomo has no public way)

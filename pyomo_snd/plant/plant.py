@@ -239,7 +239,7 @@ class Plant:
 
     def has(self, column: Column) -> bool:
         """Whether `column` is filled for every sensor that a design may use. An installed one needs no cost."""
-        return column in self._data or not self.series._lacking(column)
+        return column in self._data or not _lacking(self.series.streams, column)
 
     def data(self, column: Column, purpose: str) -> Floats:
         """A column of sensor data, or an error naming a sensor that lacks it and the `purpose` that needs it.
@@ -254,7 +254,7 @@ class Plant:
                 f"{purpose} takes one {column} for each stream, and {self.name} has a choice of meters; "
                 "a design's meters are in `sensors.slots`"
             )
-        if lacking := self._lacking(column):
+        if lacking := _lacking(self.streams, column):
             if all(getattr(stream, column) is None for stream in self.streams):
                 raise InputError(f"{self.name}: {purpose} needs a {column} column, or a default for {column}")
             raise InputError(f"{lacking[0].place}: {column} is empty, and {purpose} needs it")
@@ -282,9 +282,11 @@ class Plant:
             raise InputError(f"{stream.place}: flow is empty, and {what} is a percentage of it")
         return percent / 100 * abs(stream.flow)
 
-    def _lacking(self, column: Column) -> list[Stream]:
-        exempt = ("forbidden", "installed") if column == "cost" else ("forbidden",)
-        return [s for s in self.streams if getattr(s, column) is None and s.status not in exempt]
+
+def _lacking(streams: Iterable[Stream], column: Column) -> list[Stream]:
+    """The streams whose sensors need a value in `column`, and have none."""
+    exempt = ("forbidden", "installed") if column == "cost" else ("forbidden",)
+    return [s for s in streams if getattr(s, column) is None and s.status not in exempt]
 
 
 def _frozen(mask: Mask) -> Mask:

@@ -53,7 +53,7 @@ class MatrixInequality(LazyComponent):
             return
         triangle = [(row, column) for row in range(order) for column in range(row + 1)]
         block.root = Var(triangle, bounds=lambda _, row, column: (0 if row == column else None, None))
-        block.root._rule_bounds = None  # a local function would keep the model from pickling
+        block.root._rule_bounds = None  # noqa: SLF001 (Pyomo's; a lambda would keep the model from pickling)
 
         @block.Constraint(triangle)
         def product(block: BlockData, row: int, column: int) -> Any:

@@ -39,9 +39,9 @@ def rebuild(
         if node.is_named_expression_type():
             return parts[0]
         if all(isinstance(part, float) for part in parts):  # any function will do when its arguments are known
-            return float(node._apply_operation(parts))
+            return float(node._apply_operation(parts))  # noqa: SLF001 (Pyomo has no public way)
         if isinstance(node, _ARITHMETIC):
-            return node._apply_operation(parts)
+            return node._apply_operation(parts)  # noqa: SLF001
         if (own := special(node, parts)) is not None:
             return own
         if isinstance(node, numeric_expr.DivisionExpression):

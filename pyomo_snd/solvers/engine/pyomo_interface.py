@@ -111,7 +111,7 @@ def solve_for_pyomo(model: BlockData, keywords: Mapping[str, Any]) -> SolverResu
             solutions.add_symbol_map(symbols)
             solutions.index = solutions.add_solution(solution, id(symbols))
     elif answer.run.best is not None:
-        solution, results._smap = _solution(answer)
+        solution, results._smap = _solution(answer)  # noqa: SLF001 (where Pyomo's `load_from` looks)
         results.solution.insert(solution)
     if report_timing:
         print(f"      {answer.result.seconds:6.2f} seconds required for solver")

@@ -50,7 +50,7 @@ class Task:
     """
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
-        self._read(program)
+        self.read_program(program)
         self._metrics = {program.column(part.level): part for part in program.components if isinstance(part, Metric)}
         coupled = np.zeros(len(program), dtype=bool)
         for index in [np.flatnonzero(self.cost), *(row.index for row in self.linear), *(s.index for s in self.special)]:
@@ -85,7 +85,8 @@ class Task:
         self.other_columns = np.flatnonzero(others)
         """The free columns that the sensors do not determine. Without any, a design is a whole solution."""
 
-    def _read(self, program: Program) -> None:
+    def read_program(self, program: Program) -> None:
+        """Take the program's columns and rows. A row on one column becomes a bound of that column."""
         self.program = program
         self.cost, self.offset = program.cost, program.offset
         self.lower, self.upper = np.array(program.lower), np.array(program.upper)
@@ -126,7 +127,7 @@ class Task:
     def rewritten(self, program: Program, lazies: list[Lazy]) -> "Task":
         """The same task as a solver is to see it: `program` has its columns first, and may have more."""
         task = copy.copy(self)
-        task._read(program)
+        task.read_program(program)
         task.lazies = lazies
         return task
 
