@@ -166,5 +166,5 @@ class PrecisionSearch:
             places = (streams == key_streams[:, None]).argmax(axis=1)
         weight = self._limits[keys, None] * self._weight[streams] * (streams != lost[:, None])
         if not isinstance(space, Flowsheet):
-            weight *= (space.magnitude / space.magnitude[key_streams, None]) ** 2
+            weight *= (space.magnitude[streams] / space.magnitude[key_streams, None]) ** 2
         return streams, Batch(basis, weight, places, x[streams])
