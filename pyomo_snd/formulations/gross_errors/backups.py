@@ -1,0 +1,75 @@
+"""Cuts for conditions of the form "if meter i is chosen, the other meters must estimate its stream well enough".
+
+With V₋ᵢ ≤ limit as a precision requirement that has lost meter i, each of its cuts Σ c_j q_j ≥ 1 becomes
+Σ c_j q_j ≥ q_i. For the measurement test, detectability is exactly such a condition.
+"""
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.oracle import Row, Turns, violated
+from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.reconciliation import Reconciliation
+
+_METERS_PER_ROUND = 10
+_WORTH_A_SEARCH = 0.2  # a meter of which x has less seldom has a violated cut
+
+
+class Backups:
+    """Each of the `meters`, if it is chosen, needs V₋ᵢ within its entry of `limits`."""
+
+    def __init__(self, plant: Plant, meters: Ints, limits: Floats, weight: Floats, cheapness: Floats) -> None:
+        self._space, self._weight, self._meters = plant.space, weight, meters
+        self._least_slack = 1 / (1 + limits * weight[meters])
+        self._usable = self.trimmed(plant.allowed)
+        self._searched = self._usable[meters] & ~plant.space.forced_zero[meters]
+        self._search = PrecisionSearch(plant, meters, limits.clip(1e-300), weight, cheapness)
+        self._turns = Turns(_METERS_PER_ROUND)
+
+    def _lacking(self, measured: Mask) -> Mask:
+        """Which of the meters are in the design, and have too poor a backup."""
+        if not (chosen := measured[self._meters]).any():
+            return chosen
+        slack = Reconciliation(self._space, measured * self._weight).slack()
+        return chosen & (slack[self._meters] < self._least_slack)
+
+    def trimmed(self, measured: Mask) -> Mask:
+        """The largest part of the design that meets the conditions. Dropping sensors gives no meter a backup."""
+        measured = measured.copy()
+        while (lacking := self._lacking(measured)).any():
+            measured[self._meters[lacking]] = False
+        return measured
+
+    def initial(self) -> list[Row]:
+        """No design has a meter that not even all the others can back up."""
+        useless = self._meters[~self._usable[self._meters]]
+        return [Row(useless, -np.ones(len(useless)), 0.0)] if len(useless) else []
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Cuts that `x` violates."""
+        whole = x > 1 - tolerances.VIOLATION
+        if not (waiting := (x[self._meters] > _WORTH_A_SEARCH) & self._searched).any():
+            return []
+        # A meter that the sensors at 1 back up has no cut.
+        state = Reconciliation(self._space, whole * self._weight)
+        slack = np.where(whole[self._meters], state.slack()[self._meters], 0)
+        absent = waiting & ~whole[self._meters]
+        slack[absent] = 1 / (1 + state.variance(self._meters[absent]) * self._weight[self._meters[absent]])
+        if not len(keys := self._turns.among(waiting & (slack < self._least_slack))):
+            return []
+        found = self._search.covers_by_key(x, keys, self._meters[keys])
+        rows = (Row(np.append(row.index, self._meters[key]), np.append(row.coef, -1.0), 0.0) for key, row in found)
+        return violated(rows, x)
+
+
+def in_series(plant: Plant, streams: Ints) -> list[Ints]:
+    """For each of `streams`, the streams that always carry the same flow, itself included."""
+    matrix = plant.space.tableau(np.ones(len(plant))).matrix
+    first = matrix[np.arange(len(matrix)), (matrix != 0).argmax(axis=1), None] if matrix.size else 1
+    groups: dict[bytes, list[int]] = {}
+    rows = [row.tobytes() for row in matrix * np.sign(first) + 0]  # adding 0 turns −0.0 into 0.0
+    for stream, row in enumerate(rows):
+        groups.setdefault(row, []).append(stream)
+    return [np.array(groups[rows[stream]]) for stream in streams.tolist()]

@@ -1,0 +1,139 @@
+"""The Pyomo components for detectability, resilience and total error. They have no explicit form."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.core.margin import Margin
+from pyomo_snd.core.stream_requirement import StreamRequirement
+from pyomo_snd.errors import InputError
+from pyomo_snd.formulations.gross_errors.cuts import DetectabilityOracle, ErrorOracle, sigma_caps
+from pyomo_snd.formulations.gross_errors.figures import bias_columns, errors, least_checked
+from pyomo_snd.formulations.gross_errors.section import Detection
+from pyomo_snd.formulations.precision.cuts import allowed_variance
+from pyomo_snd.plant.reconciliation import deviation, reconcile
+from pyomo_snd.plant.sensors import sensors_of
+from pyomo_snd.plant.stream import non_negative
+
+
+class _BiasLimit(StreamRequirement):
+    monotone = False
+    limit_sense = "<="
+    _needs = "sigma"
+
+    def __init__(
+        self,
+        limits: Any = None,
+        *,
+        confidence: float = Detection.confidence,
+        power: float = Detection.power,
+        test: str = Detection.test,
+        **kwargs: Any,
+    ) -> None:
+        detection = Detection(confidence, power, test)
+        super().__init__(limits, **kwargs)
+        self.detection = detection
+
+    def design_columns(self, sensors: frozenset[str]) -> Mapping[str, Mapping[str, Any]]:
+        return bias_columns(sensors_of(self.plant, sensors, self.name), self.detection)
+
+
+class MaxUndetectedBias(_BiasLimit):
+    """Detectability: each meter on a stream is checked so well that a bias of `limit` sigmas is noticed.
+
+    The condition is δ_i / σ_i ≤ limit, with δ_i = ω √(σ_i² + V₋ᵢ). It asks nothing of an unmeasured stream.
+
+    Parameters
+    ----------
+    limits
+        One number for every stream, or a mapping by stream name. No meter can do better than ω, 1.96 by default.
+    confidence
+        The probability that the test passes readings without bias.
+    power
+        The probability with which a bias must fail the test to count as noticed.
+    test
+        "measurement" tests each reading's adjustment, and "global" the sum of squares of all.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> plant = snd.read_plant("splitter/streams.csv").with_meters(snd.read_meters("splitter/meters.csv"))
+    >>> model = snd.min_cost(plant, max_sigma={"S1": "1.5%", "S4": "2%"})
+    >>> model.net.checked = snd.MaxUndetectedBias(3)
+    >>> snd.solve(model).objective
+    8300.0
+    """
+
+    quantity = "undetected bias"
+
+    def _checked(self, stream: str, limit: Any) -> float:
+        if stream in self.plant.indicators:
+            raise InputError(
+                f"{self.name}: {stream} is an indicator, which has no meter to be biased; limit its total error instead"
+            )
+        return non_negative(limit, f"the largest undetected bias of {stream}, in sigmas,")
+
+    def _kernel(self) -> DetectabilityOracle:
+        streams, limits = self.current_limits()
+        by_stream = np.full(len(self.plant), np.inf)
+        by_stream[streams] = limits
+        by_meter = by_stream[self.plant.slot_streams]
+        meters = np.flatnonzero(np.isfinite(by_meter))
+        return DetectabilityOracle(self.kernel_plant, meters, by_meter[meters], self.detection)
+
+    def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
+        bias = least_checked(self.plant, reconcile(self.kernel_plant, measured), self.detection)[streams]
+        return zip(bias.tolist(), bias <= limits * (1 + tolerances.REQUIREMENT), strict=True)
+
+
+class _ErrorLimit(_BiasLimit):
+    _share: float
+    """How much of the estimate's sigma counts, besides its induced bias."""
+
+    def _checked(self, stream: str, limit: Any) -> float:
+        return self.plant.absolute(stream, limit, f"the largest {self.quantity}")
+
+    def _kernel(self) -> ErrorOracle:
+        return ErrorOracle(self.kernel_plant, *self.current_limits(), self._share, self.detection)
+
+    def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
+        sigma, induced, _ = errors(reconcile(self.kernel_plant, measured), self.detection, streams)
+        error = induced + sigma if self._share else induced
+        met = error <= allowed_variance(self.kernel_plant, limits) ** 0.5
+        return zip(deviation(self.kernel_plant, error**2).tolist(), met, strict=True)
+
+    def monotone_margins(self, sensors: frozenset[str]) -> list[Margin]:
+        """The cap on each stream's residual sigma that its limit implies."""
+        plant, (streams, limits) = self.kernel_plant, self.current_limits()
+        caps = sigma_caps(plant, allowed_variance(plant, limits) ** 0.5, self._share, self.detection)[1]
+        residual = reconcile(plant, self.kernel_mask(sensors)).residual_variance(streams)[0] ** 0.5
+        quantity = f"for its limit on {self.quantity}, the residual sigma"
+        return [
+            Margin(self.name, value <= cap, quantity, plant.names[stream], value, "<=", float(f"{cap:.6g}"))
+            for stream, value, cap in zip(streams.tolist(), residual.tolist(), caps.tolist(), strict=True)
+        ]
+
+
+class MaxInducedBias(_ErrorLimit):
+    """Resilience: no bias that goes unnoticed, of any one meter, shifts a stream's estimate by more than its limit.
+
+    The condition is ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma. A limit is absolute, or text such as
+    "5%" of the flow. The other parameters are those of `MaxUndetectedBias`.
+    """
+
+    quantity = "induced bias"
+    _share = 0.0
+
+
+class MaxTotalError(_ErrorLimit):
+    """Software accuracy: a stream's sigma plus its induced bias is within its limit.
+
+    The condition is σ_k + ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma. A limit is absolute, or text such
+    as "5%" of the flow. The other parameters are those of `MaxUndetectedBias`.
+    """
+
+    quantity = "total error"
+    _share = 1.0

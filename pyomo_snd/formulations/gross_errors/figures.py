@@ -1,0 +1,58 @@
+"""The undetected biases of one design's meters, and the bias that they induce in its estimates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_snd.arrays import Floats, Ints
+from pyomo_snd.formulations.gross_errors.section import Detection
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.reconciliation import Reconciliation, deviation, reconcile
+from pyomo_snd.plant.sensors import Sensors
+
+
+class Errors(NamedTuple):
+    """For some streams: the sigma, the induced bias, and the meter that induces it (−1 if none does)."""
+
+    sigma: Floats
+    induced: Floats
+    culprit: Ints
+
+
+def undetected_bias(state: Reconciliation, detection: Detection) -> Floats:
+    """δ_i / σ_i for each meter; infinite if nothing checks it, and 0 for a stream without one.
+
+    It is ω / √slack, since a meter's slack, 1 − Σ_ii/σ_i², equals σ_i² / (σ_i² + V₋ᵢ).
+    """
+    with np.errstate(divide="ignore"):
+        return np.where(state.weight > 0, detection.factor(state.redundancy) / np.sqrt(state.slack()), 0.0)
+
+
+def errors(state: Reconciliation, detection: Detection, streams: Ints) -> Errors:
+    """The errors of `streams`. The bias is infinite if a stream is unobservable, or rests on an unchecked meter."""
+    variance, (residual, culprit) = state.variance(streams), state.residual_variance(streams)
+    increase = residual - np.where(np.isfinite(variance), variance, 0)
+    return Errors(np.sqrt(variance), detection.factor(state.redundancy) * np.sqrt(increase), culprit)
+
+
+def least_checked(plant: Plant, state: Reconciliation, detection: Detection) -> Floats:
+    """For each stream of a plant that may have a catalogue, the largest δ_i / σ_i of its meters."""
+    bias = np.zeros(len(plant))
+    np.maximum.at(bias, plant.slot_streams, undetected_bias(state, detection)[: len(plant.slot_streams)])
+    return bias
+
+
+def bias_columns(sensors: Sensors, detection: Detection) -> dict[str, dict[str, Any]]:
+    """The columns of a design's table, each by the name of a stream or an indicator."""
+    plant = sensors.plant
+    names = [*plant.names, *plant.indicators]
+    series = plant.series_for(names)
+    state = reconcile(series, sensors.mask_on(series))
+    sigma, induced, culprit = errors(state, detection, np.array([series.index(name) for name in names]))
+    undetected = least_checked(plant, state, detection)
+    return {
+        "undetected_bias": {name: float(undetected[plant.index(name)]) for name in sensors.streams},
+        "induced_bias": dict(zip(names, deviation(series, induced**2).tolist(), strict=True)),
+        "total_error": dict(zip(names, deviation(series, (sigma + induced) ** 2).tolist(), strict=True)),
+        "worst_meter": {name: sensors.name_of(at) for name, at in zip(names, culprit, strict=True) if at >= 0},
+    }
