@@ -9,5 +9,5 @@ SOLVERS = {
     "highs-explicit": Backend(f"{__name__}.highs.solver", "solve_explicit", by_levels=False, options=None),
     "cpsat": Backend(f"{__name__}.cpsat.solver", collects=True, options=None),
     "conic": Backend(f"{__name__}.conic.branching", "solve_exact"),
-    "conic-heuristic": Backend(f"{__name__}.conic.branching", "solve_heuristic", options=("tolerance",)),
+    "conic-heuristic": Backend(f"{__name__}.conic.branching", "solve_heuristic", options=("tolerance", "start")),
 }

@@ -6,28 +6,51 @@ from itertools import count
 
 import numpy as np
 
+from pyomo_snd.errors import InputError, TooLargeError, UnsupportedError
 from pyomo_snd.plant.stream import non_negative
+from pyomo_snd.solvers.conic.bridge import conic_program
+from pyomo_snd.solvers.conic.cuts import MatrixOracle
+from pyomo_snd.solvers.conic.diving import Diver
+from pyomo_snd.solvers.conic.relaxation import MAX_MATRIX_ORDER
 from pyomo_snd.solvers.conic.tree import Node, Tree
 from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.specialists import helpers
+from pyomo_snd.solvers.engine.task import Task
 
 PAPER_TOLERANCE = 0.01
 """The estimated gap at which `conic-heuristic` stops, unless the option `tolerance` gives another."""
 
 _LOPSIDED = 0.05  # the least share that the smaller side of a branching counts for
 _ROUND_EVERY = 16  # nodes between attempts to round a relaxation
+_PATIENCE = 20  # dives in a row that may find nothing better, before diving loses its share of the nodes
+_CUTS_SUFFICE = 3  # a few linear cuts describe a matrix inequality of this order well, and SCIP's nodes are cheaper
+
+
+def suits(task: Task) -> bool:
+    """Whether `auto` should choose `conic`: it can honour the model, and cuts would serve a matrix inequality badly.
+
+    They do so for a large matrix with a continuous variable. Cuts approach its curved boundary from outside, so SCIP
+    needs very many before it meets any solution. A matrix of integers alone is only checked at whole points.
+    """
+    matrices = [lazy.oracle for lazy in task.lazies if isinstance(lazy.oracle, MatrixOracle) and not lazy.written]
+    is_curved = any(matrix.order > _CUTS_SUFFICE and not matrix.integer.all() for matrix in matrices)
+    if not is_curved or any(matrix.order > MAX_MATRIX_ORDER for matrix in matrices):
+        return False
+    try:
+        conic_program(task.with_algebra(), "auto")
+    except (UnsupportedError, TooLargeError):
+        return False
+    return True
 
 
 def solve_exact(run: Run) -> None:
     """Take the open node of least bound and dive from it, branching by pseudo-costs."""
-    heuristics = Heuristics(run)
-    heuristics.start()
-    for helper in helpers(run.task):
-        helper.offer_designs(run)
+    heuristics = _started(run)
     tree, tick = Tree(run, strengthen=True), count()
     waiting: list[tuple[float, int, Node]] = []
     costs, node = _PseudoCosts(tree), tree.root()
+    diver = Diver(tree, node) if node and run.collection is None else None
     for step in count():
         if node is None and not waiting:
             run.finish()
@@ -38,6 +61,8 @@ def solve_exact(run: Run) -> None:
             return
         if node.x is not None and step % _ROUND_EVERY == 0:
             heuristics.round(node.x)
+        if diver and diver.nodes * (1 + diver.failures / _PATIENCE) ** 2 <= run.nodes - diver.nodes:
+            diver.dive()
         children = _split(tree, node, column := costs.choose(node))
         costs.record(node, column, children)
         for child in children[1:]:
@@ -51,10 +76,21 @@ def solve_heuristic(run: Run) -> None:
     After a leaf it moves to the nearest open node. Its lower bound is only an estimate, the least bound met so far
     at the current node's level, and it stops when |upper − lower| / (1 + |upper|) is below the tolerance.
     The bound that it reports is the valid one, the least among the open nodes.
+
+    That estimate stops the search near whichever solution it has, so it needs a good one to start from. It gets the
+    first designs of `conic`, and dives from them, unless the option `start` is False.
     """
     tolerance = non_negative(run.options.options.get("tolerance", PAPER_TOLERANCE), "the option tolerance")
+    if (start := run.options.options.get("start", True)) not in (True, False):
+        raise InputError(f"the option start is {start!r}; write True or False")
+    if start:
+        _started(run)
     tree = Tree(run, strengthen=False)
-    root = tree.root()
+    if (root := tree.root()) and start:
+        run.raise_bound(root.bound)
+        diver = Diver(tree, root)
+        while diver.failures < _PATIENCE and not run.should_stop:
+            diver.dive()
     path, least_at_level = [root] if root else [], {0: root.bound if root else math.inf}
     while path and not run.should_stop:
         if tree.is_pruned((node := path.pop()).bound):
@@ -71,6 +107,15 @@ def solve_heuristic(run: Run) -> None:
         path += [child for child in reversed(children) if not _is_fathomed(tree, child)]
     if not path and (run.best is None or root is None):
         run.finish()
+
+
+def _started(run: Run) -> Heuristics:
+    """Offer the first designs that need no relaxation."""
+    heuristics = Heuristics(run)
+    heuristics.start()
+    for helper in helpers(run.task):
+        helper.offer_designs(run)
+    return heuristics
 
 
 def _is_fathomed(tree: Tree, node: Node) -> bool:

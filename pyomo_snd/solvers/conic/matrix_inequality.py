@@ -27,6 +27,8 @@ class MatrixInequality(LazyComponent):
     `entry[i, j]` is the expression in row i and column j, counted from 0.
     """
 
+    specialist_solver = "conic"
+
     def __init__(self, matrix: Iterable[Iterable[Any]], **kwargs: Any) -> None:
         entries = _entries(matrix)
         super().__init__(**kwargs)

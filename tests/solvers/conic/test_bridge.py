@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from itertools import product
+from itertools import combinations, product
 
 import clarabel
 import numpy as np
@@ -39,6 +39,21 @@ def integer_program(seed):
     model.objective = pyo.Objective(expr=model.t + sum(price[k] * model.x[k] for k in range(3)))
     points = product(range(-1, 3), repeat=3)
     return model, min(np.linalg.eigvalsh(np.tensordot([*x, 1], parts, 1))[-1] + price @ x for x in points)
+
+
+def experiment_design(candidates, parameters, runs, seed=0):
+    """An A-optimal design: choose the runs whose estimates have the least total variance. Also its objective."""
+    rows, each = np.random.default_rng(seed).normal(size=(candidates, parameters)), range(parameters)
+    model = pyo.ConcreteModel()
+    model.x, model.Y = pyo.Var(range(candidates), domain=pyo.Binary), pyo.Var(each, each)
+    model.runs = pyo.Constraint(expr=sum(model.x.values()) == runs)
+    information = sum(np.outer(row, row) * model.x[run] for run, row in enumerate(rows))
+    variance = np.array([[model.Y[min(i, j), max(i, j)] for j in each] for i in each], dtype=object)
+    identity = np.eye(parameters)
+    model.schur = snd.MatrixInequality(np.block([[variance, identity], [identity, information]]))
+    model.objective = pyo.Objective(expr=sum(model.Y[i, i] for i in each))
+    chosen = (rows[list(choice)] for choice in combinations(range(candidates), runs))
+    return model, min(np.trace(np.linalg.inv(part.T @ part)) for part in chosen)
 
 
 def with_constraint(rule, bounds=(None, None)):
@@ -103,6 +118,31 @@ def test_an_integer_semidefinite_program_matches_enumeration(seed, solver):
     result = snd.solve(model, solver=solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, abs=3e-6))
     assert snd.conic_bound(model) <= best + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_auto_proves_an_a_optimal_design_with_conic_and_the_heuristic_comes_near(seed):
+    model, best = experiment_design(12, 3, 4, seed)
+    result = snd.solve(model)
+    assert (result.solver, result.status, result.objective) == ("conic", "optimal", pytest.approx(best, rel=1e-5))
+    assert snd.solve(model, solver="conic-heuristic").objective == pytest.approx(best, rel=0.01)
+
+
+def test_auto_leaves_to_scip_what_conic_cannot_honour_or_cuts_describe_well():
+    model = largest_eigenvalue(np.diag([1.0, 2, 3, 4]))
+    assert snd.solve(model).solver == "conic"
+    model.s = pyo.Var(bounds=(0, 1))
+    model.curved = pyo.Constraint(expr=pyo.exp(model.s) <= model.t)
+    result = snd.solve(model)
+    assert (result.solver, result.objective) == ("scip", pytest.approx(4))
+    assert snd.solve(integer_program(0)[0]).solver == "scip"
+
+
+def test_the_heuristic_can_run_as_published_without_a_start():
+    result = snd.solve("ammonia/loss", solver="conic-heuristic", options={"start": False})
+    assert result.bound <= result.objective == pytest.approx(3)
+    with pytest.raises(snd.InputError, match="write True or False"):
+        snd.solve("ammonia/loss", solver="conic-heuristic", options={"start": "no"})
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
