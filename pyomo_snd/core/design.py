@@ -31,10 +31,39 @@ A check is called for one sensor after another, in the plant's order.
 
 @dataclass(frozen=True)
 class Estimate:
-    """How well one stream is known. A figure is None when the data do not allow it.
+    """How well one stream is known under a design. `Design.streams` has one for each stream.
 
-    The sigmas of an unobservable stream are infinite, and so is the estimability of one that is forced to zero.
-    Any further figure that a formulation or a component gives is an attribute too, and is kept in `further`.
+    A figure is None when the plant lacks the sensor data for it.
+
+    Parameters
+    ----------
+    measured : bool
+        Whether the stream has a sensor.
+    observability : {"unobservable", "observable", "redundant"}
+        Whether the stream cannot be known at all, can be known, or can still be known with any one sensor lost.
+    estimability : float or None
+        The fewest sensors whose loss leaves the stream unobservable. Infinite if the balances force it to zero.
+    sigma : float or None
+        The standard deviation of its estimate from all the sensors together. Infinite if it is unobservable.
+    residual_sigma : float or None
+        The largest that ``sigma`` becomes when one sensor is lost.
+    reliability : float or None
+        The probability that the sensors that work leave it observable.
+    failure_rate : float or None
+        In a non-redundant network, the sum of the failure rates of the sensors that it is computed from.
+    worst_failure_rate : float or None
+        The same in the worst case of a `RobustnessIndex`.
+    further : mapping
+        Any other figures that a formulation or a component gives, by name. Each is an attribute too.
+
+    Examples
+    --------
+    The top product is the feed less the bottom product, so its variance is 4² + 3², and it needs both sensors.
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], sigma=[4, 1, 3], reliability=0.9)
+    >>> top = snd.evaluate(plant, ["feed", "bottom"]).streams["top"]
+    >>> top.measured, top.observability, round(top.sigma, 6), round(top.reliability, 6)
+    (False, 'observable', 5.0, 0.81)
     """
 
     measured: bool
@@ -49,7 +78,7 @@ class Estimate:
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "Estimate":
-        """The estimate with these values by name."""
+        """The estimate whose values are in ``row``, by name. Those without a field of their own go to ``further``."""
         further = {name: value for name, value in row.items() if name not in _FIELDS}
         return cls(**{name: row[name] for name in _FIELDS if name in row}, further=further)
 
@@ -76,14 +105,39 @@ _FIELDS = tuple(one.name for one in fields(Estimate) if one.name != "further")
 
 @dataclass(frozen=True)
 class Design:
-    """A set of sensors on a plant, the installed ones included. Figures are computed when first asked for.
+    """A set of sensors on a plant, and how well they let each stream be known.
 
-    A design that came from a model also has its `margins` against each requirement, and in `figures` the
-    model's own quantities, such as the system reliability or the loss. `columns` holds the figures by stream that
-    only the model's components can give, since they depend on their settings. They are a part of `streams`.
+    A design comes from a solve, as `Result.design`, or from `evaluate`. Each figure is computed when first asked for.
 
-    `sensors` names the measured streams. With a catalogue, `meters` has the types on each, `changes` says what is
-    bought, kept and taken out, and `slots` holds the meters' positions in `plant.slots`.
+    Parameters
+    ----------
+    plant : Plant
+        The plant that the sensors are on.
+    sensors : tuple of str
+        The measured streams, those with an installed sensor included.
+    figures : mapping of str to float
+        The model's quantities of the whole network, such as "reliability" or "loss".
+    margins : tuple of Margin
+        How the design stands against each limit of the model.
+    worst_failure_rates : mapping of str to float
+        Each stream's failure rate in the worst case of the model's `RobustnessIndex`.
+    columns : mapping
+        For each figure that depends on a component's settings, its value by stream. They appear in `streams`.
+    slots : tuple of int
+        With a catalogue, the positions of the chosen meters in `Plant.slots`. `meters` gives their names.
+
+    Examples
+    --------
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=[5, 3, 4], sigma=1)
+    >>> design = snd.solve(snd.min_cost(plant, max_sigma={"feed": 1.5})).design
+    >>> design.sensors, design.cost, design.feasible
+    (('feed',), 5.0, True)
+    >>> design.table()[["measured", "observability", "sigma"]]
+            measured observability  sigma
+    stream
+    feed        True    observable    1.0
+    top        False  unobservable    inf
+    bottom     False  unobservable    inf
     """
 
     plant: Plant = field(repr=False)
@@ -163,7 +217,24 @@ class Design:
         return [name for name in rows[0] if any(row[name] is not None for row in rows)]
 
     def covariance(self, streams: Iterable[str] | None = None) -> Floats:
-        """The covariance of the reconciled `streams` (default: all). An unobservable one has inf and NaNs."""
+        """The covariance matrix of the reconciled estimates.
+
+        Parameters
+        ----------
+        streams : iterable of str, optional
+            The streams or indicators, in the order of the rows. By default, all streams.
+
+        Returns
+        -------
+        numpy.ndarray
+            An unobservable stream has infinity on the diagonal, and NaN in the rest of its row and column.
+
+        Examples
+        --------
+        >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], sigma=1)
+        >>> snd.evaluate(plant, ["top", "bottom"]).covariance(["feed", "top"]).round(6).tolist()
+        [[2.0, 1.0], [1.0, 1.0]]
+        """
         names = [self.plant.variable(name).name for name in (self.plant.names if streams is None else streams)]
         plant = self.plant.series_for(names)
         state = self._reconciliation if plant is self.plant.series else reconcile(plant, self.chosen.mask_on(plant))
@@ -175,10 +246,34 @@ class Design:
         return matrix
 
     def reconcile(self, readings: Mapping[str, Any]) -> dict[str, float]:
-        """The best estimate of every stream from one reading of each sensor. An unobservable stream gets NaN.
+        """Estimate every stream from one reading of each sensor.
 
-        A stream with several meters takes a list of readings, in the order of `meters`. The balances are A z = 0, so
-        for a plant that was linearised give deviations from its operating point.
+        The estimates satisfy the balances A z = 0, and minimise Σ (zᵢ − yᵢ)² / σᵢ² over the readings yᵢ. For a plant
+        that was linearised, give deviations from its operating point.
+
+        Parameters
+        ----------
+        readings : mapping
+            The reading of each measured stream. One with several meters takes a list, in the order of `meters`.
+
+        Returns
+        -------
+        dict of str to float
+            The estimate of each stream, or NaN if it is unobservable.
+
+        Raises
+        ------
+        InputError
+            If a sensor has no reading, or a reading has no sensor.
+
+        Examples
+        --------
+        These readings miss the balance by 3, which equal sensors share equally.
+
+        >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], sigma=1)
+        >>> estimates = snd.evaluate(plant, plant.names).reconcile({"feed": 103, "top": 60, "bottom": 40})
+        >>> {name: round(flow, 6) for name, flow in estimates.items()}
+        {'feed': 102.0, 'top': 61.0, 'bottom': 41.0}
         """
         given, values = dict(readings), np.zeros(len(self.plant.series))
         for name in self.plant.named(self.plant.mask(given, "readings") ^ self.mask):
@@ -194,7 +289,24 @@ class Design:
         return dict(zip(self.plant.names, self._reconciliation.estimates(values).tolist(), strict=False))
 
     def cutsets(self, stream: str) -> Iterator[tuple[str, ...]]:
-        """Yield each minimal set of other sensors from which the balances give `stream`."""
+        """List the ways in which the balances give a stream from other sensors.
+
+        Parameters
+        ----------
+        stream : str
+            The stream to compute.
+
+        Yields
+        ------
+        tuple of str
+            Measured streams that together determine it, none of which can be spared.
+
+        Examples
+        --------
+        >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"])
+        >>> list(snd.evaluate(plant, ["top", "bottom"]).cutsets("feed"))
+        [('top', 'bottom')]
+        """
         for sensors in estimating_cutsets(self.plant, self.mask, self.plant.index(stream)):
             yield tuple(self.plant.names[sensor] for sensor in sensors)
 

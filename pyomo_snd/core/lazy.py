@@ -57,7 +57,7 @@ class Context:
 
 
 class LazyComponent(ScalarBlock):
-    """A block that stands for constraints too many to write down. The underscored methods face the solvers."""
+    """A block that stands for constraints too many to write down. Solvers enforce it through its oracle."""
 
     specialist_solver: str | None = None
     """A solver that `auto` should consider when this component is in the model."""
@@ -83,6 +83,7 @@ class LazyComponent(ScalarBlock):
         return algebra is not None and algebra.written_for != self.explicit_data()
 
     def outdated_error(self) -> InputError:
+        """The error for a component whose algebra is outdated, and cannot be written again."""
         return InputError(
             f"the limits of {self.name} have changed since its disjunct was transformed; "
             "keep the model untransformed, and transform a copy (create_using) for each solve"
@@ -116,6 +117,7 @@ class LazyComponent(ScalarBlock):
             raise self.explicit_too_large()
 
     def explicit_too_large(self) -> TooLargeError:
+        """The error for an explicit form that would pass the size limit."""
         return TooLargeError(
             f"the explicit form of {self.name} would pass {MAX_EXPLICIT_SIZE:,} constraints; "
             "use the callback route instead: SolverFactory('snd') with the solver 'scip' or 'highs'"

@@ -6,9 +6,32 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Margin:
-    """The `value` of a `quantity` against its `limit`, which is a floor (">=") or a ceiling ("<=").
+    """How far a design is inside or outside one limit. `Design.margins` has one for each limit of the model.
 
-    `stream` is None for a limit on the whole network. `value` is None when only `met` is known.
+    Parameters
+    ----------
+    requirement : str
+        The name in the model of the component or constraint that sets the limit.
+    met : bool
+        Whether the design meets the limit.
+    quantity : str
+        What is limited, such as "sigma" or "reliability".
+    stream : str or None
+        The stream that the limit is on. None for a limit on the whole network.
+    value : float or None
+        The design's value of the quantity. None when only ``met`` is known.
+    sense : {">=", "<="}
+        Whether the limit is a floor or a ceiling.
+    limit : float or None
+        The limit itself.
+
+    Examples
+    --------
+    >>> margin = snd.evaluate("ammonia/case4", ["S1", "S5", "S7"]).violations[0]
+    >>> margin.stream, margin.met, margin.limit
+    ('S1', False, 0.95)
+    >>> print(margin)
+    reliability of S1 is 0.9, and must be at least 0.95
     """
 
     requirement: str

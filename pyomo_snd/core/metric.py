@@ -39,7 +39,18 @@ class Metric(Requirement):
             self.expr = Expression(expr=self._expression())
 
     def evaluate(self, sensors: frozenset[str]) -> float:
-        """The true value for the design that measures `sensors`."""
+        """Compute the metric of one design exactly, without a solve.
+
+        Parameters
+        ----------
+        sensors : frozenset of str
+            The measured streams.
+
+        Returns
+        -------
+        float
+            The true value.
+        """
         raise NotImplementedError
 
     def check(self, sensors: frozenset[str]) -> bool:

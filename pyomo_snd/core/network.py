@@ -21,11 +21,47 @@ _Part = TypeVar("_Part", bound="NetworkPart")
 
 
 class SensorNetwork(ScalarBlock):
-    """The choice of sensors for one plant. Add requirements to this block.
+    """The choice of sensors for one plant, as a Pyomo block. Add requirements and metrics to it.
 
-    `measured[s]` is 1 when stream s has a sensor, `cost` is the price of the sensors that are not installed
-    yet, and `count` is the number of all of them. `streams` is the set of names. If the plant has a catalogue,
-    `meters[s, type]` is the number of meters of that type on stream s, and `count` counts meters.
+    It has a binary variable qᵢ for each stream i, which is 1 if the stream is measured. An installed sensor has
+    qᵢ = 1, and a forbidden one qᵢ = 0. The objective and any further constraints are yours to write, as usual in Pyomo.
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer.
+    **kwargs
+        Passed to Pyomo's ``Block``.
+
+    Attributes
+    ----------
+    streams : Set
+        The names of the streams.
+    measured : Var
+        ``measured[stream]`` is qᵢ.
+    cost : Expression
+        Σ cᵢ qᵢ, the price of the sensors that are not installed yet. It exists if the plant has costs.
+    count : Expression
+        The number of sensors, the installed ones included. With a catalogue, the number of meters.
+    meters : Var
+        Only with a catalogue: ``meters[stream, type]`` is the number of meters of that type on the stream.
+
+    Raises
+    ------
+    InputError
+        If ``plant`` is not a `Plant`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.net = net = snd.SensorNetwork(snd.read_plant("ammonia/streams.csv"))
+    >>> net.observable = snd.MinEstimability(1)
+    >>> model.no_room = pyo.Constraint(expr=net.measured["S5"] == 0)
+    >>> model.objective = pyo.Objective(expr=net.cost)
+    >>> results = pyo.SolverFactory("snd").solve(model)
+    >>> net.design().sensors
+    ('S1', 'S6', 'S7')
     """
 
     def __init__(self, plant: Plant, **kwargs: Any) -> None:
@@ -56,12 +92,23 @@ class SensorNetwork(ScalarBlock):
         return super().__getattr__(name)
 
     def kernel_variables(self, extended: bool = False) -> list[VarData]:
-        """The binaries that solvers decide: one for each stream of `plant.series`, and if `extended` each indicator."""
+        """The binaries that solvers decide: one for each stream of `Plant.series`, and each indicator if `extended`."""
         sensors = list((self.slot if self.plant.has_catalogue else self.measured).values())
         return [*sensors, *self.indicator_measured.values()] if extended and self.plant.indicators else sensors
 
     def design(self) -> Design:
-        """The design that the variables now hold, with its margin against each active requirement."""
+        """The design that the variables now hold, usually after a solve.
+
+        Returns
+        -------
+        Design
+            It has the figures of the network's metrics, and a margin against each limit of its active requirements.
+
+        Raises
+        ------
+        InputError
+            If the variables have no values yet, or one is neither 0 nor 1.
+        """
         chosen, requirements = held_sensors(self), parts_of(self, NetworkPart)
         columns = {name: column for part in requirements for name, column in part.design_columns(chosen).items()}
         return Design(
@@ -103,7 +150,7 @@ class NetworkPart(LazyComponent):
 
     @property
     def kernel_plant(self) -> Plant:
-        """The plant that the component's kernels work on, in which each possible meter is a stream of its own.
+        """The plant that the numerical routines (the *kernels*) see, in which each possible meter is a stream.
 
         Every stream has its own name and position there. So has each indicator, if the component is about one.
         """

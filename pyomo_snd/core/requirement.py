@@ -23,7 +23,24 @@ _REMEMBERED = 50  # so many of a user's latest cuts, and of the designs that pas
 
 @dataclass(frozen=True)
 class Cut:
-    """The inequality Σ coefficients[s] · measured[s] ≥ at_least, which every acceptable design satisfies."""
+    r"""A linear inequality that every acceptable design satisfies, with which a `Requirement` guides the solver.
+
+    .. math:: \sum_i a_i q_i \ge b
+
+    Here qᵢ is 1 if stream i is measured.
+
+    Parameters
+    ----------
+    coefficients : mapping of str to float
+        The aᵢ, by stream. Those left out are 0.
+    at_least : float, default 1
+        The right side b.
+
+    Examples
+    --------
+    >>> print(snd.Cut({"S5": 1, "S7": 1}))  # measure one of the two
+    S5 + S7 >= 1
+    """
 
     coefficients: Mapping[str, float]
     at_least: float = 1.0
@@ -36,14 +53,31 @@ class Cut:
 class Requirement(NetworkPart):
     """A condition on a network's sensors. Subclass it to add your own.
 
-    It has three faces: `check` judges a design exactly, `separate` offers cuts, and `explicit` writes plain
-    algebra. Only `check` is needed. Solvers take it that a further sensor never makes `check` fail; if one can,
-    set `monotone = False`.
+    Only `check`, which judges one design, has to be written. Two more methods are optional: `separate` speeds up the
+    search with cuts, and ``explicit(block)`` writes the condition as plain algebra for other solvers.
 
-    `sensors` is a frozenset of the measured streams. Its attribute `meters` has the types of the meters on each, and
-    `slots` their data.
+    Solvers assume that a further sensor never makes `check` fail. If one can, set ``monotone = False`` in the class.
 
-    A requirement belongs to the network that it is added to, or else to the one given as `network`.
+    Parameters
+    ----------
+    network : SensorNetwork, optional
+        The network that the requirement is about. By default, the one that it is added to.
+    **kwargs
+        Passed to Pyomo's ``Block``.
+
+    Examples
+    --------
+    >>> class MeterAProduct(snd.Requirement):
+    ...     def check(self, sensors):
+    ...         return "S5" in sensors or "S7" in sensors
+    ...
+    ...     def separate(self, point):
+    ...         if point["S5"] + point["S7"] < 1:
+    ...             yield snd.Cut({"S5": 1, "S7": 1}, at_least=1)
+    >>> model = snd.min_cost(snd.read_plant("ammonia/streams.csv"))
+    >>> model.net.product = MeterAProduct()
+    >>> snd.solve(model).design.sensors
+    ('S7',)
     """
 
     monotone: bool = True
@@ -51,15 +85,38 @@ class Requirement(NetworkPart):
     """The sensor data, if any, in which a better meter is all that the requirement could want of a stream's meter."""
 
     def check(self, sensors: frozenset[str]) -> bool:
-        """Whether the design that measures the streams `sensors` meets the requirement."""
+        """Judge one design exactly.
+
+        Parameters
+        ----------
+        sensors : frozenset of str
+            The measured streams. In a solve, ``sensors.meters`` has the types of the meters on each, and
+            ``sensors.slots`` their data.
+
+        Returns
+        -------
+        bool
+            Whether the design meets the requirement.
+        """
         raise InputError(f"{self.name}: {type(self).__name__} must define check(self, sensors)")
 
     def separate(self, point: Mapping[str, float]) -> Iterable[Cut]:
-        """Cuts that `point`, a value from 0 to 1 for each stream, violates. Returning none is always correct."""
+        """Offer cuts that rule out a solution of the solver's relaxation. Offering none is always correct.
+
+        Parameters
+        ----------
+        point : mapping of str to float
+            How far each stream is measured in that solution, from 0 to 1.
+
+        Returns
+        -------
+        iterable of Cut
+            Inequalities that ``point`` violates, and that every design which passes `check` satisfies.
+        """
         return ()
 
     def margins(self, sensors: frozenset[str]) -> list[Margin]:
-        """How the design stands against each of the requirement's limits, for reports."""
+        """A `Margin` for each of the requirement's limits, for reports on the design that measures ``sensors``."""
         return [Margin(self.name, bool(self.check(sensors)))]
 
     def monotone_margins(self, sensors: frozenset[str]) -> list[Margin]:
@@ -132,6 +189,7 @@ class _UsersCode:
         return Row(index, coef, finite(cut.at_least, f"a cut of {name}: at_least"))
 
     def _confront(self, cuts: Collection[tuple[Cut, Row]], designs: Collection[Mask]) -> None:
+        """Raise an error if one of the `cuts` rejects one of the `designs`, all of which passed `check`."""
         if not designs:
             return
         table = np.array(designs)
@@ -146,6 +204,8 @@ class _UsersCode:
 
 
 class _MonotoneCheck(MonotoneOracle):
+    """The oracle of a user's requirement that a further sensor never breaks."""
+
     def __init__(self, requirement: Requirement) -> None:
         super().__init__(requirement.kernel_plant)
         self._code = _UsersCode(requirement)
@@ -158,6 +218,8 @@ class _MonotoneCheck(MonotoneOracle):
 
 
 class _AnyCheck(Oracle):
+    """The oracle of any other user's requirement. A design that fails says nothing of others, so it alone is cut."""
+
     def __init__(self, requirement: Requirement) -> None:
         self._code = _UsersCode(requirement)
 

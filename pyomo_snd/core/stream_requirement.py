@@ -28,19 +28,11 @@ Limits = Limit | Mapping[str, Limit]
 
 
 class StreamRequirement(Requirement):
-    """A requirement with a limit for each of some streams.
-
-    Parameters
-    ----------
-    limits
-        One limit for every stream, or a mapping or an indexed `Param` by stream name. A limit may be a `Param` or an
-        expression of parameters, and then has the value that they have at each solve. With a `rule`, this is
-        instead the streams to call it for (default: all).
-    rule
-        `rule(block, stream)` returns the stream's limit, or `Constraint.Skip`. As for a `Constraint`, `block` is the
-        one that the requirement was added to.
+    """A requirement with a limit for each of some streams. `MinEstimability` describes `limits` and `rule`.
 
     Once the requirement is in a model, `limit[stream]` holds each limit, and may be assigned between solves.
+    A subclass says how a limit is checked (`_checked`), how a design is judged (`_measure`), and makes the oracle
+    (`_kernel`).
     """
 
     quantity: str

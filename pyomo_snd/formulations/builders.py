@@ -41,18 +41,42 @@ def base_model(plant: Plant, **demands: Any) -> ConcreteModel:
 
 
 def min_cost(plant: Plant, *, equal_costs: bool = False, **demands: Any) -> ConcreteModel:
-    """The cheapest network that meets the demands: Bagajewicz and Sánchez's models (1), (14) and (15).
+    r"""Build the model of the cheapest network that meets the demands.
+
+    .. math:: \min_q \sum_i c_i q_i
+
+    Here qᵢ is 1 if stream i has a sensor, which costs cᵢ. With floors on reliability, estimability or precision, these
+    are Bagajewicz and Sánchez's models (1), (14) and (15).
 
     Parameters
     ----------
-    plant
+    plant : Plant
         The streams, their balances, and the sensors on offer.
-    equal_costs
-        Ask for the fewest sensors instead, their model (2).
+    equal_costs : bool, default False
+        Ask for the fewest sensors instead, as their model (2) does.
     **demands
-        `budget`, `max_sensors`, and any requirement by stream, such as `max_sigma={"S1": "2%"}` or
-        `min_estimability=1`. Each becomes the component of `model.net` with the same name. Every builder takes them.
-        A limit may be a `Param`, an expression of parameters, or a rule.
+        ``budget``, ``max_sensors``, and any requirement by stream under its key in a problem file, such as
+        ``max_sigma={"S1": "2%"}``, ``min_reliability=0.95`` or ``min_estimability=1``. Each becomes the component of
+        ``model.net`` with the same name. A limit may be a ``Param``, an expression of parameters, or a rule.
+
+    Returns
+    -------
+    ConcreteModel
+        An ordinary Pyomo model, with the `SensorNetwork` in ``model.net`` and the objective in ``model.objective``.
+
+    Raises
+    ------
+    InputError
+        If a stream is unknown, or the plant lacks data that the model needs.
+    TypeError
+        If a keyword is not one of the demands.
+
+    Examples
+    --------
+    >>> plant = snd.read_plant("ammonia/streams.csv")
+    >>> model = snd.min_cost(plant, min_reliability={"S1": 0.95, "S3": 0.95, "S7": 0.95})
+    >>> snd.solve(model).objective
+    7500.0
     """
     model = base_model(plant, **demands)
     model.objective = Objective(expr=model.net.count if equal_costs else model.net.cost)

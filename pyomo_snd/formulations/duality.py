@@ -49,21 +49,46 @@ _PAIRS = {
 def tuy_dual(
     model: BlockData, *, budget: float | None = None, floor: float | str | None = None, of: str | None = None
 ) -> BlockData:
-    """A copy of `model` in which the objective and one constraint have changed places. All else is kept.
+    r"""Copy a model, with its objective and one of its constraints changing places.
 
-    "Minimise cost with reliability at least a floor" becomes "maximise the least reliability within `budget`", and
-    likewise for precision. The loosest limit is the one that goes; any stricter ones stay. In the reverse, the
-    budget that goes is the cap on `cost`, or without one the cap on `count`.
+    "The least cost for a given reliability" becomes "the most reliability for a given cost", and likewise for
+    precision:
+
+    .. math:: \min \{ c(q) : R(q) \ge R^* \} \quad\leftrightarrow\quad \max \{ R(q) : c(q) \le c^* \}
+
+    If the budget is the optimum of the first, then every optimal design of the second is optimal in the first too.
+    This is Tuy's duality, equation (7) of Bagajewicz and Sánchez.
 
     Parameters
     ----------
-    budget
-        For a model that minimises a cost. Leave it out for a solved model, to use its optimum.
-    floor
-        For the reverse: the least reliability, or the poorest precision, such as 0.02 or "2%". It too defaults to
-        a solved model's optimum.
-    of
-        "reliability" or "precision", for a model that limits both. By default, reliability.
+    model : ConcreteModel
+        A model with one network. It minimises a cost, or optimises a `SystemReliability` or a `SystemPrecision`.
+    budget : float, optional
+        For a model that minimises a cost, the dual's budget. By default, a solved model's optimum.
+    floor : float or str, optional
+        For the reverse, the least reliability or the poorest precision, such as 0.02 or "2%". It too defaults to a
+        solved model's optimum.
+    of : {"reliability", "precision"}, optional
+        Which of the two becomes the objective, in a model that limits both. By default, reliability.
+
+    Returns
+    -------
+    ConcreteModel
+        The dual. The loosest limit has gone, and any stricter ones stay. In the reverse, the cap on ``cost`` has gone,
+        or without one the cap on ``count``. All else is kept.
+
+    Raises
+    ------
+    InputError
+        If the model has neither form, or is unsolved and no budget or floor is given.
+
+    Examples
+    --------
+    >>> cheapest = snd.min_cost(snd.read_plant("ammonia/streams.csv"), min_reliability=0.8)
+    >>> snd.solve(cheapest).objective
+    5200.0
+    >>> round(snd.solve(snd.tuy_dual(cheapest)).objective, 6)  # the most reliability that 5200 buys
+    0.81
     """
     if of not in (None, *_PAIRS):
         raise InputError(f"the Tuy dual is of {' or of '.join(_PAIRS)}, not of {of!r}")

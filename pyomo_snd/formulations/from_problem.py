@@ -17,7 +17,32 @@ OBJECTIVE_NAMES = (*REGISTRY.objectives, "count")
 
 
 def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> ConcreteModel:
-    """The model of a problem, with the components for its own objective and for any further `objectives`."""
+    """Build the Pyomo model of a problem, so that you can look at it or add to it.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem, such as `read_problem` returns.
+    objectives : iterable of str, optional
+        Further objectives whose metrics the model should have, such as "reliability". They are not optimised.
+
+    Returns
+    -------
+    ConcreteModel
+        The `SensorNetwork` is ``model.net``. Each requirement is a component of it, named by its key.
+
+    Raises
+    ------
+    InputError
+        If an objective or a stream is unknown, or the plant lacks data that the model needs.
+
+    Examples
+    --------
+    >>> model = snd.build_model(snd.read_problem("ammonia/case4"))
+    >>> model.net.measured["S1"].fix(0)
+    >>> snd.solve(model).objective
+    8000.0
+    """
     model = model_without_objective(problem, objectives)
     expr, sense = named_objective(model.net, problem.objective)
     model.objective = Objective(expr=expr, sense=sense)

@@ -38,10 +38,52 @@ def _with_further_keys(cls: _Class) -> _Class:
 @_with_further_keys
 @dataclass(frozen=True)
 class Problem:
-    """A plant, an objective and requirements. Requirements are by stream name, and sigmas are absolute.
+    """A whole design problem as data: a plant, an objective and requirements. It is what a problem file holds.
 
-    Every key and section that a formulation declares is a keyword of the constructor and of `dataclasses.replace`,
-    and an attribute. Those that have no field of their own are kept in `further`.
+    A problem does not change once made: ``dataclasses.replace`` gives a variation. Pass it to `solve` or to any other
+    study, or to `build_model`. Requirements are mappings by stream or indicator.
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer.
+    objective : str, default "cost"
+        What to optimise: "cost", "reliability", "precision", "failure_rate", "robustness" or "loss".
+    budget : float, optional
+        The most that the new sensors may cost.
+    max_sensors : int, optional
+        The most sensors, the installed ones included.
+    key_streams : sequence of str, optional
+        The streams that an objective of reliability or precision is about. By default, all.
+    min_reliability : mapping of str to float
+        The limits of `MinReliability`.
+    min_estimability : mapping of str to int
+        The limits of `MinEstimability`.
+    max_sigma : mapping of str to float
+        The limits of `MaxSigma`, in the streams' own units.
+    max_residual_sigma : mapping of str to float
+        The limits of `MaxResidualSigma`, in the streams' own units.
+    max_failure_rate : float, optional
+        The largest `NetworkFailureRate`.
+    max_worst_failure_rate : float, optional
+        The largest failure rate in the worst case of ``uncertainty``.
+    uncertainty : Uncertainty, optional
+        What is in doubt about the failure rates.
+    loss : LossData, optional
+        The economics for `AverageLoss`, as read from a problem file's ``[loss]`` section.
+    name : str
+        What messages and reports call the problem.
+    further : mapping
+        The problem file's other keys and sections. Each is a keyword of the constructor, and an attribute, too.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> problem = snd.Problem(snd.read_plant("ammonia/streams.csv"), min_reliability={"S1": 0.95})
+    >>> snd.solve(problem).objective
+    3500.0
+    >>> snd.solve(replace(problem, budget=3000)).status
+    'infeasible'
     """
 
     plant: Plant

@@ -66,7 +66,34 @@ def crossing(side: int, tail: Sequence[int], head: Sequence[int]) -> list[int]:
 
 
 def cutsets(plant: Plant) -> Iterator[tuple[str, ...]]:
-    """Yield every minimal cutset of a flowsheet once, as stream names. Each is one balance over a group of units."""
+    """List the minimal cutsets of a flowsheet.
+
+    A *cutset* is the streams that cross the boundary of a group of units. Their flows balance, so any one of them can
+    be computed from the rest. It is minimal if no smaller cutset lies within it. Their number can grow exponentially
+    with the plant, so they are found one at a time.
+
+    Parameters
+    ----------
+    plant : Plant
+        A flowsheet.
+
+    Yields
+    ------
+    tuple of str
+        The streams of each minimal cutset, once.
+
+    Raises
+    ------
+    UnsupportedError
+        If the plant has general balances.
+
+    Examples
+    --------
+    S1 splits into S2 and S3, and S3 goes through a second unit to become S4.
+
+    >>> sorted(snd.cutsets(snd.read_plant("splitter/streams.csv")))
+    [('S1', 'S2', 'S3'), ('S1', 'S2', 'S4'), ('S3', 'S4')]
+    """
     graph = plant.flowsheet("listing cutsets")
     neighbours = neighbourhoods(len(graph.units), graph.tail, graph.head)
     for first in range(len(graph.units)):

@@ -51,11 +51,34 @@ class _Pipe:
 
 
 def generate_plant(streams: int, seed: int = 0) -> Plant:
-    """A random flowsheet with exactly this many `streams`, the same for the same `seed`.
+    """Make a random flowsheet that looks like a process site, for tests and benchmarks.
 
-    The plant is a chain of trains, each fed by products of the trains just before it. A train is a line of units
+    The plant is a chain of *trains*, each fed by products of the trains just before it. A train is a line of units
     with side feeds, side products, recycles and bypasses. Flows are positive and balance at every unit. Each
     stream has one of four types of meter: a dearer type is more precise and fails less, and price grows with flow.
+
+    Parameters
+    ----------
+    streams : int
+        The number of streams, at least 2.
+    seed : int, default 0
+        The same seed gives the same plant.
+
+    Returns
+    -------
+    Plant
+        Its streams are S1, S2 and so on, each with a flow, cost, sigma, reliability and failure rate.
+
+    Raises
+    ------
+    InputError
+        If either argument is not a whole number, or there are too few or too many streams.
+
+    Examples
+    --------
+    >>> plant = snd.generate_plant(30, seed=1)
+    >>> len(plant), plant.is_flowsheet
+    (30, True)
     """
     streams, seed = whole(streams, "the number of streams"), whole(seed, "the seed")
     if streams < FEWEST_STREAMS:

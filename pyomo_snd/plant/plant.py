@@ -26,14 +26,58 @@ from pyomo_snd.plant.stream import percentage as percentage
 
 
 class Plant:
-    """Streams, and either the flowsheet that their ends describe or general linear `balances` A z = 0.
+    """A plant's streams, and the linear balances that tie them together.
 
-    `balances` has one column per stream, in the streams' order. A row that follows from the others to within its
-    digits is left out with a warning, unless `keep_balances` is true; another plant's `balances` are taken as they
-    are. A plant does not change once made.
+    .. math:: A z = 0
 
-    `meters` is a catalogue of `Meter`s to choose from. `indicators` names quantities that requirements may limit as
-    they do streams: each is a formula such as "S4 / S1", or a dict of coefficients by stream.
+    Here z has the value of each stream, and A a row for each balance. In a *flowsheet*, the streams' ends give A: what
+    enters a unit leaves it. Any other plant is given its *general balances* as a matrix.
+
+    A plant does not change once made. ``len(plant)`` counts its streams, and ``plant[name]`` is one of them.
+
+    Parameters
+    ----------
+    streams : iterable of Stream
+        The variables, and the sensor that could measure each.
+    balances : array_like, optional
+        A, with a column for each stream in their order; or another plant's `balances`. Leave it out for a flowsheet.
+    name : str
+        What messages and reports call the plant.
+    keep_balances : bool, default False
+        A row that follows from the others to within its digits is probably their rounded sum, and is left out with a
+        warning. True keeps such rows.
+    meters : iterable of Meter
+        A catalogue of meters to choose from.
+    indicators : mapping, optional
+        Named quantities, such as a yield, that requirements may limit as they do streams. Each is a formula such as
+        "S4 / S1", or a dict of coefficients by stream.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the streams, in order.
+
+    Raises
+    ------
+    InputError
+        If there are no streams, two have one name, or the balances are missing or do not fit them.
+
+    See Also
+    --------
+    read_plant, plant_from_frame, plant_from_graph, plant_from_matrix, linearise
+
+    Examples
+    --------
+    >>> streams = [
+    ...     snd.Stream("feed", target="column", flow=100),
+    ...     snd.Stream("top", source="column", flow=60),
+    ...     snd.Stream("bottom", source="column", flow=40),
+    ... ]
+    >>> plant = snd.Plant(streams, name="still")
+    >>> plant
+    <Plant still: 3 streams, 2 of them free>
+    >>> plant["top"].flow, plant.balances.matrix.tolist()
+    (60.0, [[1.0, -1.0, -1.0]])
     """
 
     rivals: Ints | None = None
@@ -80,14 +124,54 @@ class Plant:
             self.slots = slots_of(self)
 
     def with_meters(self, meters: Iterable[Meter], max_meters: int | Mapping[str, int] | None = None) -> "Plant":
-        """This plant with the catalogue `meters`. `max_meters` is one number for all streams, or a dict by stream."""
+        """Copy the plant with a catalogue of meters to choose from.
+
+        Parameters
+        ----------
+        meters : iterable of Meter
+            The catalogue, which replaces any that the plant has.
+        max_meters : int or mapping of str to int, optional
+            The most meters on a stream: one number for all, or some by stream. By default each keeps its own.
+
+        Returns
+        -------
+        Plant
+
+        Examples
+        --------
+        >>> plant = snd.read_plant("splitter/streams.csv").with_meters(snd.read_meters("splitter/meters.csv"))
+        >>> snd.solve(snd.min_cost(plant, max_sigma={"S1": "2%"})).design.meters
+        {'S1': ('vortex',)}
+        """
         room = max_meters if isinstance(max_meters, Mapping) else dict.fromkeys(self.names, max_meters)
         self.mask(room, "max_meters")
         streams = [s if (most := room.get(s.name)) is None else replace(s, max_meters=most) for s in self.streams]
         return Plant(streams, self._general, self.name, meters=meters, indicators=self.indicators)
 
     def with_indicators(self, indicators: Mapping[str, str | Mapping[str, float] | Indicator]) -> "Plant":
-        """This plant with these `indicators`, besides any that it has."""
+        """Copy the plant with further indicators: quantities that are computed from streams, and never measured.
+
+        Parameters
+        ----------
+        indicators : mapping
+            For each name, a formula in the streams or a dict of coefficients by stream. A formula is linearised at
+            the nominal flows.
+
+        Returns
+        -------
+        Plant
+
+        Raises
+        ------
+        InputError
+            If a formula cannot be read, names an unknown stream, or needs a flow that is missing.
+
+        Examples
+        --------
+        >>> plant = snd.read_plant("splitter/streams.csv").with_indicators({"recovery": "S4 / S1"})
+        >>> round(plant.indicators["recovery"].nominal, 3)
+        0.652
+        """
         both = {**self.indicators, **indicators} if isinstance(indicators, Mapping) else indicators
         return Plant(self.streams, self._general, self.name, meters=self.meters, indicators=both)
 
@@ -121,7 +205,7 @@ class Plant:
 
     @cached_property
     def balances(self) -> Balances:
-        """The balances as a matrix. For a flowsheet, inflow less outflow of each unit."""
+        """The balances. ``balances.matrix`` is A, whose rows in a flowsheet are each unit's inflow less its outflow."""
         if isinstance(self.space, Balances):
             return self.space
         units, streams = self.space.units, np.arange(len(self))
@@ -135,7 +219,7 @@ class Plant:
 
     @cached_property
     def slots(self) -> tuple[Slot, ...]:
-        """Every meter that a design may have. The first is on the first stream, and so on, and then come the rest."""
+        """Every meter that a design may have, called a *slot*: the first of each stream in order, then the rest."""
         return slots_of(self)
 
     @cached_property
@@ -172,7 +256,7 @@ class Plant:
 
     @property
     def series(self) -> "Plant":
-        """The plant that the kernels work on, with one stream for each slot: see `series.py`.
+        """The plant that solvers work on, in which a stream with several slots is that many streams in series.
 
         Each stream has the same position there as here. Without a catalogue it is this very plant.
         """

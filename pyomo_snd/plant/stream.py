@@ -85,13 +85,45 @@ def _sigma(value: object, what: str) -> float:
 
 @dataclass(frozen=True)
 class Stream:
-    """A variable and its sensor. Leave out the data that no requirement needs.
+    """One variable of a plant, usually a flow, and the sensor that could measure it.
 
-    `source` and `target` are units; None is the environment. `sigma` is the sensor's absolute standard
-    deviation and `reliability` its probability of working. An `installed` sensor is always measured and costs
-    nothing; a `forbidden` one is never measured. `origin` says where the stream was read, for messages.
-    Reports show the `description`, the `unit` of the flow and its sigmas, and the `currency` of the cost.
-    `max_meters` is the most meters that the stream has room for, an installed one included.
+    Leave out the data that no requirement needs.
+
+    Parameters
+    ----------
+    name : str
+        The name by which requirements and results refer to it.
+    source, target : str, optional
+        The units that it leaves and enters. None or "ENV" is the environment, which has no balance.
+    flow : float, optional
+        Its nominal value, which limits in percent refer to.
+    cost : float, optional
+        The price of the sensor.
+    sigma : float, optional
+        The standard deviation of the sensor's error, in the units of the flow. 0 is an exact sensor.
+    reliability : float, optional
+        The probability that the sensor works.
+    failure_rate : float, optional
+        How often the sensor fails, in any unit of time that all streams share.
+    status : {"candidate", "installed", "forbidden"}
+        An installed sensor is in every design and costs nothing. A forbidden one is in none.
+    origin : str
+        Where the stream was read, for messages.
+    description, unit, currency : str
+        For reports: what the stream is, the unit of its flow and sigmas, and the currency of its cost.
+    max_meters : int, default 1
+        The most meters that the stream has room for, an installed one included.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, such as a negative cost or a reliability above 1.
+
+    Examples
+    --------
+    >>> feed = snd.Stream("feed", target="column", flow=100, cost=500, sigma=2)
+    >>> feed.source, feed.sigma, feed.status
+    (None, 2.0, 'candidate')
     """
 
     name: str

@@ -110,9 +110,37 @@ class Diagnosis:
 
 
 def diagnose(source: Source, **settings: Any) -> Diagnosis:
-    """Say why a problem or a model is infeasible. The model is not changed.
+    """Say why a problem has no design, and which single changes would give it one. The model is not changed.
 
-    The settings are those of `solve`. `time_limit` covers all the solves, and is 60 s unless given.
+    It first looks for limits that are missed even with every allowed sensor. If there are none, it looks for a
+    *conflict*: conditions that cannot be met together, although without any one of them the rest can.
+
+    Parameters
+    ----------
+    source : str, path, Problem or ConcreteModel
+        The problem, as in `solve`.
+    **settings
+        As in `solve`. ``time_limit`` covers all the solves, and is 60 seconds unless given.
+
+    Returns
+    -------
+    Diagnosis
+        Print it to read it. Its ``status`` is "unreachable", "conflict", "feasible", or "unknown" if time ran out. The
+        findings are in ``unreachable``, ``conflict`` and ``remedies``, and ``as_dict()`` has them all.
+
+    Raises
+    ------
+    InputError, UnsupportedError
+        As in `solve`.
+
+    Examples
+    --------
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=[5, 3, 4])
+    >>> diagnosis = snd.diagnose(snd.min_cost(plant, min_estimability={"feed": 1}, budget=4))
+    >>> diagnosis.status, sorted(condition.name for condition in diagnosis.conflict)
+    ('conflict', ['net.budget', 'net.min_estimability'])
+    >>> print(diagnosis.remedies[0])
+    Raise the budget from 4 to 5; no smaller change will do.
     """
     options = Options.of(settings)
     options = replace(options, progress=None, warmstart=False)

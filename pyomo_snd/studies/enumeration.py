@@ -20,9 +20,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Ranking:
-    """Proved `solutions`, best first, and the `result` of the search for the best.
+    """A list of designs, best first, from `all_optima` or `best_designs`. The place of each is proved.
 
-    `stopped` is `finished` when nothing that was asked for is missing, and `limit` when there are more than the cap.
+    Parameters
+    ----------
+    result : Result
+        The outcome of the search for the best. If that was not proved in time, the list is empty, and this has the best
+        design that was found.
+    solutions : tuple of Solution
+        Each has its ``objectives`` by name, its ``design`` (or ``networks``), and the model's other ``variables``.
+    stopped : {"finished", "limit", "time_limit", "interrupted", "other"}
+        Why the list ends. "finished" means that nothing is missing, and "limit" that there are more than were allowed.
+
+    Examples
+    --------
+    >>> ranking = snd.all_optima("ammonia/case1", limit=5)
+    >>> len(ranking.designs), ranking.complete, ranking.stopped
+    (5, False, 'limit')
     """
 
     result: Result
@@ -50,9 +64,40 @@ class Ranking:
 def all_optima(
     source: Source, objectives: Iterable[Aim] | None = None, *, limit: int = LIMIT, **settings: Any
 ) -> Ranking:
-    """Every optimal design, up to `limit` of them: for the model's objective, or `objectives` taken in order.
+    """List every optimal design, so that you can choose among them on other grounds.
 
-    Solutions differ in their sensors, or in the tolerated increase of a robust model that takes it in steps.
+    Two solutions differ if their sensors do, or the increase of a `RobustnessIndex` that takes it in steps. Your own
+    variables do not make a second solution.
+
+    Parameters
+    ----------
+    source : str, path, Problem or ConcreteModel
+        The problem, as in `solve`.
+    objectives : iterable, optional
+        Objectives in order of importance, as in `lexicographic`. By default, the model's own.
+    limit : int, default 1000
+        The most designs to list.
+    **settings
+        As in `solve`. One ``time_limit`` covers all the solves.
+
+    Returns
+    -------
+    Ranking
+        Its ``complete`` says whether the list has them all.
+
+    Raises
+    ------
+    InputError, UnsupportedError
+        As in `solve`.
+
+    Examples
+    --------
+    Any two of the three streams give the third.
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=1)
+    >>> ties = snd.all_optima(snd.min_cost(plant, min_estimability=1))
+    >>> sorted(design.sensors for design in ties.designs)
+    [('feed', 'bottom'), ('feed', 'top'), ('top', 'bottom')]
     """
     limit = positive(limit, "limit")
     with series(source, objectives, settings) as study:
@@ -64,7 +109,35 @@ def all_optima(
 
 
 def best_designs(source: Source, count: int, objectives: Iterable[Aim] | None = None, **settings: Any) -> Ranking:
-    """The `count` best designs, or all there are if fewer. Each is proved the best of those not before it."""
+    """List the best few designs in order. Each is proved the best of those that are not before it.
+
+    Parameters
+    ----------
+    source : str, path, Problem or ConcreteModel
+        The problem, as in `solve`.
+    count : int
+        How many to list. If there are fewer designs, all are listed.
+    objectives : iterable, optional
+        Objectives in order of importance, as in `lexicographic`. By default, the model's own.
+    **settings
+        As in `solve`. One ``time_limit`` covers all the solves.
+
+    Returns
+    -------
+    Ranking
+
+    Raises
+    ------
+    InputError, UnsupportedError
+        As in `solve`.
+
+    Examples
+    --------
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=[5, 3, 4])
+    >>> ranking = snd.best_designs(snd.min_cost(plant, min_estimability=1), 2)
+    >>> [(design.cost, design.sensors) for design in ranking.designs]
+    [(7.0, ('top', 'bottom')), (8.0, ('feed', 'top'))]
+    """
     count = positive(count, "count")
     with series(source, objectives, settings) as study:
         program, identity = study.identified(study.program)

@@ -24,11 +24,37 @@ _LONGEST_LABEL = 200  # LP readers allow 255 characters, and Pyomo adds a prefix
 
 
 def export(source: Source, path: str | os.PathLike[str]) -> dict[str, str]:
-    """Write the explicit form as LP, MPS, NL or CBF, by the suffix. The model itself is not changed.
+    """Write a model as plain algebra to a file that other solvers read. The model itself is not changed.
 
-    Returns the file's name for each sensor variable, by its name in the model. In LP and MPS it is that name with
-    only letters, digits and underscores kept; in NL and CBF, which number their variables, it is `v` and the number.
-    A sensor that is in no constraint and costs nothing may be left out of both.
+    Parameters
+    ----------
+    source : str, path, Problem or ConcreteModel
+        The problem, as in `solve`.
+    path : str or path
+        The file to write. Its suffix chooses the format: ``.lp``, ``.mps``, ``.nl`` or ``.cbf``. An NL file gets a
+        ``.col`` file of names beside it.
+
+    Returns
+    -------
+    dict of str to str
+        For each sensor variable's name in the model, its name in the file. LP and MPS keep only letters, digits and
+        underscores. NL and CBF number their variables, so there it is "v" and the number. A sensor that is in no
+        constraint and costs nothing may be left out.
+
+    Raises
+    ------
+    InputError
+        If the suffix is not one of the four.
+    UnsupportedError
+        If a requirement has no explicit form, or the format cannot hold the model.
+    TooLargeError
+        If a requirement's explicit form has too many constraints.
+
+    Examples
+    --------
+    >>> names = snd.export("ammonia/case4", "ammonia.lp")
+    >>> names["net.measured[S1]"]
+    'net_measured_S1'
     """
     path = Path(path)
     suffix = path.suffix.lower()

@@ -22,9 +22,48 @@ from pyomo_snd.plant.stream import whole
 
 
 class MinEstimability(StreamRequirement):
-    """The constraint of models (5) and (14), E_k(q) ≥ E*_k.
+    r"""Require that streams can be known, even after some sensors are lost.
 
-    Stream k stays observable until E*_k sensors are lost: 1 asks for an observable stream, 2 for a redundant one.
+    A stream is *observable* if it is measured or the balances give it from measured streams. Its *estimability* Eₖ is
+    the fewest sensors whose loss leaves it unobservable. So a limit of 1 asks for an observable stream, and 2 for a
+    *redundant* one, which survives the loss of any one sensor.
+
+    .. math:: E_k(q) \ge E^*_k
+
+    This is the constraint of Bagajewicz and Sánchez's models (5) and (14), in which q says what is measured.
+
+    Parameters
+    ----------
+    limits : int, mapping or Param
+        The least estimability: one for every stream, or a mapping or an indexed ``Param`` by stream. A key may be a
+        pattern such as ``"S*"``. A limit that is a ``Param``, or an expression of them, is read anew at each solve.
+        With a ``rule``, this is instead the streams to call it for (by default, all).
+    rule : callable, optional
+        ``rule(block, stream)`` returns the stream's limit, or ``Constraint.Skip``. As for a ``Constraint``, ``block``
+        is the one that the requirement was added to.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Attributes
+    ----------
+    limit : Param
+        ``limit[stream]`` holds each limit, and may be assigned between solves.
+
+    Raises
+    ------
+    InputError
+        When it is added to a network, if a stream is unknown or a limit is not a whole number.
+
+    Examples
+    --------
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=[9, 3, 4])
+    >>> model = snd.min_cost(plant)
+    >>> model.net.known = snd.MinEstimability({"feed": 1})
+    >>> snd.solve(model).design.sensors
+    ('top', 'bottom')
+    >>> model.net.known.limit["feed"] = 2
+    >>> snd.solve(model).design.sensors
+    ('feed', 'top', 'bottom')
     """
 
     quantity = "estimability"

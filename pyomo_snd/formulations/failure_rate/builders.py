@@ -17,9 +17,38 @@ from pyomo_snd.plant.stream import non_negative
 
 
 def min_failure_rate(plant: Plant, *, formulation: Formulation = "auto", **demands: Any) -> ConcreteModel:
-    """The non-redundant network of least failure rate: Kotecha, Bhushan and Gudi's model (1)-(7).
+    """Build the model of the non-redundant network whose estimates fail least often.
 
-    The rate is `model.net.failure_rate`; see `NetworkFailureRate` for the formulations.
+    It minimises the `NetworkFailureRate`, the highest failure rate of any stream's estimate, among the networks that
+    make every stream observable with no sensor to spare. This is Kotecha, Bhushan and Gudi's model (1)-(7).
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer, each with a failure rate.
+    formulation : {"auto", "light", "lazy", "minlp"}
+        How the rate is given to the solver: see `NetworkFailureRate`.
+    **demands
+        ``budget``, ``max_sensors`` and requirements by stream, as in `min_cost`.
+
+    Returns
+    -------
+    ConcreteModel
+        The network is ``model.net``, and its rate is ``model.net.failure_rate``.
+
+    Raises
+    ------
+    InputError
+        If the formulation is unknown, or the plant lacks data that the model needs.
+
+    Examples
+    --------
+    The bottom product is computed from the other two sensors, so it fails at the rate 1 + 2.
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], failure_rate=[1, 2, 4])
+    >>> result = snd.solve(snd.min_failure_rate(plant))
+    >>> result.objective, result.design.sensors
+    (3.0, ('feed', 'top'))
     """
     model = base_model(plant, **demands)
     model.net.failure_rate = NetworkFailureRate(formulation)

@@ -41,9 +41,26 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 
 
 class NonRedundant(Requirement):
-    """Every stream is observable, and no sensor can be spared.
+    """Require that every stream is observable, and that no sensor can be spared.
 
-    In a flowsheet the unmeasured streams then form a spanning tree of each separate part.
+    There is then one sensor for each degree of freedom, and exactly one way to compute each stream. In a flowsheet the
+    unmeasured streams form a spanning tree of each separate part.
+
+    Parameters
+    ----------
+    network : SensorNetwork, optional
+        The network that the requirement is about. By default, the one that it is added to.
+    **kwargs
+        Passed to Pyomo's ``Block``.
+
+    Examples
+    --------
+    Eight streams and five balances leave three degrees of freedom.
+
+    >>> model = snd.min_cost(snd.read_plant("ammonia/streams.csv"))
+    >>> model.net.no_spare = snd.NonRedundant()
+    >>> snd.solve(model).design.sensors
+    ('S1', 'S5', 'S7')
     """
 
     monotone = False
@@ -292,13 +309,46 @@ class FailureMetric(NonRedundant, ScaledRate):
 
 
 class NetworkFailureRate(FailureMetric):
-    """The highest failure rate among the streams' estimates. Minimise `expr`, or bound it from above.
+    r"""The highest failure rate among the streams' estimates, for an objective or a constraint.
 
-    A measured stream fails at its sensor's rate, and any other at the sum over the sensors that it is computed from.
-    That presumes a non-redundant network, so this component also requires one.
+    The estimate of stream i fails when any of the sensors Jᵢ that it is computed from fails, so their rates λⱼ add up.
+    For a measured stream, Jᵢ is its own sensor.
 
-    `formulation` is "light" (a MILP over the light cutsets), "lazy" (tree constraints and cutset cuts by callback),
-    "minlp" (Kotecha, Bhushan and Gudi's (1)-(7), for small plants), or "auto": "light" where it fits, else "lazy".
+    .. math:: \hat\lambda = \max_i \sum_{j \in J_i} \lambda_j
+
+    Each stream must have exactly one such set, so this component also requires the network to be `NonRedundant`.
+
+    Parameters
+    ----------
+    formulation : {"auto", "light", "lazy", "minlp"}
+        How the rate is given to the solver. "light" is a mixed-integer linear program over the cutsets whose rates are
+        low. "lazy" adds constraints during the search. "minlp" is Kotecha, Bhushan and Gudi's nonlinear model (1)-(7),
+        for small plants. "auto" is "light" where it fits, and else "lazy".
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Attributes
+    ----------
+    expr : Expression
+        The rate. Minimise it, or bound it from above. A solve refuses to push it the other way.
+
+    Raises
+    ------
+    InputError
+        If the formulation is unknown, or a sensor has no failure rate.
+    UnsupportedError
+        If the formulation is "light" and the plant is not a flowsheet.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=[5, 4, 3], failure_rate=[1, 2, 4])
+    >>> model = snd.min_cost(plant)
+    >>> model.net.rate = snd.NetworkFailureRate()
+    >>> model.rarely_fails = pyo.Constraint(expr=model.net.rate.expr <= 5)
+    >>> design = snd.solve(model).design
+    >>> design.sensors, design.figures["failure_rate"]
+    (('feed', 'bottom'), 5.0)
     """
 
     quantity = "failure_rate"

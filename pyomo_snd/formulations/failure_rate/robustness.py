@@ -22,14 +22,60 @@ from pyomo_snd.plant.stream import non_negative
 
 
 class RobustnessIndex(FailureMetric):
-    """Kotecha, Bhushan and Gudi's index: e less the worst-case network failure rate. Maximise `expr`, or floor it.
+    r"""How well a non-redundant network stands up to doubt about failure rates, for an objective or a constraint.
 
-    In the worst case each sensor in `known` fails at the rate given there, and each in `unknown` at its nominal rate
-    plus e. The increase e is chosen with the sensors: from 0 to `max_increase`, in multiples of `step` if there is one.
-    The expression `increase` is e. `worst_failure_rate` may be minimised or bounded from above.
+    In the worst case, each ``known`` sensor fails at the rate given for it, and each ``unknown`` one at its nominal
+    rate plus an increase e. The solver chooses e along with the sensors. The index, from Kotecha, Bhushan and Gudi,
+    rewards a large e and a low `NetworkFailureRate` in that worst case:
 
-    If the model leaves e open, a solution has the e that is best for the index; if it does not use the index either,
-    the largest that the design tolerates. The network is non-redundant. `formulation` is as in `NetworkFailureRate`.
+    .. math:: RI = e - \hat\lambda_\text{worst}
+
+    If the model leaves e open, a solution has the e that is best for the index. If the model does not use the index
+    either, it has the largest e that the design tolerates.
+
+    Parameters
+    ----------
+    known : mapping of str to float, optional
+        The sensors whose worst-case failure rate is known, and that rate.
+    unknown : iterable of str
+        The sensors whose rates rise by e.
+    max_increase : float, optional
+        The largest e. It is needed with ``unknown``, since a design without those sensors tolerates any increase.
+    step : float, optional
+        If given, e is a multiple of it. Otherwise e is continuous.
+    formulation : {"auto", "light", "lazy", "minlp"}
+        As in `NetworkFailureRate`.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Attributes
+    ----------
+    expr : Expression
+        The index. Maximise it, or bound it from below.
+    worst_failure_rate : Expression
+        The network's failure rate in the worst case. Minimise it, or bound it from above.
+    increase : Expression
+        The increase e, which may be used freely.
+
+    Raises
+    ------
+    InputError
+        If a sensor is both known and unknown, a worst-case rate is below the nominal one, or ``max_increase`` is
+        missing.
+
+    Examples
+    --------
+    The best design avoids the doubtful sensor. It tolerates the whole increase, and its rate stays at 1 + 4.
+
+    >>> import pyomo.environ as pyo
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], failure_rate=[1, 2, 4])
+    >>> model = pyo.ConcreteModel()
+    >>> model.net = snd.SensorNetwork(plant)
+    >>> model.net.robustness = snd.RobustnessIndex(unknown=["top"], max_increase=6)
+    >>> model.objective = pyo.Objective(expr=model.net.robustness.expr, sense=pyo.maximize)
+    >>> result = snd.solve(model)
+    >>> result.design.sensors, result.objective
+    (('feed', 'bottom'), 1.0)
     """
 
     quantity = "robustness"
@@ -160,6 +206,7 @@ class RobustnessIndex(FailureMetric):
         return {"worst_failure_rate": self.worst_rates(sensors)}
 
     def worst_rates(self, sensors: frozenset[str]) -> Mapping[str, float]:
+        """Each stream's failure rate in the worst case, at the present e. Empty unless the design is non-redundant."""
         if not self.check(sensors):
             return {}
         rates = self._sensor_rates() + self._current_increase() * self._unknown()

@@ -9,10 +9,28 @@ from pyomo_snd.errors import InputError, listed
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What is in doubt about failure rates.
+    """What is in doubt about the sensors' failure rates: the ``[uncertainty]`` section of a `Problem`.
 
-    `known` gives the worst-case rate of some sensors. The rate of every `unknown` sensor may rise by the same
-    amount e, from 0 to `max_increase`, in multiples of `step` (continuously if None).
+    `RobustnessIndex` gives the mathematics.
+
+    Parameters
+    ----------
+    known : mapping of str to float
+        The sensors whose worst-case failure rate is known, and that rate.
+    unknown : sequence of str
+        The sensors whose rates may all rise by the same unknown amount e.
+    max_increase : float, optional
+        The largest e. By default it is the problem's ``max_failure_rate``, or else its ``max_worst_failure_rate``, less
+        the smallest rate of any sensor.
+    step : float, optional
+        If given, e is a multiple of it. Otherwise e is continuous.
+
+    Examples
+    --------
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], failure_rate=[1, 2, 4])
+    >>> doubt = snd.Uncertainty(known={"top": 10})
+    >>> snd.solve(snd.Problem(plant, "robustness", uncertainty=doubt)).design.sensors
+    ('feed', 'bottom')
     """
 
     known: Mapping[str, float] = field(default_factory=dict)

@@ -65,7 +65,41 @@ class _SigmaLimit(StreamRequirement):
 
 
 class MaxSigma(_SigmaLimit):
-    """σ_k(q) ≤ σ*_k for the reconciled estimate of stream k. A limit is absolute, or text such as "2%" of the flow."""
+    r"""Require that streams are known precisely enough.
+
+    *Data reconciliation* adjusts the readings to satisfy the balances, which estimates each stream from all the
+    sensors together. This requirement limits the standard deviation σₖ of that estimate of stream k:
+
+    .. math:: \sigma_k(q) \le \sigma^*_k
+
+    It is the constraint of Bagajewicz and Sánchez's model (15), in which q says what is measured.
+
+    Parameters
+    ----------
+    limits : float, str, mapping or Param
+        The largest standard deviation, in the stream's own units or as text such as "2%" of its flow. Give one for
+        every stream, or a mapping by stream or indicator. `MinEstimability` describes the other forms.
+    rule : callable, optional
+        ``rule(block, stream)`` returns the stream's limit, or ``Constraint.Skip``.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Raises
+    ------
+    InputError
+        When it is added to a network, if a stream is unknown, a sensor has no sigma, or a percentage has no flow.
+
+    Examples
+    --------
+    The feed's own sensor is too poor, but the sum of the two products has a sigma of √2.
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=1, sigma=[3, 1, 1])
+    >>> model = snd.min_cost(plant)
+    >>> model.net.precise = snd.MaxSigma({"feed": 1.5})
+    >>> design = snd.solve(model).design
+    >>> design.sensors, round(design.streams["feed"].sigma, 3)
+    (('top', 'bottom'), 1.414)
+    """
 
     quantity = "sigma"
     _residual = False
@@ -77,7 +111,38 @@ class MaxSigma(_SigmaLimit):
 
 
 class MaxResidualSigma(_SigmaLimit):
-    """σ_k ≤ σ*_k still holds after the loss of any one sensor. Limits are as for MaxSigma."""
+    r"""Require that streams are known precisely enough even after any one sensor is lost.
+
+    With σₖ as in `MaxSigma`, and q − i the design q without its sensor i, the *residual* precision of stream k is
+    limited:
+
+    .. math:: \max_i \sigma_k(q - i) \le \sigma^*_k
+
+    Parameters
+    ----------
+    limits : float, str, mapping or Param
+        The largest standard deviation after the loss, in any form that `MaxSigma` takes.
+    rule : callable, optional
+        ``rule(block, stream)`` returns the stream's limit, or ``Constraint.Skip``.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Raises
+    ------
+    InputError
+        When it is added to a network, if a stream is unknown, a sensor has no sigma, or a percentage has no flow.
+
+    Examples
+    --------
+    If the feed's own sensor is lost, the two products still give it with a sigma of √2.
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=1, sigma=1)
+    >>> model = snd.min_cost(plant)
+    >>> model.net.still_precise = snd.MaxResidualSigma({"feed": 1.5})
+    >>> design = snd.solve(model).design
+    >>> design.sensors, round(design.streams["feed"].residual_sigma, 3)
+    (('feed', 'top', 'bottom'), 1.414)
+    """
 
     quantity = "residual sigma"
     _residual = True

@@ -21,10 +21,44 @@ def max_reliability(
     exact_sensors: int | None = None,
     **demands: Any,
 ) -> ConcreteModel:
-    """The network whose least reliable key stream is most reliable.
+    r"""Build the model of the network whose least reliable key stream is most reliable.
 
-    In Bagajewicz and Sánchez's numbering, `budget` gives model (8), `max_sensors` (10) and `exact_sensors` (11).
-    `exact_sensors` with `min_estimability=1` gives (5), and (4) when it is the fewest that observe every stream.
+    .. math:: \max_q \min_k R_k(q)
+
+    Rₖ is the probability that stream k stays observable when sensors fail: see `MinReliability`. A further sensor never
+    hurts, so give a ``budget`` or a number of sensors.
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer, each with a reliability.
+    key_streams : iterable of str, optional
+        The streams or indicators k that count. By default, all streams.
+    exact_sensors : int, optional
+        Use exactly this many sensors.
+    **demands
+        ``budget``, ``max_sensors`` and requirements by stream, as in `min_cost`.
+
+    Returns
+    -------
+    ConcreteModel
+        The network is ``model.net``, and its `SystemReliability` is ``model.net.reliability``.
+
+    Raises
+    ------
+    InputError
+        If a stream is unknown, or the plant lacks data that the model needs.
+
+    Notes
+    -----
+    In Bagajewicz and Sánchez's numbering, ``budget`` gives model (8), ``max_sensors`` (10) and ``exact_sensors`` (11).
+    ``exact_sensors`` with ``min_estimability=1`` gives (5), and (4) when it is the fewest that observe every stream.
+
+    Examples
+    --------
+    >>> model = snd.max_reliability(snd.read_plant("ammonia/streams.csv"), max_sensors=3)
+    >>> round(snd.solve(model).objective, 6)
+    0.81
     """
     model = base_model(plant, **demands)
     model.net.reliability = SystemReliability(key_streams)

@@ -56,10 +56,41 @@ _LEAST_PIVOT = 1e-4  # a smaller coefficient of u_n would magnify a solver's rou
 
 
 class MinReliability(StreamRequirement):
-    """The constraint of model (1), R_k(q) ≥ R*_k.
+    r"""Require that streams are likely to stay known when sensors fail.
 
-    R_k is the probability that the sensors that work leave stream k observable. A floor is a number from 0 to 1, or
-    text such as "95%".
+    Each sensor works with its own probability, independently of the others. The *reliability* Rₖ of stream k is the
+    probability that the sensors that work leave it observable: measured, or computable from the balances.
+
+    .. math:: R_k(q) \ge R^*_k
+
+    This is the constraint of Bagajewicz and Sánchez's model (1), in which q says what is measured.
+
+    Parameters
+    ----------
+    limits : float, str, mapping or Param
+        The least reliability, as a number from 0 to 1 or as text such as "95%". Give one for every stream, or a
+        mapping by stream or indicator. `MinEstimability` describes the other forms.
+    rule : callable, optional
+        ``rule(block, stream)`` returns the stream's limit, or ``Constraint.Skip``.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Raises
+    ------
+    InputError
+        When it is added to a network, if a stream is unknown, a sensor has no reliability, or a limit is no
+        probability.
+
+    Examples
+    --------
+    The feed is lost only if its own sensor fails and so does one of the others, so R = 1 − 0.1 × (1 − 0.9²).
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], cost=1, reliability=0.9)
+    >>> model = snd.min_cost(plant)
+    >>> model.net.reliable = snd.MinReliability({"feed": "95%"})
+    >>> design = snd.solve(model).design
+    >>> design.sensors, round(design.streams["feed"].reliability, 6)
+    (('feed', 'top', 'bottom'), 0.981)
     """
 
     quantity = "reliability"
@@ -87,9 +118,40 @@ class MinReliability(StreamRequirement):
 
 
 class SystemReliability(Metric):
-    """Equation (3), R(q) = min R_k(q) over the `key_streams`, which are all streams by default.
+    r"""The reliability of the least reliable key stream, for an objective or a constraint.
 
-    Maximise `expr`, as model (8) does, or bound it from below, as (6) does.
+    With Rₖ as in `MinReliability`, it is equation (3) of Bagajewicz and Sánchez:
+
+    .. math:: R(q) = \min_k R_k(q)
+
+    Parameters
+    ----------
+    key_streams : iterable of str, optional
+        The streams or indicators k that count. By default, all streams.
+    **kwargs
+        ``network``, as in `Requirement`.
+
+    Attributes
+    ----------
+    expr : Expression
+        R(q). Maximise it, as the paper's model (8) does, or bound it from below, as (6) does. A solve refuses to push
+        it the other way.
+
+    Raises
+    ------
+    InputError
+        When it is added to a network, if a key stream is unknown or a sensor has no reliability.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> model = snd.min_cost(snd.read_plant("ammonia/streams.csv"))
+    >>> model.net.reliability = snd.SystemReliability(["S1", "S3", "S7"])
+    >>> model.reliable = pyo.Constraint(expr=model.net.reliability.expr >= 0.95)
+    >>> snd.solve(model).objective
+    7500.0
+    >>> round(model.net.reliability.evaluate({"S1", "S7"}), 6)
+    0.9
     """
 
     quantity = "reliability"

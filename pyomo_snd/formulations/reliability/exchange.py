@@ -21,11 +21,40 @@ def exchange_heuristic(
     *,
     start: Iterable[str] | None = None,
 ) -> list[Design]:
-    """The designs that the heuristic passes through. The last is its answer, which need not be optimal.
+    """Improve a network's reliability by moving one sensor at a time, as Ali and Narasimhan do.
 
-    It starts from the chords of a spanning tree plus enough branches to make `sensors` (by default none), or
-    from the design `start`. Then it exchanges one sensor for another while every stream stays observable and the
-    system reliability, `figures["reliability"]`, rises or fewer key streams are left at that least value.
+    The heuristic starts from the most reliable sensors that make every stream observable. It moves a sensor to another
+    stream if every stream stays observable, and either the system reliability rises or fewer key streams are left at
+    that least value. Its answer need not be optimal: `max_reliability` finds and proves the optimum.
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer, each with a reliability.
+    sensors : int, optional
+        How many sensors to use. By default, the fewest that make every stream observable.
+    key_streams : iterable of str, optional
+        The streams whose least reliability counts. By default, all.
+    start : iterable of str, optional
+        The measured streams of a design to start from instead.
+
+    Returns
+    -------
+    list of Design
+        The designs that it passes through, each with ``figures["reliability"]``. The last is its answer.
+
+    Raises
+    ------
+    InputError
+        If the first design leaves a stream unobservable, uses a forbidden sensor, or has another number of sensors.
+    UnsupportedError
+        If the plant has a catalogue of meters.
+
+    Examples
+    --------
+    >>> steps = snd.exchange_heuristic(snd.read_plant("ammonia/streams.csv"), start=["S1", "S5", "S7"])
+    >>> [round(design.figures["reliability"], 3) for design in steps]
+    [0.729, 0.81]
     """
     if plant.has_catalogue:
         raise UnsupportedError(

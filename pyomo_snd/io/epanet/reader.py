@@ -50,12 +50,45 @@ class _Message(NamedTuple):
 def read_epanet(
     path: Source, *, defaults: Mapping[str, float | str] | None = None, encoding: str | None = None
 ) -> Plant:
-    """The plant of an EPANET .inp file. It needs the `epanet` extra.
+    r"""Read a water network from an EPANET ``.inp`` file. This needs the ``epanet`` extra.
 
-    Each node is a unit, N_id. Each pipe, pump and valve is a stream, L_id. A junction's demand (D_id), a
-    tank's filling (T_id) and a reservoir's supply (R_id) are streams to or from the environment. Flows are
-    simulated at time 0, in litres per second, and each stream points the way it then flows. The file has no
-    sensor data, so give it in `defaults`, as in `{"cost": 1, "sigma": "2%"}`.
+    Each node is a unit, named ``N_id``. Each pipe, pump and valve is a stream, ``L_id``. A junction's demand
+    (``D_id``), a tank's filling (``T_id``) and a reservoir's supply (``R_id``) are streams to or from the environment.
+    Flows are simulated at time 0, in litres per second, and each stream points the way it then flows.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    defaults : mapping, optional
+        The sensor data of every stream, such as ``{"cost": 1, "sigma": "2%"}``, since the file has none.
+    encoding : str, optional
+        The file's text encoding, if it cannot be detected.
+
+    Returns
+    -------
+    Plant
+        A flowsheet.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, or a fault in it leaves doubt about which streams there are.
+    UnsupportedError
+        If EPANET's toolkit is not installed.
+
+    Warns
+    -----
+    InputWarning
+        If EPANET cannot simulate the network, which then has no flows, or doubts its own result.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> lines = ["[RESERVOIRS]", "lake 50", "[JUNCTIONS]", "town 10 25", "[PIPES]", "main lake town 900 300 100"]
+    >>> _ = Path("town.inp").write_text("\n".join([*lines, "[OPTIONS]", "Units LPS"]))
+    >>> [(stream.name, stream.flow) for stream in snd.read_epanet("town.inp").streams]
+    [('L_main', 25.0), ('D_town', 25.0), ('R_lake', 25.0)]
     """
     file, name = locate(path)
     given = defaults_of(defaults, "read_epanet")

@@ -18,7 +18,18 @@ class Found(NamedTuple):
 
 
 def list_cases() -> dict[str, str]:
-    """Each built-in case's name, with the comment on the first line of its problem file."""
+    """List the built-in cases. A case's name works wherever the path of a problem file does.
+
+    Returns
+    -------
+    dict of str to str
+        Each case's name, and a line that describes it.
+
+    Examples
+    --------
+    >>> snd.list_cases()["ammonia/case4"]
+    'Cheapest network with reliability 0.95 on three streams'
+    """
     cases = {}
     for path in sorted(models.FOLDER.glob("*/*.toml")):
         first = path.read_text(encoding="utf-8").partition("\n")[0]

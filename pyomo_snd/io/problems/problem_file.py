@@ -25,13 +25,38 @@ def read_problem(
     environment: Any = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """Read a problem file, a bare stream table (or frame), an EPANET network or a built-in case.
+    """Read a whole problem: a plant, an objective and requirements.
 
-    `overrides` holds the command line's flags, in the shape of a problem file: `{"budget": 10, "require":
-    {"max_sigma": {"S1": "2%"}}}`. Each replaces the same entry of the file. All other requirements hold
-    together. `sheet`, `encoding` and `decimal` are needed only where a table leaves them in doubt.
-    `keep_balances` keeps the balances that follow from others to within their digits. `environment` names the units
-    that are outside the plant: one, any collection, or "ends" for those with only inflows or only outflows.
+    Parameters
+    ----------
+    source : str, path or DataFrame
+        A problem file (TOML), a stream table with requirements in its columns, an EPANET network, or the name of a
+        built-in case.
+    sheet, encoding, decimal, keep_balances, environment
+        How to read the tables, as in `read_plant`.
+    overrides : mapping, optional
+        Entries that replace the same ones of the file, as the command line's flags do. They have the shape of a problem
+        file: ``{"budget": 10, "require": {"max_sigma": {"S1": "2%"}}}``. All other requirements still hold.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    InputError
+        If a file is missing or wrong. The message names the file, the place in it, and the cause.
+
+    Warns
+    -----
+    InputWarning
+        If something is usable but looks like a mistake.
+
+    Examples
+    --------
+    >>> problem = snd.read_problem("ammonia/case4", overrides={"budget": 8000})
+    >>> problem.objective, problem.budget, problem.min_reliability
+    ('cost', 8000.0, {'S1': 0.95, 'S3': 0.95, 'S7': 0.95})
     """
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal}
     return read_for(source, (), overrides, **reading, keep_balances=keep_balances, environment=environment)

@@ -23,14 +23,55 @@ def read_plant(
     keep_balances: bool | None = None,
     environment: Any = None,
 ) -> Plant:
-    """Read the plant of a stream table (CSV, TSV, XLSX), EPANET network, problem file or built-in case.
+    """Read a plant from a file. `read_problem` reads the requirements too.
 
-    `balances` is a table's path or a matrix, for a plant that is no flowsheet. `defaults` fills empty cells,
-    as in `{"cost": 1, "sigma": "2%"}`. `sheet`, `encoding` and `decimal` are needed only where the file
-    leaves them in doubt. `keep_balances` keeps the balances that follow from others to within their digits.
-    `environment` names the units that are outside the plant: one, any collection, or "ends" for those with only
-    inflows or only outflows. `meters` is a catalogue, in any form that `read_meters` takes, and `indicators` is as in
-    `Plant`. Requirements are not part of a plant: `read_problem` reads those too.
+    A *stream table* has a row for each stream. Its columns are ``stream``, ``from`` and ``to``, and any of ``flow``,
+    ``cost``, ``sigma``, ``reliability``, ``failure_rate`` and ``status``, which mean what they do in `Stream`.
+
+    Parameters
+    ----------
+    path : str or path
+        A stream table (CSV, TSV or XLSX), an EPANET network, a problem file, or the name of a built-in case or table.
+    balances : path or array_like, optional
+        For a plant that is not a flowsheet: a table or a matrix with a row for each balance.
+    meters : path, DataFrame or list, optional
+        A catalogue of meters, in any form that `read_meters` takes.
+    indicators : mapping, optional
+        Formulas in the streams, by name, as in `Plant`.
+    defaults : mapping, optional
+        Values for empty cells and missing columns, such as ``{"cost": 1, "sigma": "2%"}``.
+    sheet : str or int, optional
+        The workbook's sheet, if several could be the stream table.
+    encoding : str, optional
+        The file's text encoding, if it cannot be detected.
+    decimal : {".", ","}, optional
+        The decimal mark, if a number such as 1,500 leaves it in doubt.
+    keep_balances : bool, optional
+        Keep the balances that follow from others to within their digits, as in `Plant`.
+    environment : str or collection of str, optional
+        The units that are outside the plant, besides "ENV". "ends" means those with only inflows or only outflows.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    InputError
+        If a file is missing or wrong. The message names the file, the place in it, and the cause.
+
+    Warns
+    -----
+    InputWarning
+        If something is usable but looks like a mistake, such as a misspelt unit.
+
+    Examples
+    --------
+    >>> plant = snd.read_plant("splitter/streams.csv", defaults={"cost": 800, "sigma": "2%"})
+    >>> plant.names
+    ('S1', 'S2', 'S3', 'S4')
+    >>> plant["S2"].flow, round(plant["S2"].sigma, 3)
+    (52.3, 1.046)
     """
     given = from_mapping(
         {
@@ -55,8 +96,28 @@ def read_meters(
 ) -> list[Meter]:
     """Read a catalogue of meters, for `Plant.with_meters`.
 
-    `source` is the path of a table (CSV, TSV, XLSX), a pandas frame, or a list of dicts by column or of `Meter`s. The
-    columns are meter, stream, cost, sigma, reliability, failure_rate and status. The options are those of `read_plant`.
+    Parameters
+    ----------
+    source : path, DataFrame or list
+        A table (CSV, TSV or XLSX), a pandas frame, or a list of dicts by column or of `Meter` objects. The columns are
+        ``meter``, ``stream``, ``cost``, ``sigma``, ``reliability``, ``failure_rate`` and ``status``.
+    sheet, encoding, decimal
+        How to read the table, as in `read_plant`.
+
+    Returns
+    -------
+    list of Meter
+        One for each row.
+
+    Raises
+    ------
+    InputError
+        If the table is missing or wrong. The message names the row and the cause.
+
+    Examples
+    --------
+    >>> [(meter.name, meter.cost) for meter in snd.read_meters("splitter/meters.csv")]
+    [('orifice', 800.0), ('vortex', 1500.0), ('coriolis', 2500.0)]
     """
     given = {"meters": source, "meters_sheet": sheet, "encoding": encoding, "decimal": decimal}
     return load_meters(from_mapping(given, "read_meters"))

@@ -37,11 +37,35 @@ def plant_from_frame(
     environment: Any = None,
     name: str = "frame",
 ) -> Plant:
-    """The plant of a pandas frame with the columns of a stream table. NaN and None are empty cells.
+    """Make a plant from a pandas frame that has the columns of a stream table.
 
-    Without a stream column, the index names the streams. `balances` is a matrix, a frame or a table's path, and
-    `keep_balances` is as in `Plant`. `environment` is as in `plant_from_graph`, and `meters` and `indicators` are
-    as in `read_plant`.
+    Parameters
+    ----------
+    frame : DataFrame
+        A row for each stream, as in `read_plant`. NaN and None are empty cells. Without a ``stream`` column, the index
+        names the streams.
+    balances : array_like, DataFrame or path, optional
+        For a plant that is not a flowsheet, a row for each balance.
+    meters, indicators, defaults, decimal, keep_balances, environment
+        As in `read_plant`.
+    name : str
+        What messages and reports call the plant.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    InputError
+        If a column or a cell is wrong. The message names it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = {"from": ["ENV", "column", "column"], "to": ["column", "ENV", "ENV"], "cost": [5, 3, 4]}
+    >>> snd.plant_from_frame(pd.DataFrame(table, index=["feed", "top", "bottom"]), name="still")
+    <Plant still: 3 streams, 2 of them free>
     """
     if not is_frame(frame):
         raise InputError(f"{name}: give a pandas DataFrame, not a {type(frame).__name__}")
@@ -59,11 +83,36 @@ def plant_from_graph(
     defaults: Defaults = None,
     name: str = "graph",
 ) -> Plant:
-    """The plant of a NetworkX graph: nodes are units, edges are streams, and edge attributes are columns.
+    """Make a flowsheet from a NetworkX graph, whose nodes are units and whose edges are streams.
 
-    `environment` is the node outside the plant, any collection of such nodes, or "ends" for those with only inflows
-    or only outflows. A stream is named by its `stream` or `name` attribute, else by its key in a multigraph if that
-    is text, else as "mixer->reactor".
+    Parameters
+    ----------
+    graph : networkx.Graph
+        A graph of any kind. Edge attributes are the columns of a stream table, such as ``cost``. A stream is named by
+        its ``stream`` or ``name`` attribute, else by its key in a multigraph if that is text, else like
+        "mixer->reactor".
+    environment : node or collection of nodes, default "ENV"
+        What is outside the plant, and has no balance. "ends" means the nodes with only inflows or only outflows.
+    defaults : mapping, optional
+        Values for missing attributes, such as ``{"cost": 1, "sigma": "2%"}``.
+    name : str
+        What messages and reports call the plant.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    InputError
+        If an attribute is wrong, or two nodes or two streams have one name.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph([("well", "separator"), ("separator", "gas"), ("separator", "oil")])
+    >>> snd.plant_from_graph(graph, environment="ends", defaults={"cost": 1}).names
+    ('well->separator', 'separator->gas', 'separator->oil')
     """
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"{name}: give a NetworkX graph, not a {type(graph).__name__}")
@@ -103,12 +152,43 @@ def plant_from_matrix(
     name: str = "matrix",
     **columns: Any,
 ) -> Plant:
-    """The plant whose balances are `matrix` @ z = 0: lists, an array, a SciPy sparse matrix or a frame.
+    """Make a plant from the matrix A of its balances A z = 0.
 
-    `names` are the variables (a frame's columns, or S1, S2, ...) and `labels` the balances. Any other keyword
-    is a column of a stream table: one value for all, one per variable, or a dict by name, as in `cost=[5, 3,
-    4], sigma="2%"`. An incidence matrix (+1 in, -1 out, each at most once a column) gives a flowsheet.
-    `keep_balances` is as in `Plant`.
+    Parameters
+    ----------
+    matrix : array_like, sparse matrix or DataFrame
+        A row for each balance, and a column for each variable. An incidence matrix gives a flowsheet: it has +1 where a
+        stream enters a unit and −1 where it leaves one, each at most once in a column.
+    names : iterable of str, optional
+        The names of the variables. By default a frame's columns, or else S1, S2 and so on.
+    labels : iterable of str, optional
+        The names of the balances.
+    defaults : mapping, optional
+        Values for the variables that ``columns`` leave out.
+    keep_balances : bool, default False
+        As in `Plant`.
+    name : str
+        What messages and reports call the plant.
+    **columns
+        Columns of a stream table, such as ``cost=[5, 3, 4]`` or ``sigma="2%"``. Each is one value for all variables, a
+        list with one for each, or a dict by name.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    InputError
+        If an entry is not a finite number, or the names or a column do not fit the matrix.
+
+    Examples
+    --------
+    One unit, which splits a feed in two:
+
+    >>> plant = snd.plant_from_matrix([[1, -1, -1]], ["feed", "top", "bottom"], flow=[100, 60, 40], sigma="2%")
+    >>> plant.is_flowsheet, plant["top"].sigma
+    (True, 1.2)
     """
     if is_frame(matrix) and not is_positional(matrix):
         table = frame_table(matrix, name, of_streams=False)

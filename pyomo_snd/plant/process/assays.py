@@ -27,15 +27,49 @@ def plant_with_assays(
     keep_balances: bool = False,
     **sensors: Unpack[SensorData],
 ) -> Plant:
-    """The flowsheet `flows`, with a further variable for each component's assay in each stream.
+    r"""Add component balances to a flowsheet, so that analysers can be chosen along with flow meters.
 
-    `assays[component][stream]` is the nominal concentration C, and the variable is named `label(stream, component)`.
-    Each unit gets a balance Σ ± F·C = 0 for each component, linearised to Σ ± (C dF + F dC) = 0. One that the
-    nominal values miss by more than `tolerance` of its largest term is named in a warning.
-    `keep_balances` is as in `Plant`.
+    An *assay* is the concentration C of one component in one stream, whose flow is F. Each assay becomes a variable.
+    Each unit gets a balance of each component, which is linearised at the nominal values:
 
-    The flows keep their sensors. The keywords `cost`, `sigma`, `reliability`, `failure_rate`, `candidates` and
-    `installed` describe the analysers, as in `linearise`. A component's name stands for all of its assays.
+    .. math:: \sum \pm F C = 0 \quad\to\quad \sum \pm (C \, dF + F \, dC) = 0
+
+    Parameters
+    ----------
+    flows : Plant
+        A flowsheet with every nominal flow. Its streams keep their sensors.
+    assays : mapping
+        ``assays[component][stream]`` is the nominal concentration, for every stream.
+    label : callable, optional
+        ``label(stream, component)`` names an assay. By default the name is like "feed.copper".
+    tolerance : float
+        Warn of a balance that the nominal values miss by more than this share of its largest term.
+    keep_balances : bool, default False
+        As in `Plant`.
+    **sensors
+        ``cost``, ``sigma``, ``reliability``, ``failure_rate``, ``candidates`` and ``installed`` describe the analysers,
+        as in `linearise`. A component's name stands for all of its assays.
+
+    Returns
+    -------
+    Plant
+        The flows and then the assays, with general balances.
+
+    Raises
+    ------
+    InputError
+        If a flow or a concentration is missing, or two variables get one name.
+    UnsupportedError
+        If ``flows`` is not a flowsheet.
+
+    Examples
+    --------
+    >>> flows = snd.plant_from_matrix([[1, -1, -1]], ["feed", "froth", "tails"], flow=[100, 10, 90])
+    >>> plant = snd.plant_with_assays(flows, {"Cu": {"feed": 2.9, "froth": 20, "tails": 1}}, sigma="2%")
+    >>> plant.names
+    ('feed', 'froth', 'tails', 'feed.Cu', 'froth.Cu', 'tails.Cu')
+    >>> plant.balances.matrix[1].tolist()
+    [2.9, -20.0, -1.0, 100.0, -10.0, -90.0]
     """
     graph = flows.flowsheet("adding assays")
     if not assays:

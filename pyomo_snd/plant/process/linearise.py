@@ -42,21 +42,59 @@ def linearise(
     indicators: Any = (),
     **sensors: Unpack[SensorData],
 ) -> Plant:
-    """The plant whose balances are the model's active equalities, linearised at its variables' current values.
+    r"""Make a plant from a Pyomo process model, by linearising its equations at the operating point.
 
-    Each free variable in them becomes a stream, named as in Pyomo or else by `label(variable)`. Fixed variables
-    and mutable parameters are known constants, except those named in `varying`, such as the disturbances;
-    `varying="all"` names every fixed variable. An expression that is in a Port or has sensor data is a stream too.
-    Inequalities give no balance, except those that control keeps `held` at their bound; a held variable is a
-    constant. An equation that is missed by more than `tolerance` of its largest term is named in a warning.
-    One that follows from the others to within its digits is left out with a warning, unless `keep_balances` is true.
+    The model's active equalities g(z) = 0 become balances in the deviations from its variables' current values z₀:
 
-    `cost`, `sigma` (absolute, or text such as "2%"), `reliability` and `failure_rate` are each one value or a
-    mapping. `candidates` limits what may be measured, and `installed` says what already is. Anywhere, a variable
-    may be given as itself or by name, and an indexed one or a Port stands for its members. The model is not changed.
+    .. math:: \nabla g(z_0) \, (z - z_0) = 0
 
-    `indicators` names the model's `Expression`s, such as a yield, that requirements may limit as they do streams.
-    True takes every one that varies with the streams alone. A dict gives new names to any expressions.
+    Each free variable in them becomes a stream. So does an expression that is in a ``Port`` or has sensor data. The
+    model is not changed. In every argument a variable may be given as itself or by name, and an indexed variable or a
+    ``Port`` stands for its members.
+
+    Parameters
+    ----------
+    model : Block
+        A concrete model, or a block of one, whose variables hold the operating point.
+    varying : list or "all"
+        Fixed variables and mutable parameters that vary in operation, such as disturbances. All others are known
+        constants. "all" names every fixed variable.
+    held : list
+        Inequalities and variables that control keeps at their bound. Such an inequality gives a balance, which no other
+        does, and such a variable is a constant.
+    label : callable, optional
+        ``label(variable)`` names its stream. By default the name is Pyomo's.
+    tolerance : float
+        Warn of an equation that the point misses by more than this share of its largest term.
+    keep_balances : bool, default False
+        As in `Plant`.
+    indicators : list, dict or True
+        The model's ``Expression`` components, such as a yield, that requirements may limit as they do streams. True
+        takes every one that varies with the streams alone. A dict gives new names to any expressions.
+    **sensors
+        ``cost``, ``sigma`` (absolute, or text such as "2%"), ``reliability`` and ``failure_rate`` are each one value or
+        a mapping by variable. ``candidates`` limits what may be measured, and ``installed`` says what already is.
+
+    Returns
+    -------
+    Plant
+        It has general balances, and each stream's ``flow`` is its value at the operating point.
+
+    Raises
+    ------
+    InputError
+        If a variable has no value, an equation has no derivative at the point, or a name is unknown.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> heater = pyo.ConcreteModel()
+    >>> heater.flow, heater.rise, heater.duty = (pyo.Var(initialize=value) for value in (2, 10, 80))
+    >>> heater.energy = pyo.Constraint(expr=heater.duty == 4 * heater.flow * heater.rise)
+    >>> plant = snd.linearise(heater, cost=1, sigma="1%", candidates=["flow", "rise"])
+    >>> design = snd.solve(snd.min_cost(plant, max_sigma={"duty": "2%"})).design
+    >>> design.sensors, round(design.streams["duty"].sigma, 2)
+    (('flow', 'rise'), 1.13)
     """
     equations = Equations(model, varying, held, label, tolerance, sensed=keys_of(sensors))
     balances = equations.balances(keep_balances)
@@ -78,12 +116,55 @@ def loss_hessians(
     tolerance: float = CLOSURE,
     keep_balances: bool = False,
 ) -> Hessians:
-    """Juu and Jud of the model's objective J, at its variables' current values: `min_loss(plant, **result)`.
+    r"""Find the second derivatives of a process model's operating cost, with which `min_loss` prices estimation errors.
 
-    The equations g = 0 must determine all other variables x from the `inputs` u and the `disturbances` d. With
-    D = dz/d(u, d), and multipliers λ that make L = J + λᵀg stationary in x, the second derivatives of J along the
-    equations are exactly Dᵀ ∇²L D. A maximised objective is negated. Inputs and disturbances vary even if they
-    are fixed, and the other arguments are those of `linearise`.
+    The model's equations g = 0 must determine all other variables from the inputs u and the disturbances d. Its
+    objective is then a function J(u, d), and the result holds
+
+    .. math:: J_{uu} = \partial^2 J / \partial u^2, \qquad J_{ud} = \partial^2 J / \partial u \, \partial d
+
+    Parameters
+    ----------
+    model : Block
+        A concrete model with one active objective, whose variables hold the optimal operating point. A maximised
+        objective is negated.
+    inputs : list
+        The variables that operators set, as themselves or by name. They vary even if they are fixed.
+    disturbances : list
+        The variables that the surroundings set, likewise.
+    held, label, tolerance, keep_balances
+        As in `linearise`.
+
+    Returns
+    -------
+    dict
+        "inputs", "disturbances", "Juu" and "Jud", to pass on as ``min_loss(plant, **hessians)``.
+
+    Raises
+    ------
+    InputError
+        If there is not one active objective, or the inputs and disturbances are not the model's degrees of freedom.
+
+    Warns
+    -----
+    InputWarning
+        If the point is not an optimum, or sits on a limit that is not ``held``.
+
+    Notes
+    -----
+    The derivatives are exact. Let D = dz/d(u, d) for all variables z, and let the multipliers λ make L = J + λᵀg
+    stationary in the dependent ones. The second derivatives of J along the equations are then Dᵀ ∇²L D.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> burner = pyo.ConcreteModel()
+    >>> burner.fuel, burner.air, burner.excess = (pyo.Var(initialize=value) for value in (1, 12, 2))
+    >>> burner.oxygen = pyo.Constraint(expr=burner.excess == burner.air - 10 * burner.fuel)
+    >>> burner.waste = pyo.Objective(expr=(burner.excess - 2) ** 2)
+    >>> hessians = snd.loss_hessians(burner, inputs=["air"], disturbances=["fuel"])
+    >>> hessians["Juu"].round(6).tolist(), hessians["Jud"].round(6).tolist()
+    ([[2.0]], [[-20.0]])
     """
     inputs, disturbances = several(inputs), several(disturbances)
     objective = _objective(model)

@@ -30,7 +30,27 @@ def only_design(networks: Mapping[str, Design]) -> Design | None:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a solve after `seconds`: the best objective so far, and the proved bound on it."""
+    """The state of a solve at one moment, as given to its ``progress`` function and kept in `Result.history`.
+
+    Parameters
+    ----------
+    seconds : float
+        The time since the solve began.
+    objective : float or None
+        The value of the best design so far.
+    bound : float or None
+        A value that, it is proved, no design betters.
+    nodes, cuts : int
+        The nodes of the search tree that were visited, and the cuts that were added.
+    origin : float
+        The value from which `gap` is measured. It is 1 for a reliability R, whose gap is relative to 1 − R.
+
+    Examples
+    --------
+    >>> last = snd.solve("ammonia/case4").history[-1]
+    >>> last.objective, last.bound, last.gap
+    (7500.0, 7500.0, 0.0)
+    """
 
     seconds: float
     objective: float | None
@@ -42,7 +62,7 @@ class Progress:
 
     @property
     def gap(self) -> float | None:
-        """The relative distance from the objective to the bound."""
+        """The relative gap, ``abs(objective - bound) / abs(objective - origin)``. None unless both are known."""
         return relative_gap(self.objective, self.bound, self.origin)
 
     def __str__(self) -> str:
@@ -53,12 +73,41 @@ class Progress:
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of one solve.
+    """What a solve found, and how sure that is. The answer itself is `design`.
 
-    `status` says what was found: `optimal` (proved to a relative gap of 1e-6), `feasible` (a checked design
-    without that proof), `infeasible` (proved), or `no_solution` (stopped before either). `stopped` says why the
-    solver stopped. `networks` has the design of each network by its name in the model, and `details` whatever
-    else this solver reports.
+    Parameters
+    ----------
+    status : {"optimal", "feasible", "infeasible", "no_solution"}
+        "optimal" is a design that is proved best, to a relative gap of 1e-6. "feasible" is a checked design without
+        that proof. "infeasible" is a proof that there is no design. "no_solution" means that it stopped with neither.
+    objective : float or None
+        The value of the best design.
+    bound : float or None
+        A value that, it is proved, no design betters.
+    solver : str
+        The solver that did the work.
+    seconds : float
+        The time that building and solving took.
+    nodes, cuts : int
+        The nodes of the search tree that were visited, and the cuts that were added.
+    stopped : {"finished", "gap", "time_limit", "node_limit", "interrupted", "other"}
+        Why the solver stopped.
+    networks : mapping of str to Design
+        The design of each network, by its name in the model.
+    history : tuple of Progress
+        The objective and the bound over time, which `plot` draws.
+    details : mapping
+        Whatever else this solver reports.
+    origin : float
+        The value from which `gap` is measured, as in `Progress`.
+
+    Examples
+    --------
+    >>> result = snd.solve("ammonia/case4")
+    >>> result.status, result.objective, result.bound, result.stopped
+    ('optimal', 7500.0, 7500.0, 'finished')
+    >>> len(result.design.sensors), result.design.feasible
+    (4, True)
     """
 
     status: Status
@@ -85,5 +134,5 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """The relative distance from the objective to the bound."""
+        """The relative gap, ``abs(objective - bound) / abs(objective - origin)``. None unless both are known."""
         return relative_gap(self.objective, self.bound, self.origin)

@@ -33,19 +33,54 @@ def compare(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Run every problem with every solver and formulation, each in a process of its own, and check the answers.
+    """Run every problem with every solver and formulation, and check the answers against each other.
 
-    A problem is a path, a built-in case, a Problem, a model, or a function that returns one; give a mapping to
-    name them. A solver is one of ours, or any Pyomo solver, which gets the explicit form (write "pyomo:highs" for
-    Pyomo's own). To give solvers settings, map names to them: `{"early": {"solver": "level", "options": {...}}}`.
-    A formulation is a built-in name such as "lazy", or in a mapping a function that changes the built model.
+    Each run has a process of its own. One that crashes, hangs or is refused becomes a row that says so. Runs are made
+    one at a time, which is fairest, unless you give ``workers``, an ``executor`` or a ``scheduler``. Ctrl-C returns the
+    runs that have finished.
 
-    Each run has `time_limit` seconds and `memory_limit` MB. One that crashes, hangs or is refused is a row that
-    says so. Finished runs are appended to the file `journal`, and a later call with it makes only the others.
+    Parameters
+    ----------
+    problems : problem, list or mapping
+        Each is a path, a built-in case, a `Problem`, a model, or a function that returns one. A mapping names them.
+    solvers : str, list or mapping
+        Each is one of this package's, or any Pyomo solver, which gets the explicit form ("pyomo:highs" is Pyomo's own
+        HiGHS). A mapping gives settings by name: ``{"early": {"solver": "level", "options": {...}}}``.
+    formulations : str, list or mapping, optional
+        Each is a built-in name such as "lazy", or in a mapping a function that changes the built model.
+    time_limit : float or None, default 60
+        The seconds for each run.
+    memory_limit : float or None, default 4000
+        The megabytes for each run.
+    journal : path, optional
+        A file to which finished runs are appended. A later call with it makes only the runs that are missing.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where to make the runs.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to make them.
+    workers : int, optional
+        How many to make at once on this machine.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
 
-    Runs are made one at a time, which is fairest. To make several at once give a number of `workers`, a
-    `concurrent.futures` `executor` or Dask client, or the address of a Dask `scheduler`. `progress` shows a bar,
-    by default on a terminal. Ctrl-C returns the runs that have finished.
+    Returns
+    -------
+    Comparison
+        It has the ``runs``, their ``table()``, and the ``disagreements``: claims that another run's design refutes.
+        `plot` draws its performance profile.
+
+    Raises
+    ------
+    InputError
+        If a problem cannot be read, or a formulation or a setting is unknown.
+
+    Examples
+    --------
+    >>> comparison = snd.compare("ammonia/case4", ["scip", "highs"])
+    >>> [(run.solver, run.status, run.objective) for run in comparison.runs]
+    [('scip', 'optimal', 7500.0), ('highs', 'optimal', 7500.0)]
+    >>> comparison.disagreements
+    []
     """
     contenders, forms = _contenders(solvers, time_limit), named_formulations(formulations)
     subjects = execute.named_subjects(problems)

@@ -77,18 +77,43 @@ def sweep(
     progress: bool | None = None,
     **settings: Any,
 ) -> Sweep:
-    """Solve each scenario for every combination of the values in `over`, in local processes or on an executor.
+    """Solve a problem again and again, for every combination of some budgets, limits or parameters.
 
-    Give one scenario, a list, or a mapping by name. What a key of `over` means depends on the scenario:
+    Parameters
+    ----------
+    scenarios : problem, list or mapping
+        One problem or several, in the forms that `compare` takes.
+    over : mapping of str to list, optional
+        The values to try for each key. What a key means depends on the scenario:
 
-    - for a path, a built-in case or a Problem: `budget`, `max_sensors`, or any key of [require].
-      "max_sigma.S1" is one stream's limit, and "max_sigma" that of the streams which have one, or of all if none
-      has. The value None lifts a limit;
-    - for a model, the name of a mutable parameter;
-    - for a function that returns any of these, a keyword argument.
+        - For a path, a built-in case or a `Problem`, it is "budget", "max_sensors", or any key of ``[require]``.
+          "max_sigma.S1" is one stream's limit. "max_sigma" is that of the streams which have one, or of all if none
+          has. The value None lifts a limit.
+        - For a model, it is the name of a mutable parameter.
+        - For a function that returns any of these, it is a keyword argument.
+    memory_limit, journal, executor, scheduler, progress
+        As in `compare`.
+    workers : int, optional
+        How many solves to make at once on this machine. By default one for each core, up to eight.
+    **settings
+        ``solver``, ``gap``, ``options``, and the ``time_limit`` of each solve, as in `solve`.
 
-    `settings` are `solver`, `gap`, `options`, and the `time_limit` of each solve. The other arguments are as in
-    `compare`, but by default there is a worker for each core, up to eight.
+    Returns
+    -------
+    Sweep
+        It has the ``points``, the last key varying fastest, and their ``table()``. A solve that fails is a point that
+        says so.
+
+    Raises
+    ------
+    InputError
+        If a key cannot be swept or one of its values is wrong. That is checked before any solve starts.
+
+    Examples
+    --------
+    >>> swept = snd.sweep("ammonia/case4", {"budget": [7000, 8000]}, workers=1)
+    >>> [(point.settings, point.status) for point in swept.points]
+    [({'budget': 7000}, 'infeasible'), ({'budget': 8000}, 'optimal')]
     """
     options, subjects = execute.checked_options(settings), execute.named_subjects(scenarios)
     if not isinstance(over, Mapping | None):
