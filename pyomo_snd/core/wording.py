@@ -83,6 +83,8 @@ def worded(
     if quantity == "cost":
         return money(value, plant)
     kind = kind_of(quantity)
+    if quantity == "precision":  # a sigma as a share of its flow
+        kind, like, digits = Kind.DEVIATION, Percentage(value), digits if like is not None else DIGITS
     if isinstance(like, Percentage) and like.of:
         share = value / like.of
         return Shown.of(value, f"{rounded(100 * share, digits - (kind is Kind.DEVIATION), whole=100)}%", share)

@@ -152,7 +152,8 @@ def _of_result(result: Result, depth: _Depth) -> Contents:
     if "cheapest_tie" in result.details:
         found.verdict += f" {_TIES[result.details['cheapest_tie']]}"
     if "trouble" in result.details:
-        found.notes.append(f"A solver ran into trouble: {result.details['trouble']}")
+        found.verdict += f" A solver failed along the way: {str(result.details['trouble']).removesuffix('.')}."
+        found.tone = "open" if found.tone == "good" else found.tone
     _add_designs(found, result.networks, depth)
     if result.networks and len({(state.objective, state.bound) for state in result.history}) > 1:
         found.sections.append(Figure("The search", partial(plot, result), detail=True))
@@ -187,11 +188,8 @@ def _of_ranking(ranking: Ranking, depth: _Depth) -> Contents:
     found, solutions = _of_result(ranking.result, depth), ranking.solutions
     if ranking.result.networks:
         found.facts["designs listed"] = len(solutions)
-        found.notes.append(
-            "The list of designs is complete."
-            if ranking.complete
-            else f"The list of designs is cut short: {_why(ranking.stopped)}."
-        )
+        extent = "complete" if ranking.complete else f"cut short: {_why(ranking.stopped)}"
+        found.verdict += f" The list of designs is {extent}."
     if solutions:
         listing, usage = tables.designs(solutions, depth.most), tables.usage(solutions)
         differ = any(row["designs"] != len(solutions) for row in usage.rows)
@@ -234,12 +232,9 @@ def _add_designs(found: Contents, designs: Mapping[str, Design], depth: _Depth) 
         found.title = found.title or PurePath(design.plant.name).name
         headline = f"{network}: " * several + decision.headline(design)
         found.headline = "; ".join(filter(None, [found.headline, headline]))
-        for facts, one in ((found.facts, design), (found.before, before)):
-            figures = decision.facts(one) if one else {}
+        earlier = decision.facts_before(design, before) if before else {}
+        for facts, figures in ((found.facts, decision.facts(design)), (found.before, earlier)):
             facts |= {name.replace("_", " ") + suffix: fact for name, fact in figures.items() if fact is not None}
-        found.before.pop("cost" + suffix, None)
-        if before and {m.requirement for m in design.margins} - {m.requirement for m in before.margins}:
-            found.before.pop("limits met" + suffix, None)  # some were not judged for the installed meters
         drawing = partial(draw_design, design, most=MAX_ON_A_PAGE)
         parts: list[Table | Figure] = [*decision.meters(design), decision.requirements(design, before)]
         parts += [Figure("Flowsheet" if design.plant.is_flowsheet else "Balances", drawing, _CLASSES, of_plant=True)]

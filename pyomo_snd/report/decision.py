@@ -2,18 +2,34 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
-from pyomo_snd.core.declarations import Kind
+from pyomo_snd.core.declarations import REGISTRY, Kind
 from pyomo_snd.core.design import Design
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.wording import bound_words, currency_of, kind_of, limit_of, money, plain, value_of, worded
-from pyomo_snd.plant.meters import Slot
+from pyomo_snd.core.wording import (
+    DASH,
+    Shown,
+    bound_words,
+    currency_of,
+    kind_of,
+    limit_of,
+    money,
+    plain,
+    rounded,
+    value_of,
+    worded,
+)
+from pyomo_snd.plant.meters import OWN_TYPE, Slot
 from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.sensors import MeterChanges
 from pyomo_snd.plant.stream import Percentage
-from pyomo_snd.report.tables import Cell, Row, Table, counted, described, ends, room, values
+from pyomo_snd.report.tables import Cell, Row, Table, counted, described, ends, room, text, values
 
 BINDING = 0.05
 """A limit binds if the design is within this share of it. For a probability, it is a share of 1 − the limit."""
+
+_OWN_TYPE_WORDS = "per stream table"  # the type of a meter that is not from the catalogue
 
 
 def headline(design: Design) -> str:
@@ -27,58 +43,84 @@ def headline(design: Design) -> str:
 def facts(design: Design) -> dict[str, Cell]:
     """The figures of a whole design."""
     plant, counts = design.plant, Counter(estimate.observability for estimate in design.streams.values())
-    limits = len(design.margins)
     return {
         **values({"cost": design.cost, **design.figures}, plant),
-        "limits met": f"{limits - len(design.violations):,} of {limits:,}" if limits else None,
+        "limits met": _limits_met(design.margins),
         "observable streams": f"{len(plant) - counts['unobservable']:,} of {len(plant):,}",
         "redundant streams": f"{counts['redundant']:,} of {len(plant):,}",
         "sensors": len(design.chosen.positions),
     }
 
 
+def facts_before(design: Design, before: Design) -> dict[str, Cell]:
+    """The figures of the installed meters, `before`, to set beside those of `design`. Both count the same limits."""
+    earlier = _earlier(design, before)
+    is_complete = all(_identity(margin) in earlier for margin in design.margins)
+    limits = [earlier[_identity(margin)] for margin in design.margins] if is_complete else []
+    return facts(before) | {"cost": None, "limits met": _limits_met(limits)}
+
+
+def _limits_met(margins: Sequence[Margin]) -> str | None:
+    return f"{sum(margin.met for margin in margins):,} of {len(margins):,}" if margins else None
+
+
 def meters(design: Design) -> list[Table]:
     """A table of the meters to buy, with their total, and one of what becomes of those that are there."""
     plant, buy, there = design.plant, list[Row](), list[Row]()
     for change in design.changes.values():
-        new = " and ".join(slot.type for slot in change.bought)
+        new = _bought(change)
         buy += [
             _meter(slot, plant) | {"price": None if slot.price is None else money(slot.price, plant)}
             for slot in change.bought
         ]
-        there += [_meter(slot, plant) | {"decision": f"keep, and add {new}" if new else "keep"} for slot in change.kept]
-        there += [
-            _meter(slot, plant) | {"decision": f"replace with {new}" if new else "take out"} for slot in change.removed
-        ]
+        kept = f"keep, and add {new}" if new and not change.removed else "keep"
+        removed = f"replace with {new}" if new else "take out"
+        there += [_meter(slot, plant) | {"decision": kept} for slot in change.kept]
+        there += [_meter(slot, plant) | {"decision": removed} for slot in change.removed]
+    there.sort(key=lambda row: row["decision"] == "keep")  # so that a table that is cut short still has the changes
     total: Row = {} if design.cost is None else {"stream": "Total", "price": money(design.cost, plant)}
-    optional = ("from", "to", "sigma")
-    return [
-        Table("Buy", "", buy, total=total, optional=optional),
-        Table("Installed meters", "", there, optional=optional),
-    ]
+    return [_of_meters("Buy", buy, total), _of_meters("Installed meters", there, {})]
+
+
+def _bought(change: MeterChanges) -> str:
+    """What is bought for one stream, such as "2 × vortex and orifice"."""
+    counts = Counter("a new meter" if slot.type == OWN_TYPE else slot.type for slot in change.bought)
+    return " and ".join(
+        name if count == 1 else f"{count} × {name.removeprefix('a ')}" for name, count in counts.items()
+    )
 
 
 def _meter(slot: Slot, plant: Plant) -> dict[str, Cell]:
-    """Where a meter is and what it is. A stream that has no description is known by its ends."""
+    """Where a meter is and what it is."""
     stream, sigma = plant[slot.stream], slot.data.sigma
-    where = {} if plant.streams[0].description else ends(stream, plant.is_flowsheet)
     like = Percentage(0, of=abs(stream.flow or 0))
+    kind = slot.type if slot.type != OWN_TYPE else None if slot.existing else _OWN_TYPE_WORDS
+    flow = stream.flow if stream.unit else None  # without its unit, a flow would tell a buyer nothing
     return {
         **described(plant, stream.name),
-        **where,
-        "type": slot.type if plant.has_catalogue else None,
+        **ends(stream, plant.is_flowsheet),
+        "flow": None if flow is None else Shown.of(flow, f"{rounded(flow)} {stream.unit}"),
+        "type": kind if plant.has_catalogue else None,
         "sigma": None if sigma is None else worded(sigma, "sigma", plant, stream.name, like),
     }
+
+
+def _of_meters(title: str, rows: Sequence[Row], total: Row) -> Table:
+    """A reader is shown the streams' ends only if some stream has no description to know it by."""
+    hidden = ("from", "to") if all(row["description"] for row in rows) else ()
+    shown = {column: "" for row in rows[:1] for column in row if column not in hidden}
+    return Table(title, "", rows, shown=shown, total=total, optional=("from", "to", "flow", "sigma"))
 
 
 def requirements(design: Design, before: Design | None) -> Table:
     """One row for each limit: first those that are missed, and then those that bind."""
     plant, rows = design.plant, list[Row]()
     margins = sorted(design.margins, key=lambda m: (m.met, bool(m.stream), not _binds(m)))
-    earlier = {_identity(margin): margin for margin in (before.margins if before else ())}
+    earlier = _earlier(design, before) if before else {}
     for margin in margins:
         limit, old = limit_of(margin, plant), earlier.get(_identity(margin))
         state = "missed" if not margin.met else "binds" if _binds(margin) else "met"
+        was: Cell = None if old is None else value_of(old, plant, margin.limit)
         rows.append(
             {
                 "quantity": plain(margin.quantity or margin.requirement),
@@ -90,16 +132,41 @@ def requirements(design: Design, before: Design | None) -> Table:
                 "met": margin.met,
                 "requirement": margin.requirement,
                 **described(plant, margin.stream),
-                "before": None if old is None else old.met if old.value is None else value_of(old, plant, margin.limit),
+                "before": ("met" if old.met else "missed") if old is not None and was is None else was,
                 "met_before": None if old is None else old.met,
                 "wanted": None if limit is None else f"{bound_words(margin.sense)} {limit.text}",
                 "state": state,
             }
         )
-    about = "Before is with the installed meters only. " * (before is not None)
-    about += f"A limit binds if the design is within {BINDING:.0%} of it. A dash is a figure with no finite value."
     shown = {"stream": "", "description": "", "quantity": "", "before": "", "value": "after" if before else ""}
-    return Table("Requirements", about, rows, shown=shown | {"wanted": "limit", "state": ""}, optional=("description",))
+    shown |= {"wanted": "limit", "state": ""}
+    return Table("Requirements", _how_to_read(rows), rows, shown=shown, optional=("description",))
+
+
+def _how_to_read(rows: Sequence[Row]) -> str:
+    """A sentence on each term and mark that the table of requirements uses, and on no other."""
+    quantities = dict.fromkeys(str(row["quantity"]).replace(" ", "_") for row in rows if row["stream"])
+    sentences = {
+        "Before is with the installed meters only.": any(row["before"] is not None for row in rows),
+        f"A limit binds if the design is within {BINDING:.0%} of it.": any(row["state"] == "binds" for row in rows),
+        **{REGISTRY.figure(quantity).about: True for quantity in quantities},
+        "A dash means no finite value, as for a stream that cannot be known.": any(
+            text(row[column]) == DASH for row in rows for column in ("before", "value")
+        ),
+    }
+    return " ".join(sentence for sentence, is_used in sentences.items() if sentence and is_used)
+
+
+def _earlier(design: Design, before: Design) -> dict[tuple[str, str | None, str], Margin]:
+    """How `before` stands against each limit of `design`, where that is known.
+
+    A requirement that is missed may report other margins than when it is met, such as one for each stream at fault.
+    Its limit then counts as missed, with no value.
+    """
+    earlier = {_identity(margin): margin for margin in before.margins}
+    limits = set(map(_identity, design.margins))
+    missed = {margin.requirement for margin in before.violations if _identity(margin) not in limits}
+    return {_identity(m): Margin(m.requirement, False) for m in design.margins if m.requirement in missed} | earlier
 
 
 def _identity(margin: Margin) -> tuple[str, str | None, str]:

@@ -25,11 +25,38 @@ def write_report(
     diagnosis: Diagnosis | None = None,
     title: str | None = None,
 ) -> None:
-    """Write a Result, a Design, a Ranking or a Front to `path`, whole or not at all.
+    """Write a report that says what to buy, what it costs and what it gains.
 
-    The suffix chooses the form: .html is one self-contained page, .xlsx has the same tables, .csv the main
-    table, and .svg the main picture. Give `explain(model, design)` as the `explanation` to have the budget and
-    the model's other constraints in the report, and `diagnose(model)` as the `diagnosis` of an infeasible result.
+    The file is written whole or not at all, so a failure leaves an earlier report as it was.
+
+    Parameters
+    ----------
+    thing
+        A `Result`, a `Design`, a `Ranking` or a `Front`.
+    path
+        Its suffix chooses the form: .html is one page that needs no other file, .xlsx has the same tables, .csv the
+        main table, and .svg the main picture.
+    explanation
+        `explain(model, design)`. With it, the report also has the budget and the model's other constraints.
+    diagnosis
+        `diagnose(model)`. With it, the report on an infeasible result has the causes and the remedies.
+    title
+        The heading. By default it is the plant's name.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, if its suffix is none of the four, or if the explanation is of another design.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pyomo_snd as snd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "design.html")
+    ...     snd.write_report(snd.solve("refinery/upgrade"), page)
+    ...     "Buy 11 meters for $199,000" in page.read_text(encoding="utf-8")
+    True
     """
     suffix = check_report_path(path)
     report = contents(thing, explanation, diagnosis, page.MAX_NAMES if suffix == ".html" else None, title=title)

@@ -67,8 +67,6 @@ def _body(report: Contents) -> Iterator[str]:
         was = f"<small>before: {escaped(text(report.before[name]))}</small>" if name in report.before else ""
         yield f"<div><dt>{escaped(name)}</dt><dd>{escaped(text(fact))}{was}</dd></div>"
     yield "</dl>"
-    notes = [f"<p>{escaped(note)}</p>" for note in report.notes]
-    yield from notes if report.facts else ()
     for part in report.sections:
         title = f"<h2>{escaped(part.title)}</h2>"
         if part.detail:
@@ -78,7 +76,7 @@ def _body(report: Contents) -> Iterator[str]:
         yield from [f'<p class="quiet">{escaped(part.about)}</p>'] if part.about else []
         yield from [_drawing(part)] if isinstance(part, Figure) else _table(part, MAX_ROWS)
         yield "</details>" if part.detail else "</section>"
-    yield from () if report.facts else notes
+    yield from (f'<p class="quiet">{escaped(note)}</p>' for note in report.notes)
 
 
 def _drawing(figure: Figure) -> str:
@@ -95,9 +93,10 @@ def _table(table: Table, most: int) -> Iterator[str]:
         longest = max((len(word) for row in rows for word in text(row.get(column)).split()), default=0)
         flags = {"number": table.is_numeric(column), "long": longest > _LONGEST_WHOLE_WORD}
         flags |= {"optional": column in table.optional, "description": column == "description"}
+        flags["limit"] = column == "wanted"
         kinds[column] = " ".join(kind for kind, holds in flags.items() if holds)
     heads = "".join(_element("th", escaped(heading), kinds[column]) for column, heading in table.headings.items())
-    many = " many" * (len(rows) > _ROWS_ON_PAPER and not table.detail)  # printed in two columns
+    many = " many" * (len(rows) > _ROWS_ON_PAPER and not table.detail)  # printed in small type
     yield f'<div class="frame{many}"><table>\n<thead><tr>{heads}</tr></thead>\n<tbody>'
     yield from (_row(row, kinds) for row in rows)
     yield "</tbody>" + (f"<tfoot>{_row(table.total, kinds)}</tfoot>" if table.total else "") + "</table></div>"

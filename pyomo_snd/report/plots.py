@@ -22,13 +22,38 @@ _MARKED = 40  # a frame of up to this many rows gets a marker at each
 
 @singledispatch
 def plot(thing: object, **options: Any) -> Picture:
-    """A picture of `thing`, which shows inline in a notebook, and has the text `svg` and a method `save`.
+    """Draw a plant, a design, or the outcome of a solve or a study.
 
-    A Plant or a Design gives its flowsheet, or with `around="name"` the part near one unit or stream. A search's
-    trace gives its tree. The rest are Matplotlib charts, which have a `figure`, take the option `ax`, and can also be
-    saved as PNG or PDF. A Result gives the best objective and the bound against time, a Front its points, a sweep its
-    curve, and a comparison of solvers its performance profile. A pandas frame or series gives a line for each column
-    against the index, with the options `title`, `y_label`, `kind` ("line", "step" or "scatter") and `log_y`.
+    Parameters
+    ----------
+    thing
+        A `Plant` or a `Design` gives its flowsheet, and a search's trace its tree. The rest give Matplotlib charts: a
+        `Result` its best objective and its bound against time, a `Front` its points, a sweep its curve, a comparison
+        of solvers its performance profile, and a pandas frame or series a line for each column against the index.
+    **options
+        For a flowsheet, `around="name"` draws only the part near one unit or stream. For a chart, `ax` gives the
+        Matplotlib axes to draw on. A frame also takes `title`, `y_label`, `log_y`, and `kind`: "line", "step" or
+        "scatter".
+
+    Returns
+    -------
+    Picture
+        It shows inline in a notebook, and has the text `svg` and a method `save(path)`. A chart also has its
+        Matplotlib `figure`, and can be saved as PNG or PDF too.
+
+    Raises
+    ------
+    InputError
+        If there is no picture of such a thing, or if `around` names no unit or stream.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> "reactor" in snd.plot(snd.read_plant("ammonia/streams.csv")).svg
+    True
+    >>> chart = snd.plot(snd.pareto("ammonia/case4", ["cost", "count"]))
+    >>> chart.figure.axes[0].get_xlabel()
+    'cost'
     """
     pandas = sys.modules.get("pandas")  # whoever has a frame has imported it
     if pandas is not None and isinstance(thing, pandas.DataFrame | pandas.Series):

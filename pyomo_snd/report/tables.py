@@ -72,7 +72,9 @@ def counted(number: int, noun: str) -> str:
 
 
 def described(plant: Plant, name: str | None) -> dict[str, Cell]:
-    """The cells that say which stream a row is about."""
+    """The cells that say which stream a row is about. An indicator is described by its formula."""
+    if name in plant.indicators:
+        return {"stream": name, "description": plant.indicators[name].formula}
     return {"stream": name, "description": plant[name].description if name is not None and name in plant else None}
 
 
@@ -94,7 +96,7 @@ def streams(explanation: Explanation, most: int | None) -> Table:
                 row[f"{name}_percent"] = None if percent is None else Shown.of(percent, rounded(percent, 3))
         row["balance"] = account.balance.formula(most) if account.balance else None
         row["basis"] = account.balance.basis if account.balance else None
-        rows.append(row | {"description": stream.description, "unit": stream.unit})
+        rows.append(row | described(plant, title) | {"unit": stream.unit})
     about = (
         "How well each stream is known. A balance gives the stream from other sensors, so for a measured stream "
         "it is a cross-check."

@@ -2,10 +2,11 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table as Grid
 from rich.text import Text
 
@@ -20,6 +21,8 @@ MAX_NAMES = 100
 """And a list in one cell after this many."""
 
 _GAP = 2  # between columns
+_PADDING = (0, 1, 0, 0)  # which, with the blank rule between columns, makes that gap
+_NAMES_SHARE = 0.35  # of the width: the most that one word of a name may take in a crowded table
 
 
 def show(report: Contents, details: bool = False) -> None:
@@ -74,7 +77,12 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric:
     lines = [[title.replace("_", " ") for title in header], *([printable(str(cell)) for cell in row] for row in rows)]
     columns = list(zip(*lines, strict=True))
     numeric = numeric or [all(cell.lstrip("-")[:1] in "0123456789" for cell in column[1:]) for column in columns]
-    least = [max((cell_len(word) for cell in column for word in cell.split()), default=1) for column in columns]
+    above: dict[int, str] = {}  # by line: a name that is printed on a line of its own, lest it crowd out the table
+    if sum(max(map(_longest_word, column)) + _GAP for column in columns) - _GAP > console.width:
+        most = _NAMES_SHARE * console.width
+        above = {place: line[0] for place, line in enumerate(lines) if place and _longest_word(line[0]) > most}
+        columns[0] = tuple("" if place in above else name for place, name in enumerate(columns[0]))
+    least = [max(1, *map(_longest_word, column)) for column in columns]
     for part in _parts(least, console.width):
         widths = {column: max(1, *map(cell_len, columns[column])) for column in part}
         widths = {column: min(width, max(console.width, least[column])) for column, width in widths.items()}
@@ -82,13 +90,20 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric:
             # The widest column gives way. The first has the names, so it counts as half as wide.
             if slack := [column for column in part if widths[column] > least[column]]:
                 widths[max(slack, key=lambda column: widths[column] / (1 if column else 2))] -= 1
-        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for column, width in widths.items():
-            side = "right" if numeric[column] else "left"
-            grid.add_column(Text(columns[column][0]), justify=side, width=width, overflow="fold")  # type: ignore[arg-type]
-        for line in lines[1:]:
-            grid.add_row(*(Text(line[column]) for column in part))
-        console.print(grid)
+        for start, end in pairwise([0, *above, len(lines)]):
+            grid = Grid(box=box.SIMPLE_HEAD, show_header=not start, show_edge=False, pad_edge=False, padding=_PADDING)
+            for column, width in widths.items():
+                side: JustifyMethod = "right" if numeric[column] else "left"
+                grid.add_column(Text(columns[column][0]), justify=side, width=width, overflow="fold")
+            for place in range(max(start, 1), end):
+                grid.add_row(*(Text(columns[column][place]) for column in part))
+            if start:
+                show_text(above[start])
+            console.print(grid)
+
+
+def _longest_word(cell: str) -> int:
+    return max(map(cell_len, cell.split()), default=0)
 
 
 def _parts(widths: Sequence[int], room: int) -> Iterator[list[int]]:

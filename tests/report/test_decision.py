@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -10,8 +11,11 @@ from typer.testing import CliRunner
 
 import pyomo_snd as snd
 from pyomo_snd.cli.app import app
-from pyomo_snd.core.wording import loosened, money, rounded, value_of
+from pyomo_snd.core.wording import loosened, money, rounded, value_of, worded
 from pyomo_snd.plant.stream import Percentage
+from pyomo_snd.report import decision
+from pyomo_snd.report.contents import contents
+from pyomo_snd.report.drawing.svg import BLUE, PURPLE
 
 KEROSENE = "10-FI-1013 Kerosene product"
 
@@ -68,7 +72,7 @@ def test_the_workbook_opens_on_the_decision_with_numbers_in_the_users_form(tmp_p
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     rows = {(row[0].value, row[2].value): row for row in book.worksheets[0].iter_rows()}
     assert ("Buy 11 meters for $199,000", None) in rows and rows["limits met", "1 of 11"][1].value == "11 of 11"
-    assert (rows["Total", None][3].value, rows["Total", None][3].number_format) == (199000, '"$"#,##0')
+    assert (rows["Total", None][4].value, rows["Total", None][4].number_format) == (199000, '"$"#,##0')
     before = rows[KEROSENE, "sigma"][3]
     assert (before.value, before.number_format) == (pytest.approx(0.025), "0.0%")
     sigmas = {row[0].value: row[5] for row in book["Streams"].iter_rows()}
@@ -120,3 +124,74 @@ def test_a_miss_is_never_rounded_to_its_limit_and_a_limit_to_type_is_rounded_out
     assert loosened(margin, plant_in("")) == ("2%", "2.001%")
     floor = snd.Margin("net.min_reliability", False, "reliability", "a", 0.99991239, ">=", 0.99999)
     assert loosened(floor, plant_in("")) == ("0.99999", "0.9999123")
+
+
+@pytest.fixture(scope="module")
+def header_design():
+    """A meter that is kept and doubled, one that is replaced by two, one taken out, and one that is just kept."""
+    streams = [
+        snd.Stream(name, *ends, flow=10, max_meters=2)
+        for name, ends in {"a": (None, "U"), "b": ("U", None), "c": ("U", None), "d": ("U", None)}.items()
+    ]
+    old = [snd.Meter("plate", name, sigma=1, status="installed") for name in "abcd"]
+    plant = snd.Plant(streams, meters=[*old, snd.Meter("vortex", cost=5, sigma=0.1)])
+    wanted = {("a", "plate", 1), ("b", "plate", 1), ("b", "vortex", 1), ("c", "vortex", 1), ("c", "vortex", 2)}
+    slots = [place for place, slot in enumerate(plant.slots) if (slot.stream, slot.type, slot.copy) in wanted]
+    return snd.Design(plant, ("a", "b", "c"), slots=tuple(slots))
+
+
+def test_the_installed_meters_that_change_come_first(header_design):
+    assert [(row["stream"], row["decision"]) for row in decision.meters(header_design)[1].rows] == [
+        ("b", "keep, and add vortex"),
+        ("c", "replace with 2 × vortex"),
+        ("d", "take out"),
+        ("a", "keep"),
+    ]
+
+
+def test_the_drawing_has_a_symbol_for_each_meter_that_is_kept_bought_or_taken_out(header_design):
+    drawn = header_design.draw().svg
+    groups = dict(re.findall(r'<g data-stream="(\w)">(.*?)</g>', drawn))
+    symbols = {"kept": f'<circle [^>]*fill="{BLUE}"', "new": f'<rect [^>]*fill="{PURPLE}"', "out": "l14-14"}
+    counts = {name: [len(re.findall(symbol, group)) for symbol in symbols.values()] for name, group in groups.items()}
+    assert counts == {"a": [1, 0, 0], "b": [1, 1, 0], "c": [0, 2, 1], "d": [0, 0, 1]}
+    assert ">taken out</text>" in drawn
+
+
+def test_a_meter_from_the_stream_table_and_an_indicator_are_named_in_plain_words():
+    design = snd.solve("refinery/kerosene").design
+    buy, there = decision.meters(design)
+    assert {row["type"] for row in buy.rows} == {"Vortex", "Clamp-on ultrasonic", "per stream table"}
+    assert "type" not in there.headings
+    table = decision.requirements(design, None)
+    assert table.rows[-1]["description"] == design.plant.indicators["kerosene_yield"].formula
+    assert "Estimability is the fewest" in table.about and "Before" not in table.about
+
+
+def test_before_and_after_count_the_same_limits():
+    output = " ".join(printed("solve madron/failure_rate").split())
+    assert "at a cost of 261" in output and "limits met 2 of 2 (before: 1 of 2)" in output
+    assert "number of observable streams missed 24" in output
+
+
+def test_the_best_precision_is_a_percentage():
+    assert worded(0.0123456, "precision", plant_in(""), digits=6).text == "1.23%"
+
+
+def test_a_very_long_name_gets_a_line_of_its_own_and_the_table_stays_whole(tmp_path):
+    name = "sludge_to_the_southern_treatment_works_by_pump_station_17"
+    (tmp_path / "a.csv").write_text(f"stream,from,to,cost,sigma,max_sigma\n{name},,U,1,1,2\nb,U,,2,1,3\n")
+    table = printed(f"solve {shlex.quote(str(tmp_path / 'a.csv'))}").partition("\nstream  quantity")[2]
+    assert [line.split() for line in table.splitlines()[2:5]] == [
+        [name],
+        ["sigma", "-", "1", "at", "most", "2", "met"],
+        ["b", "sigma", "-", "1", "at", "most", "3", "met"],
+    ]
+
+
+@pytest.mark.parametrize("has_design", [True, False])
+def test_a_solvers_failure_is_part_of_the_verdict(has_design):
+    result = replace(snd.solve("ammonia/case4"), details={"trouble": "SCIP ran out of memory."})
+    result = result if has_design else replace(result, status="no_solution", stopped="other", networks={})
+    report = contents(result, details=False)
+    assert report.verdict.endswith("A solver failed along the way: SCIP ran out of memory.") and report.tone == "open"

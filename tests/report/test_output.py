@@ -104,7 +104,7 @@ def test_a_reliabilitys_gap_says_what_it_is_a_share_of_and_a_solvers_trouble_is_
     result = snd.solve("ammonia/three_sensors")
     result = replace(result, status="feasible", bound=0.905, stopped="other", details={"trouble": "SCIP failed"})
     said = " ".join(Page(written(tmp_path, "html", result)).texts)
-    assert "a gap of 50% of 1 − reliability" in said and "A solver ran into trouble: SCIP failed." in said
+    assert "a gap of 50% of 1 − reliability" in said and "A solver failed along the way: SCIP failed." in said
 
 
 def test_a_design_that_misses_limits_says_how_many(tmp_path):

@@ -1,6 +1,8 @@
 """The page in a real browser."""
 
 import re
+import shutil
+import subprocess
 
 import pytest
 from typer.testing import CliRunner
@@ -16,6 +18,7 @@ PROBLEMS = {
     "flotation": "flotation/mfp2",
     "infeasible": "refinery/upgrade --budget 100000",
     "large": "{folder}/large.csv --min-estimability 1",
+    "digits": "{folder}/digits.csv",
     "markup": "{folder}/markup.csv --min-estimability 1",
 }
 MARKUP = "<img src=x onerror=document.title=1></script>"
@@ -35,6 +38,10 @@ def page(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     CliRunner().invoke(app, ["generate", "400", str(folder / "large.csv")])
     (folder / "markup.csv").write_text(f"stream,description,from,to,cost\n{MARKUP},{MARKUP},,U,1\nb,,U,,2\n")
+    (folder / "digits.csv").write_text(
+        "stream,from,to,cost,sigma,max_residual_sigma,min_estimability,status\n"
+        "feed_00001,,U,1,0.00012345,0.00073456,2,installed\nb,U,,2,0.00012345\nc,U,,0,0.00012345,,,installed\n"
+    )
 
     def written(name):
         if not (path := folder / f"{name}.html").exists():
@@ -76,7 +83,7 @@ def test_the_first_screen_says_what_to_buy_what_it_costs_and_what_it_gains(tab, 
     assert tab.value("document.body.classList.contains('scripted')") is scripts
     assert "Buy 11 meters for $199,000" in screen and "proved optimal" in screen
     assert "limits met | 11 of 11before: 1 of 11" in screen
-    assert "10-FI-1014 Diesel product | To the hydrotreater | 1% | $23,000" in screen and "Total" in screen
+    assert "10-FI-1014 Diesel product | To the hydrotreater | 182 t/h | 1% | $23,000" in screen and "Total" in screen
     tab.click("document.querySelector('summary')")
     assert tab.value("document.querySelector('details table').checkVisibility()")
 
@@ -90,7 +97,7 @@ def test_a_table_sorts_by_value_and_filters_by_words(tab, page):
     tab.open(page("refinery"))
     for descending in (False, True):
         tab.click(f"{BUY}.querySelector('th:last-child button')")
-        prices = [int(re.sub(r"\D", "", price)) for price in shown(tab, 3)]
+        prices = [int(re.sub(r"\D", "", price)) for price in shown(tab, 4)]
         assert len(prices) == 11 and prices == sorted(prices, reverse=descending)
     tab.click("document.querySelector('input')")
     tab.call("Input.insertText", text="30-fi HEATER")
@@ -126,3 +133,10 @@ def test_a_name_stays_text_in_the_panel_too(tab, page):
 def test_the_refinery_prints_on_two_pages(tab, page):
     tab.open(page("refinery"))
     assert len(re.findall(rb"/Type\s*/Page\b", tab.pdf())) <= 2
+
+
+@pytest.mark.skipif(shutil.which("pdftotext") is None, reason="needs Poppler")
+def test_a_printed_table_repeats_its_titles_on_the_next_page(tab, page):
+    tab.open(page("large"))
+    second = subprocess.run(["pdftotext", "-f", "2", "-l", "2", "-", "-"], input=tab.pdf(), capture_output=True)
+    assert second.stdout.lower().split()[0] == b"stream"

@@ -14,7 +14,7 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.report.drawing import svg
 from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.drawing.sheet import draw_sheet, lay_out
-from pyomo_snd.report.drawing.symbols import OF_DESIGN, OF_METER, OF_STATUS, Look, in_order, legend
+from pyomo_snd.report.drawing.symbols import OF_DESIGN, OF_METER, OF_STATUS, SYMBOL_PITCH, Look, in_order, legend
 
 MAX_STREAMS = 300
 """A larger flowsheet is shown as a count of its classes."""
@@ -45,11 +45,16 @@ def draw_design(design: Design, *, around: str | None = None, most: int = MAX_ST
     plant, changes, looks = design.plant, design.changes, []
     any_installed = any(change.kept or change.removed for change in changes.values())
     for name, estimate in design.streams.items():
-        kind = class_name(estimate.measured, estimate.observability)
-        if estimate.measured and any_installed:
-            kind = kind.replace("measured", "new meter" if changes[name].bought else "installed")
-        look = OF_METER.get(kind) or OF_DESIGN[kind]
-        looks.append(replace(look, meters=str(changes[name])) if plant.has_catalogue and name in changes else look)
+        kind, change = class_name(estimate.measured, estimate.observability), changes.get(name)
+        if change is None:
+            looks.append(OF_DESIGN[kind])
+            continue
+        new = "new meter" if any_installed else "measured"
+        meters = ["taken out"] * len(change.removed) + ["installed"] * len(change.kept) + [new] * len(change.bought)
+        if estimate.measured:  # its last meter gives the stream its look
+            kind = kind.replace("measured", meters.pop())
+        look, *beside = (OF_METER.get(one) or OF_DESIGN[one] for one in (kind, *meters))
+        looks.append(replace(look, meters=str(change) if plant.has_catalogue else "", beside=tuple(beside)))
     return _drawn(plant, looks, around, most)
 
 
@@ -89,7 +94,7 @@ def _units_near(plant: Plant, name: str) -> list[int]:
 
 
 def _diagram(plant: Plant, looks: Sequence[Look], units: Sequence[int]) -> Picture:
-    sheets = lay_out(plant, units)
+    sheets = lay_out(plant, units, looks)
     height = sum(sheet.height + _SHEET_GAP for sheet in sheets)
     key, key_width = legend((looks[stream] for sheet in sheets for stream in sheet.routes), height)
     width = max(key_width, *(sheet.width for sheet in sheets))
@@ -106,7 +111,8 @@ def _occurrence_matrix(plant: Plant, balances: Balances, looks: Sequence[Look]) 
     """One column for each variable, with its symbol in the row of each balance that it is in."""
     labels, names = (list(map(svg.printable, group)) for group in (balances.labels, plant.names))
     left = max(map(svg.text_width, labels), default=0) + 12
-    top = max(map(svg.text_width, names)) + 8 + _CELL
+    band = _CELL + SYMBOL_PITCH * max(len(look.beside) for look in looks)  # for the symbols, under the names
+    top = max(map(svg.text_width, names)) + 8 + band
     width, bottom = left + _CELL * len(plant), top + _CELL * len(labels)
     parts = []
     for row, label in enumerate(labels):
@@ -117,9 +123,9 @@ def _occurrence_matrix(plant: Plant, balances: Balances, looks: Sequence[Look]) 
     for column, look in enumerate(looks):
         x = left + _CELL * (column + 0.5)
         drawn = [svg.tooltip(f"{plant.names[column]}: {look.story}")]
-        drawn.append(svg.text(_CELL - top + 2, x + 4, names[column], transform="rotate(-90)"))
-        drawn.append(svg.path("M", x, top - _CELL / 2, "V", bottom, stroke=svg.FAINT))
-        drawn.append(look.symbol(x, top - _CELL / 2))
+        drawn.append(svg.text(band - top + 2, x + 4, names[column], transform="rotate(-90)"))
+        drawn.append(svg.path("M", x, top - band / 2, "V", bottom, stroke=svg.FAINT))
+        drawn.append(look.symbols(x, top - band / 2, across=False))
         rows = np.flatnonzero(balances.matrix[:, column]).tolist()
         dots = [step for row in rows for step in ("M", x - 4, top + _CELL * (row + 0.5) - 4, "h8v8h-8z")]
         parts.append(
@@ -140,7 +146,7 @@ def _census(plant: Plant, looks: Sequence[Look]) -> Picture:
     counts, left, longest = Counter(looks), 200, 380
     parts = [svg.text(0, 10, f"{len(plant):,} streams by class: too many to draw one by one", font_weight="bold")]
     y = 14
-    for look in in_order(counts):
+    for look in filter(counts.get, in_order(counts)):
         y += 30
         length = max(1.0, longest * counts[look] / max(counts.values()))
         parts += [

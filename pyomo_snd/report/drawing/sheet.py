@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.report.drawing import svg
@@ -11,7 +12,7 @@ from pyomo_snd.report.drawing.layers import layers, sheets
 from pyomo_snd.report.drawing.ordering import order
 from pyomo_snd.report.drawing.placement import place
 from pyomo_snd.report.drawing.routing import Point, route
-from pyomo_snd.report.drawing.symbols import Look
+from pyomo_snd.report.drawing.symbols import SYMBOL_PITCH, Look
 
 PAGE_WIDTH = 1150
 """A flowsheet that would be wider than about this continues on a further sheet, below."""
@@ -32,8 +33,9 @@ class Sheet:
     height: float
 
 
-def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
-    """The sheets that show `units` and all of their streams."""
+def lay_out(plant: Plant, units: Sequence[int], looks: Sequence[Look] = ()) -> list[Sheet]:
+    """The sheets that show `units` and all of their streams, with room for the symbols of their `looks`."""
+    labels = [_label_width(name, look) for name, look in zip_longest(plant.names, looks)]
     graph, shown = plant.flowsheet("a drawing"), set(units)
     feed = dict.fromkeys(units, 0.0)
     for unit in units:
@@ -46,7 +48,7 @@ def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
     boxes = {unit: max(44, svg.text_width(svg.printable(graph.units[unit])) + 14) for unit in units}
     widths = [0.0] * (1 + max(layer.values(), default=0))
     for unit in units:
-        label = max((_label_width(plant.names[stream]) for stream, _ in graph.incident[unit]), default=0)
+        label = max((labels[stream] for stream, _ in graph.incident[unit]), default=0)
         widths[layer[unit]] = max(widths[layer[unit]], boxes[unit] + label + 45)
     laid: list[Sheet] = []
     for run in sheets(layer, ends, widths, PAGE_WIDTH):
@@ -57,7 +59,7 @@ def lay_out(plant: Plant, units: Sequence[int]) -> list[Sheet]:
                 for word, end in (("from", source), ("to", target)):
                     if end not in grid.units:
                         notes[stream] = f"{word} {svg.printable(graph.units[end])}" if end else ""
-                grid.add(stream, source, target, _label_width(plant.names[stream]) + _note_width(notes.get(stream)))
+                grid.add(stream, source, target, labels[stream] + _note_width(notes.get(stream)))
         laid.append(_finished(grid, notes))
     return laid
 
@@ -72,8 +74,8 @@ def _finished(grid: Grid, notes: Mapping[int, str]) -> Sheet:
     return Sheet(grid, routes, notes, width, height)
 
 
-def _label_width(name: str) -> float:
-    return max(svg.text_width(svg.printable(name)), 26) + 4
+def _label_width(name: str, look: Look | None) -> float:
+    return max(svg.text_width(svg.printable(name)), 26 + SYMBOL_PITCH * len(look.beside if look else ())) + 4
 
 
 def _note_width(note: str | None) -> float:
@@ -113,7 +115,7 @@ def _stream(name: str, look: Look, label: Node, corners: list[Point], note: str 
     arrow = svg.path("M", x, y, "l", -_ARROW, "-4.5v9z", fill=look.colour)
     middle -= _ARROW / 2 if label.kind == "stub" and label.left else 0
     words += svg.text(middle, label.top - 12, name, "middle", font_weight="bold" if look.shape == "block" else None)
-    return look.line(*_rounded(corners)) + arrow + look.symbol(middle, label.top) + words
+    return look.line(*_rounded(corners)) + arrow + look.symbols(middle, label.top) + words
 
 
 def _rounded(corners: list[Point]) -> Iterator[str | float]:

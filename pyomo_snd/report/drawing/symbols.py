@@ -6,6 +6,9 @@ from typing import Literal
 
 from pyomo_snd.report.drawing import svg
 
+SYMBOL_PITCH = 18
+"""From the middle of one symbol to that of the next, on a stream with several meters."""
+
 
 @dataclass(frozen=True)
 class Look:
@@ -13,11 +16,13 @@ class Look:
 
     name: str
     colour: str
-    shape: Literal["disc", "block", "diamond", "cross", "square", "none"]
+    shape: Literal["disc", "block", "diamond", "cross", "square", "struck", "none"]
     dashes: str | None = None
     redundant: bool = False
     meters: str = field(default="", compare=False)
     """With a catalogue, what is done on this very stream, such as "replace orifice with vortex"."""
+    beside: tuple["Look", ...] = field(default=(), compare=False)
+    """A look for each further meter that the stream has, or had."""
 
     @property
     def story(self) -> str:
@@ -28,6 +33,14 @@ class Look:
         """A path in this look."""
         width = 2.6 if self.redundant else 1.5
         return svg.path(*steps, fill="none", stroke=self.colour, stroke_width=width, stroke_dasharray=self.dashes)
+
+    def symbols(self, x: float, y: float, across: bool = True) -> str:
+        """The symbols of the further meters and then this one, in a row or a column that is centred on (x, y)."""
+        shifts = (SYMBOL_PITCH * (place - len(self.beside) / 2) for place in range(len(self.beside) + 1))
+        return "".join(
+            look.symbol(x + shift * across, y + shift * (not across))
+            for look, shift in zip((*self.beside, self), shifts, strict=True)
+        )
 
     def symbol(self, x: float, y: float) -> str:
         """The symbol, centred on (x, y)."""
@@ -41,6 +54,9 @@ class Look:
         if self.shape == "diamond":
             sizes = (9, 4) if self.redundant else (6,)
             return "".join(svg.path("M", x - r, y, "l", r, -r, r, r, -r, r, "z", **outline) for r in sizes)
+        if self.shape == "struck":
+            ring = svg.tag("circle", "", cx=x, cy=y, r=5.5, **outline)
+            return ring + svg.path("M", x - 7, y + 7, "l14-14", stroke=self.colour, stroke_width=1.5)
         if self.shape == "cross":
             return svg.path("M", x - 5, y - 5, "l10 10m0-10l-10 10", stroke=self.colour, stroke_width=2.4)
         return svg.tag("rect", "", x=x - 5, y=y - 5, width=10, height=10, **outline) * (self.shape == "square")
@@ -63,6 +79,7 @@ OF_METER = {
         Look("new meter, redundant", svg.PURPLE, "block", redundant=True),
         Look("installed", svg.BLUE, "disc"),
         Look("installed, redundant", svg.BLUE, "disc", redundant=True),
+        Look("taken out", svg.MUTED, "struck"),
     )
 }
 """In place of "measured", in a plant that has installed meters."""
@@ -76,7 +93,7 @@ OF_STATUS = {
 
 def in_order(looks: Iterable[Look]) -> list[Look]:
     """The distinct looks, in the order of a legend."""
-    present = set(looks)
+    present = {one for look in looks for one in (look, *look.beside)}
     return [look for look in (*OF_METER.values(), *OF_DESIGN.values(), *OF_STATUS.values()) if look in present]
 
 
