@@ -47,7 +47,9 @@ def box(x: float, y: float, words: str, colour: str = svg.INK, width: float = 0)
     return frame + svg.text(x, y + 4, words, "middle", fill=colour)
 
 
-def graph(title: str, caption: str, heavy: Collection[str], colour: str, figures: Mapping[str, float] = {}) -> list[str]:
+def graph(
+    title: str, caption: str, heavy: Collection[str], colour: str, figures: Mapping[str, float] = {}
+) -> list[str]:
     """The plant's graph with the `heavy` streams picked out. A stream's figure, if it has one, follows its name."""
     parts = [svg.text(130, 8, title, "middle", font_weight="bold"), svg.text(130, 216, caption, "middle")]
     for name, (start, control, end, (x, y, anchor)) in CURVES.items():
