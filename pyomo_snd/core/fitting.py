@@ -14,6 +14,8 @@ from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.var import VarData
 
 from pyomo_snd.core.parameters import forget_rule
+from pyomo_snd.errors import InputError
+from pyomo_snd.plant.meters import Slot
 from pyomo_snd.plant.plant import Plant
 
 
@@ -35,7 +37,7 @@ class Tally:
 
 def declare_meters(net: BlockData, plant: Plant) -> None:
     """Give a network that has `measured` its `slot` and `meters`, and the constraints that tie the three."""
-    bounds = {(slot.stream, slot.type, slot.copy): slot.data.bounds for slot in plant.slots}
+    bounds = {slot.key: slot.data.bounds for slot in plant.slots}
     keys = list(bounds)
     net.slot = Var(keys, domain=Binary, bounds=bounds)
     copies = _copies(net, plant)
@@ -72,6 +74,38 @@ def declare_meters(net: BlockData, plant: Plant) -> None:
         forget_rule(constraint)
 
 
+def tie_meters(net: Any, other: Any) -> None:
+    """Give the network `net` the constraint `same_meters`: it has exactly the meters that `other` has."""
+    ours, theirs = ({slot.key: slot for slot in one.plant.slots} for one in (net, other))
+    for key in {**ours, **theirs}:
+        if difference := _difference(ours.get(key), theirs.get(key)):
+            meter = f"the {key[1]} of {key[0]}" + f" (number {key[2]})" * (key[2] > 1)
+            raise InputError(
+                f"same_meters_as: {meter} is {difference[0]} in {net.plant.name}, but {difference[1]} in "
+                f"{other.plant.name}; operating points need the same streams, statuses, meters on offer and prices"
+            )
+    here, there = (dict(zip(keys, one.kernel_variables(), strict=True)) for keys, one in ((ours, net), (theirs, other)))
+    index = {key if net.plant.has_catalogue else key[0]: key for key in ours}
+    net.same_meters = Constraint(list(index))
+    for name, key in index.items():
+        net.same_meters[name] = here[key] == there[key]
+
+
+def _difference(ours: Slot | None, theirs: Slot | None) -> list[str]:
+    """What is said of a meter in each of two plants, if that is not the same. One of them may leave out its price."""
+    priced = all(slot and slot.price is not None for slot in (ours, theirs))
+
+    def described(slot: Slot | None) -> str:
+        if slot is None:
+            return "missing"
+        if slot.data.status != "candidate":
+            return slot.data.status
+        return "there already" if slot.existing else "on offer" + (f" at {slot.price:.12g}" if priced else "")
+
+    words = [described(ours), described(theirs)]
+    return words if words[0] != words[1] else []
+
+
 def rules(net: BlockData) -> list[Any]:
     """The constraints on the slots alone."""
     return [*net.max_meters.values(), *net.copies_in_order.values()]
@@ -93,7 +127,7 @@ def is_fitting(constraint: Constraint) -> bool:
 
 
 def _keys(plant: Plant, stream: str) -> list[tuple[str, str, int]]:
-    return [(stream, plant.slots[position].type, plant.slots[position].copy) for position in plant.slots_on[stream]]
+    return [plant.slots[position].key for position in plant.slots_on[stream]]
 
 
 def _copies(net: BlockData, plant: Plant) -> dict[tuple[str, str], list[VarData]]:

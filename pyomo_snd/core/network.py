@@ -10,7 +10,7 @@ from pyomo.core.base.var import VarData
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Mask
 from pyomo_snd.core.design import Design
-from pyomo_snd.core.fitting import declare_meters
+from pyomo_snd.core.fitting import declare_meters, tie_meters
 from pyomo_snd.core.lazy import LazyComponent
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.errors import InputError
@@ -30,6 +30,9 @@ class SensorNetwork(ScalarBlock):
     ----------
     plant : Plant
         The streams, their balances, and the sensors on offer.
+    same_meters_as : SensorNetwork, optional
+        The network of the same plant at another operating point, such as summer beside winter. The two then have the
+        same meters, by the constraint ``same_meters``. Their flows, errors and requirements may differ.
     **kwargs
         Passed to Pyomo's ``Block``.
 
@@ -49,7 +52,7 @@ class SensorNetwork(ScalarBlock):
     Raises
     ------
     InputError
-        If ``plant`` is not a `Plant`.
+        If ``plant`` is not a `Plant`, or offers other meters than the plant of ``same_meters_as``.
 
     Examples
     --------
@@ -64,9 +67,11 @@ class SensorNetwork(ScalarBlock):
     ('S1', 'S6', 'S7')
     """
 
-    def __init__(self, plant: Plant, **kwargs: Any) -> None:
+    def __init__(self, plant: Plant, *, same_meters_as: "SensorNetwork | None" = None, **kwargs: Any) -> None:
         if not isinstance(plant, Plant):
             raise InputError(f"SensorNetwork needs a Plant, such as read_plant returns, not {type(plant).__name__}")
+        if not isinstance(same_meters_as, SensorNetwork | None):
+            raise InputError(f"same_meters_as needs another SensorNetwork, not {type(same_meters_as).__name__}")
         super().__init__(**kwargs)
         self.plant = plant
         self.construct()
@@ -80,6 +85,8 @@ class SensorNetwork(ScalarBlock):
         if plant.has("cost"):
             prices = zip(plant.series.data("cost", "cost").tolist(), self.kernel_variables(), strict=True)
             self.cost = Expression(expr=quicksum(price * chosen for price, chosen in prices))
+        if same_meters_as is not None:
+            tie_meters(self, same_meters_as)
 
     def __getattr__(self, name: str) -> Any:
         if name == "cost" and "plant" in self.__dict__ and not self.plant.has("cost"):

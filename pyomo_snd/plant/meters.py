@@ -109,6 +109,11 @@ class Slot:
         return self.data.name
 
     @property
+    def key(self) -> tuple[str, str, int]:
+        """Its stream, type and copy, by which it is known in any plant."""
+        return self.stream, self.type, self.copy
+
+    @property
     def price(self) -> float | None:
         """What the design pays for it: nothing if it is there already, and None if no cost is given."""
         return 0.0 if self.existing else self.data.cost

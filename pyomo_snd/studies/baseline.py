@@ -8,20 +8,20 @@ from pyomo.core.base.block import BlockData
 from pyomo_snd import tolerances
 from pyomo_snd.core.design import Design
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.network import networks
 from pyomo_snd.errors import SndError
 from pyomo_snd.plant.sensors import with_installed
-from pyomo_snd.studies.evaluate import evaluate
+from pyomo_snd.studies.evaluate import judged
 
 
-def baseline(design: Design, model: BlockData | None = None) -> Design:
+def baseline(design: Design, model: BlockData | None = None, network: str = "") -> Design:
     """The installed meters, with a margin against the limits of `design`.
 
-    Without the `model`, that is only the limits on figures that the plant's own data give.
+    `network` is its name in the `model`. Without a model, that is only the limits on figures that the plant's own
+    data give.
     """
-    if model is not None and len(networks(model)) == 1:
+    if model is not None:
         with suppress(SndError):
-            return evaluate(model, ())
+            return judged(model, ())[network]
     installed = with_installed(design.plant, ())
     today = Design(design.plant, installed.streams, slots=installed.positions)
     return replace(today, margins=tuple(filter(None, (_margin(margin, today) for margin in design.margins))))

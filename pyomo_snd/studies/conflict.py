@@ -29,6 +29,7 @@ from pyomo_snd.solvers.engine.levels import aim_at_the_budget
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.sharing import ties
 from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.studies.conditions import Limit, limits, owner, released
 
@@ -86,6 +87,9 @@ class Parts:
         self._copy, fixed = released(model)
         self.program = program = read_model(self._copy, objective=False)
         self._given: set[int] = set()
+        self.ties = ties(program)
+        """The constraints by which operating points share their meters. They are not questioned."""
+        program.given |= self.ties
         components = {id(part): list(self._of_component(part)) for part in program.components}
         self._defines = {
             program.column(variable): components[id(part)][0]
@@ -133,6 +137,11 @@ class Parts:
         component = self._copy.model().find_component(margin.requirement)
         return component.plant if isinstance(component, NetworkPart) else self.program.networks[0][0].plant
 
+    def where(self, name: str) -> str:
+        """The words " in winter" for a requirement of the network `winter`, if the model has several networks."""
+        component = self._copy.model().find_component(name) if len(self.program.networks) > 1 else None
+        return f" in {component.network.name}" if isinstance(component, NetworkPart) else ""
+
     def program_of(self, parts: Collection[Part]) -> Program:
         """The program with these conditions alone. It is valid until the next is made."""
         program, closed = self.program.copy(), _closed(parts)
@@ -162,6 +171,7 @@ class Parts:
                 limit = component.as_typed(stream, limit)
                 typed = worded(limit, component.quantity, component.plant, stream, limit, TYPED_DIGITS).text
                 demand = f"{component.quantity} {bound_words(component.limit_sense)} {typed}"
+                demand += self.where(component.name)
                 yield Part(Condition(component.name, stream, demand), component=component, value=limit)
         else:
             demand = "a non-redundant network" if isinstance(component, NonRedundant) else type(component).__name__

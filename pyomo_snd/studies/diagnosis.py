@@ -1,9 +1,9 @@
 """Why a problem has no design."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +20,6 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.sensors import Sensors, best_sensors
 from pyomo_snd.solvers.engine.driver import start_clock
 from pyomo_snd.solvers.engine.options import Options
-from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
 from pyomo_snd.studies.remedies import (
     DROPPED,
@@ -64,6 +63,8 @@ class Diagnosis:
     remedies: tuple[Remedy, ...] = ()
     notes: tuple[str, ...] = ()
     only: bool | None = None
+    places: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+    """In a model with several networks, such words as " in winter" for each requirement that is out of reach."""
 
     @property
     def extent(self) -> str:
@@ -102,7 +103,8 @@ class Diagnosis:
         return {"status": self.status, "message": str(self), **lists, **findings}
 
     def __str__(self) -> str:
-        items = [*map(_shortfall, self.unreachable), *_in_words(self.conflict)]
+        items = [_shortfall(margin, self.places.get(margin.requirement, "")) for margin in self.unreachable]
+        items += _in_words(self.conflict)
         lines = [f"  - {item}" for item in items[:_MOST_LINES]]
         lines += [f"  and {len(items) - _MOST_LINES} more"] if len(items) > _MOST_LINES else []
         lines += [*filter(None, [self.extent]), *["Any one of these gives a design:"] * bool(self.remedies)]
@@ -113,7 +115,8 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
     """Say why a problem has no design, and which single changes would give it one. The model is not changed.
 
     It first looks for limits that are missed even with every allowed sensor. If there are none, it looks for a
-    *conflict*: conditions that cannot be met together, although without any one of them the rest can.
+    *conflict*: conditions that cannot be met together, although without any one of them the rest can. The streams'
+    statuses are taken as given, and so are the constraints by which operating points share their meters.
 
     Parameters
     ----------
@@ -177,7 +180,7 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
         conflict=tuple(part.condition for part in conflict),
         minimal=minimal,
         remedies=tuple(filter(None, remedies)),
-        notes=_given(parts.program, ("installed", "forbidden")),
+        notes=_given(parts, ("installed", "forbidden")),
         only=only,
     )
 
@@ -233,8 +236,9 @@ def _of_unreachable(search: Search, unreachable: Sequence[Margin], source: Probl
         "unreachable",
         tuple(_as_typed(margin, search.parts.plant_of(margin)) for margin in unreachable),
         remedies=tuple(filter(None, remedies if any(remedies) else [dropped_together(search, everything)])),
-        notes=_given(search.parts.program, ("forbidden",)),
+        notes=_given(search.parts, ("forbidden",)),
         only=only if len(blamed) == len(missed) else None,
+        places={margin.requirement: search.parts.where(margin.requirement) for margin in unreachable},
     )
 
 
@@ -254,13 +258,16 @@ def _least_first(remedies: Iterable[tuple[Part, Remedy | None]]) -> list[Remedy]
     return [remedy for _, remedy in found[:_MOST_REMEDIES]]
 
 
-def _given(program: Program, statuses: Sequence[str]) -> tuple[str, ...]:
+def _given(parts: Parts, statuses: Sequence[str]) -> tuple[str, ...]:
     """The statuses of sensors are the plant's data, so a diagnosis does not question them. It does name them."""
-    streams = [stream for network, _ in program.networks for stream in network.plant.streams]
-    found = {status: [stream.name for stream in streams if stream.status == status] for status in statuses}
+    networks = [network for network, _ in parts.program.networks]
+    streams = [stream for network in networks for stream in network.plant.streams]
+    found = {status: {stream.name: None for stream in streams if stream.status == status} for status in statuses}
     notes = [f"Sensors taken as {status}: {listed(names)}." for status, names in found.items() if names]
-    if any(network.plant.has_catalogue for network, _ in program.networks):
+    if any(network.plant.has_catalogue for network in networks):
         notes.append("No stream takes more meters than its max_meters, which is 1 unless it is given.")
+    if parts.ties:
+        notes.append(f"The networks {listed(network.name for network in networks)} have the same meters.")
     return tuple(notes)
 
 
@@ -278,9 +285,9 @@ def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:
             yield from map(str, group)
 
 
-def _shortfall(margin: Margin) -> str:
+def _shortfall(margin: Margin, where: str) -> str:
     if not (isinstance(margin.value, Shown) and isinstance(margin.limit, Shown)):
-        return plain(str(margin))
+        return plain(str(margin)) + where
     subject = f"{margin.quantity} of {margin.stream}" if margin.stream else margin.quantity
     best = "it stays infinite" if math.isinf(margin.value) else f"the best is {margin.value.text}"
-    return f"{subject} must be {bound_words(margin.sense)} {margin.limit.text}; {best}"
+    return f"{subject}{where} must be {bound_words(margin.sense)} {margin.limit.text}; {best}"

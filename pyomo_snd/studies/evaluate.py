@@ -1,17 +1,20 @@
 """Judging a design that the user brings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import NDArray
+from pyomo.core.base.block import BlockData
 
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.margin import Margin
-from pyomo_snd.core.metric import Metric
-from pyomo_snd.core.network import only_network
+from pyomo_snd.core.metric import Metric, metric_of
+from pyomo_snd.core.network import SensorNetwork
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.plant.plant import Column, Plant
 from pyomo_snd.plant.sensors import Chosen, Sensors, with_installed
@@ -19,43 +22,114 @@ from pyomo_snd.solvers.engine.driver import solve_program, start_clock
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.reading import read_model
+from pyomo_snd.solvers.engine.sharing import ties
 from pyomo_snd.studies.source import Source, model_to_judge
 
+Brought: TypeAlias = Chosen | Design | Mapping[str, Chosen | Design]
+"""The sensors of every network in a model, or a dict from each network's name to its own."""
 
-def evaluate(source: Source | Plant, sensors: Chosen) -> Design:
-    """The design that measures `sensors` and the installed streams, with its margin against every limit.
 
-    If the model has further variables, they get the best values that these sensors allow. The model is not changed.
+def evaluate(source: Source | Plant, sensors: Brought) -> Any:
+    """Judge a design of your own: find how well it knows each stream, and which limits it meets.
 
-    With a catalogue, give a dict from each measured stream to its meters' types, as in `Design.meters`; or a list
-    such as `["S1:coriolis", "S4:vortex"]`, which leaves the installed meters on all other streams.
+    Nothing is optimised but the model's further variables, if it has any: they get the best values that these sensors
+    allow. The model is not changed.
+
+    Parameters
+    ----------
+    source
+        A problem file, a built-in case, a `Problem` or a Pyomo model; or a `Plant`, which has no limits to meet.
+    sensors
+        The measured streams, to which the installed ones are added; or a `Design`. With a catalogue, give a dict from
+        each measured stream to its meters' types, as in `Design.meters`; or a list such as `["S1:coriolis"]`, which
+        leaves the installed meters on all other streams. In a model with several networks, all get these sensors,
+        unless this is a dict from each network's name to its own.
+
+    Returns
+    -------
+    Design
+        The design, with its margin against every limit. For a model with several networks, a dict from each one's name
+        to its `Design`. That dict also has `feasible`, `violations` and `cost`, for the whole model.
+
+    Raises
+    ------
+    InputError
+        If a stream or a type of meter is unknown, or a chosen sensor lacks data.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> design = snd.evaluate("splitter/meters_precision", ["S1:vortex", "S4:vortex"])
+    >>> design.cost, design.feasible
+    (3000.0, False)
+    >>> print(design.violations[0])
+    sigma of S1 is 3.002, and must be at most 2.2515
     """
-    model = model_to_judge(source)
-    network = only_network(model, "evaluating a design")
-    chosen = with_installed(network.plant, sensors)
-    measured = chosen.flags
-    _require_data(network.plant.series, measured)
+    designs = judged(model_to_judge(source), sensors)
+    return designs if len(designs) > 1 else next(iter(designs.values()))
 
+
+def judged(model: BlockData, sensors: Brought) -> Designs:
+    """The design of each of the model's networks with these sensors, and every margin."""
     program = read_model(model)
-    columns = program.sensors
+    chosen = _by_network([network for network, _ in program.networks], sensors)
+    measured = np.concatenate([own.flags for own in chosen.values()])
     x = np.clip(np.zeros(len(program)), program.lower, program.upper)
-    x[columns] = measured
+    x[program.sensors] = measured
     known = np.equal(program.lower, program.upper)
-    known[columns] = known[program.tally(x)] = True
+    known[program.sensors] = known[program.tally(x)] = True
     known[program.columns([part.level for part in program.components if isinstance(part, Metric)])] = True
     completed = x if known.all() else _with_best_others(program, measured)
     with program.loaded(x if completed is None else completed, fixed_too=True):
-        design = network.design()
+        designs = {network.name: network.design() for network, _ in program.networks}
         x = np.array([variable.value for variable in program.variables], dtype=float)
-    margins = [*design.margins, *_statuses(program, x), *_crowding(chosen), *_constraints(program, x, known)]
-    if completed is None and all(margin.met for margin in margins):
+
+    owners, tied = _owners(program), ties(program)
+    whole = next(iter(designs)) if len(designs) == 1 else None  # where a margin about the whole model is kept
+    margins: dict[str | None, list[Margin]] = {None: []}
+    for network, _ in program.networks:
+        statuses = _statuses(program, x, network.plant, np.flatnonzero(owners == network.name))
+        margins[network.name] = [*designs[network.name].margins, *statuses, *_crowding(chosen[network.name])]
+    for margin, columns in _constraints(program, x, known):
+        if not (margin.met and margin.requirement in tied):
+            about = set(owners[columns].tolist())
+            margins[about.pop() or whole if len(about) == 1 else whole].append(margin)
+    if completed is None and all(margin.met for found in margins.values() for margin in found):
         open_rows = [row.name for row in program.linear if not known[row.index].all() and row.name not in program.given]
-        names = (
-            listed([*open_rows, *(row.name for row in program.nonlinear), *(s.name for s in program.special)])
-            or "the model"
-        )
-        margins.append(Margin(f"for any value of the other variables, {names}", False))
-    return replace(design, margins=tuple(margins))
+        names = listed([*open_rows, *(row.name for row in program.nonlinear), *(s.name for s in program.special)])
+        margins[whole].append(Margin(f"for any value of the other variables, {names or 'the model'}", False))
+    designs = {name: replace(design, margins=tuple(margins[name])) for name, design in designs.items()}
+    return Designs(designs, bool(tied), margins[None])
+
+
+def _by_network(networks: Sequence[SensorNetwork], sensors: Any) -> dict[str, Sensors]:
+    """Each network's sensors, with those that must stay."""
+    if not networks:
+        raise InputError("evaluating a design needs a model with a SensorNetwork")
+    plants = {network.name: network.plant for network in networks}
+    if isinstance(sensors, Mapping) and any(name in sensors and name not in plant for name, plant in plants.items()):
+        if sensors.keys() != plants.keys():
+            raise InputError(f"sensors: give those of each network ({listed(plants)}), not of {listed(sensors)}")
+    else:
+        sensors = dict.fromkeys(plants, list(sensors) if isinstance(sensors, Iterator) else sensors)
+    chosen = {}
+    for name, plant in plants.items():
+        own = sensors[name]
+        chosen[name] = with_installed(plant, own.chosen if isinstance(own, Design) else own)
+        _require_data(plant.series, chosen[name].flags)
+    return chosen
+
+
+def _owners(program: Program) -> NDArray[np.object_]:
+    """For each column, the name of the network whose sensor or metric it is; None for any other."""
+    owners = np.full(len(program), None)
+    for network, columns in program.networks:
+        owners[columns] = network.name
+    for column in program.tally(np.zeros(len(program))):
+        owners[column] = program.variables[column].parent_block().name
+    for metric in (part for part in program.components if isinstance(part, Metric)):
+        owners[program.column(metric.level)] = metric.network.name
+    return owners
 
 
 def _require_data(plant: Plant, measured: Mask) -> None:
@@ -82,13 +156,12 @@ def _with_best_others(program: Program, measured: Mask) -> Floats | None:
     return run.best
 
 
-def _statuses(program: Program, x: Floats) -> Iterator[Margin]:
+def _statuses(program: Program, x: Floats, plant: Plant, columns: Ints) -> Iterator[Margin]:
     """A missed margin for each sensor that is forbidden, or that goes against a fixed variable."""
-    ((network, columns),) = program.networks
-    for column in [*columns.tolist(), *program.tally(x)]:
-        if not program.lower[column] <= x[column] <= program.upper[column]:
-            variable = program.variables[column]
-            stream = network.plant[variable.index() if isinstance(variable.index(), str) else variable.index()[0]]
+    for column in columns.tolist():
+        variable = program.variables[column]
+        if metric_of(variable) is None and not program.lower[column] <= x[column] <= program.upper[column]:
+            stream = plant[variable.index() if isinstance(variable.index(), str) else variable.index()[0]]
             why = "status forbidden" if stream.status == "forbidden" else f"the bound on {variable.name}"
             yield Margin(why, False, "sensor", stream.name)
 
@@ -100,8 +173,8 @@ def _crowding(chosen: Sensors) -> Iterator[Margin]:
             yield Margin("max_meters", False, "number of meters", stream, len(slots), "<=", most)
 
 
-def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[Margin]:
-    """The margins of the constraints on what the sensors determine."""
+def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[tuple[Margin, Ints]]:
+    """The margins of the constraints on what the sensors determine, each with the constraint's columns."""
     for row in program.linear:
         if known[row.index].all() and row.name not in program.given:
             value = float(row.coef @ x[row.index])
@@ -109,13 +182,13 @@ def _constraints(program: Program, x: Floats, known: Mask) -> Iterator[Margin]:
             quantity, limit = row.name.removeprefix("net."), row.lower if low else row.upper
             quantity = _QUANTITIES.get(quantity, quantity)
             shown = None if math.isnan(value) else value
-            yield Margin(row.name, row.holds(x), quantity, None, shown, ">=" if low else "<=", limit)
+            yield Margin(row.name, row.holds(x), quantity, None, shown, ">=" if low else "<=", limit), row.index
     for curve in program.nonlinear:
         if known[curve.index].all():
-            yield Margin(curve.name, program.satisfies(curve, x))
+            yield Margin(curve.name, program.satisfies(curve, x)), curve.index
     for special in program.special:
         if known[special.index].all():
-            yield Margin(special.name, special.holds(x))
+            yield Margin(special.name, special.holds(x)), special.index
 
 
 _QUANTITIES = {"budget": "cost", "max_sensors": "number of sensors", "exact_sensors": "number of sensors"}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from textwrap import indent
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design, Estimate, OutageCheck, class_name
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, networks, parts_of
@@ -18,7 +20,6 @@ from pyomo_snd.core.wording import bound_words, limit_of, plain, rounded, value_
 from pyomo_snd.errors import InputError, TooLargeError, listed
 from pyomo_snd.json_text import json_safe
 from pyomo_snd.plant.plant import Plant
-from pyomo_snd.plant.sensors import Chosen
 from pyomo_snd.plant.stream import non_negative
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.reading import read_model
@@ -26,7 +27,7 @@ from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.baseline import baseline
 from pyomo_snd.studies.conditions import declared, released
 from pyomo_snd.studies.dependencies import Balance, Dependencies
-from pyomo_snd.studies.evaluate import evaluate
+from pyomo_snd.studies.evaluate import Brought, judged
 from pyomo_snd.studies.outages import Constraints, checks_of_margins, checks_of_model
 from pyomo_snd.studies.source import Source, model_to_judge
 
@@ -135,59 +136,124 @@ class Explanation:
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
 
 
+class Explanations(dict[str, Explanation]):
+    """A dict from each network's name in a model to its explanation. `designs` are the designs that they explain."""
+
+    def __init__(self, explanations: Mapping[str, Explanation], like: Designs) -> None:
+        super().__init__(explanations)
+        self.designs = Designs({name: one.design for name, one in explanations.items()}, like.shared, like.joint)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Everything as plain data for JSON: each network's explanation, and the margins that belong to none."""
+        margins = [json_safe(vars(margin)) for margin in self.designs.joint]
+        return {"networks": {name: one.as_dict() for name, one in self.items()}, "margins": margins}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name}:\n{indent(str(one), '  ')}" for name, one in self.items())
+
+
 def explain(
-    source: Source | Plant | Design | Result,
-    sensors: Design | Chosen | None = None,
+    source: Source | Plant | Design | Designs | Result,
+    sensors: Brought | None = None,
     *,
     time_limit: float | None = SECONDS,
-) -> Explanation:
-    """Explain a design: `explain(model, design)`, `explain(source, sensors)`, or a design or a solved model alone.
+) -> Any:
+    """Say how a design knows each stream, and what fails if one of its meters is lost.
 
-    With a model, the user's own requirements and constraints are rechecked after the loss of each sensor too.
-    Rechecking stops after `time_limit` seconds, and the explanation then says so. The model is not changed.
+    The model is not changed. Print the answer, or give it to `write_report`.
+
+    Parameters
+    ----------
+    source
+        A problem file, a built-in case, a `Problem`, a `Plant` or a Pyomo model; or a `Design` or a `Result` alone.
+        Only with a model are your own requirements and constraints rechecked after each loss.
+    sensors
+        The design, in any form that `evaluate` takes. Leave it out to explain the design that a solved model holds.
+    time_limit
+        Rechecking a network stops after so many seconds, and the explanation then says so. None sets no limit.
+
+    Returns
+    -------
+    Explanation
+        `streams` has each stream's class, figures and the balance that gives it. `sensors` has the streams that become
+        unobservable, and the limits that break, without each meter. For several networks, a dict from each one's name
+        to its explanation; but a `Design` that belongs to one of them is explained alone.
+
+    Raises
+    ------
+    InputError
+        If there is no design to explain, or the sensors are not the plant's.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> explanation = snd.explain("splitter/meters_precision", ["S2:vortex", "S4:vortex"])
+    >>> print(explanation.streams["S1"].balance)
+    S1 = S2 + S4
+    >>> print(explanation.sensors["S2"])
+    leaves S1, S2 unobservable; breaks sigma of S1
     """
     limit = None if time_limit in (None, math.inf) else non_negative(time_limit, "the time limit")
-    if isinstance(source, Design | Result):
-        design = source.design if isinstance(source, Result) else source
-        if design is None:
-            raise InputError("the result has no design to explain; diagnose says why a problem is infeasible")
-        if sensors is not None:
-            raise InputError("give a design alone, or a problem and the sensors to explain")
-        checks, unknown = checks_of_margins(design)
-        notes = [f"not rechecked after a loss, since that needs the model: {plain(listed(unknown))}"] if unknown else []
-        return replace(_explained(design, checks, [], notes, limit), before=baseline(design))
-    model = model_to_judge(source)
-    network = _network(model, sensors)
-    if sensors is None:
-        design = network.design()
-    elif isinstance(sensors, Design) and sensors.plant is network.plant and _judged_by(sensors, network):
-        design = sensors
+    if isinstance(source, Design | Designs | Result):
+        designs = _given_alone(source, sensors)
+        found = {name: _without_model(design, limit) for name, design in designs.items()}
     else:
-        design = evaluate(model, sensors.chosen if isinstance(sensors, Design) else sensors)
-    requirements = parts_of(network, Requirement)
-    if any(variable.fixed for variable, _ in declared(network)):
-        model = released(model)[0]
-        network = next(copy for copy in networks(model) if copy.name == network.name)
-    constraints = Constraints(read_model(model, objective=False), network)
-    further = {m.requirement: m for m in constraints.margins(design.chosen, design.figures)}
-    design = replace(design, margins=(*(m for m in design.margins if m.requirement not in further), *further.values()))
-    checks = [*checks_of_model(design, requirements), constraints.check(design)]
-    metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]
-    others = plain(listed(constraints.others))
-    notes = [f"not rechecked after a loss, since they involve other variables: {others}"] if others else []
-    return replace(_explained(design, checks, metrics, notes, limit), before=baseline(design, model))
+        model = model_to_judge(source)
+        designs = _of_model(model, sensors)
+        found = _with_model(model, designs, limit)
+    return Explanations(found, designs) if len(found) > 1 else next(iter(found.values()))
 
 
-def _network(model: BlockData, sensors: object) -> SensorNetwork:
+def _given_alone(source: Design | Designs | Result, sensors: object) -> Designs:
+    designs = Designs.of(source.networks if isinstance(source, Result) else source)
+    if not designs:
+        raise InputError("the result has no design to explain; diagnose says why a problem is infeasible")
+    if sensors is not None:
+        raise InputError("give a design alone, or a problem and the sensors to explain")
+    return designs
+
+
+def _of_model(model: BlockData, sensors: Brought | None) -> Designs:
+    """The designs to explain, by the names of their networks."""
     found = networks(model)
-    if len(found) > 1 and isinstance(sensors, Design):
-        found = [network for network in found if network.plant is sensors.plant]
-        found = [network for network in found if len(found) == 1 or _judged_by(sensors, network)]
-    if len(found) != 1:
-        raise InputError(
-            f"explaining needs a model with one SensorNetwork, or a design that belongs to one of those in {model.name}"
-        )
-    return found[0]
+    if not found:
+        raise InputError(f"explaining needs a model with a SensorNetwork, and {model.name} has none")
+    if sensors is None:
+        held = {network.name: network.design() for network in found}
+        return judged(model, held) if len(held) > 1 else Designs(held)
+    if isinstance(sensors, Design):
+        own = [network for network in found if network.plant is sensors.plant]
+        if len(current := [network for network in own if _judged_by(sensors, network)]) == 1:
+            return Designs({current[0].name: sensors})
+        if len(own) == 1:
+            return Designs({own[0].name: judged(model, sensors)[own[0].name]})
+    return judged(model, sensors)
+
+
+def _without_model(design: Design, limit: float | None) -> Explanation:
+    checks, unknown = checks_of_margins(design)
+    notes = [f"not rechecked after a loss, since that needs the model: {plain(listed(unknown))}"] if unknown else []
+    return replace(_explained(design, checks, [], notes, limit), before=baseline(design))
+
+
+def _with_model(model: BlockData, designs: Designs, limit: float | None) -> dict[str, Explanation]:
+    originals = {network.name: network for network in networks(model)}
+    if any(variable.fixed for network in originals.values() for variable, _ in declared(network)):
+        model = released(model)[0]
+    program, found = read_model(model, objective=False), {}
+    for network in (network for network in networks(model) if network.name in designs):
+        design, requirements = designs[network.name], parts_of(originals[network.name], Requirement)
+        constraints = Constraints(program, network)
+        further = {m.requirement: m for m in constraints.margins(design.chosen, design.figures)}
+        margins = (*(m for m in design.margins if m.requirement not in further), *further.values())
+        design = replace(design, margins=margins)
+        checks = [*checks_of_model(design, requirements), constraints.check(design)]
+        metrics = [part for part in requirements if isinstance(part, Metric) and part.monotone]
+        others = plain(listed(constraints.others))
+        notes = [f"not rechecked after a loss, since they involve other variables: {others}"] if others else []
+        before = baseline(design, model, network.name)
+        found[network.name] = replace(_explained(design, checks, metrics, notes, limit), before=before)
+    return found
 
 
 def _judged_by(design: Design, network: SensorNetwork) -> bool:

@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyomo.core import Objective, maximize, minimize
-from pyomo.core.base.block import BlockData
+from pyomo.core import Objective, Var, maximize, minimize
 from pyomo.core.base.objective import ObjectiveData
 
 from pyomo_snd import tolerances
+from pyomo_snd.arrays import Floats
 from pyomo_snd.core.directions import check_direction
 from pyomo_snd.core.metric import Metric, metric_of
-from pyomo_snd.core.network import only_network
-from pyomo_snd.errors import InputError
+from pyomo_snd.core.network import parts_of
+from pyomo_snd.errors import InputError, listed
 from pyomo_snd.formulations.from_problem import named_objective
 from pyomo_snd.solvers.engine.program import Program
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.sharing import ties
 
 Aim = Any
 """A name such as "cost", a Pyomo Objective (active or not), a metric, or a pair (expression, sense)."""
+
+_FINITE = 1e30  # a bound that every solver takes for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,21 @@ class Goal:
     name: str
     expr: Any
     sign: int
+
+    def declare(self, program: Program) -> None:
+        """Give a column to each of its variables."""
+        for column in program.columns_in(self.expr).tolist():
+            # A design of infinite loss is on no front, so a goal's metric must be finite even while it is idle.
+            if metric_of(program.variables[column]) is not None:
+                program.upper[column] = min(program.upper[column], _FINITE)
+
+    def value(self, program: Program, x: Floats) -> float:
+        """Its value at `x`."""
+        return program.evaluate(self.expr, x) + 0.0
+
+    def optimum(self, run: Run) -> float:
+        """Its value in the best solution of a run that aimed at it."""
+        return self.sign * run.value + 0.0
 
     def aim(self, program: Program) -> None:
         """Make this the program's objective."""
@@ -84,6 +103,43 @@ class Goal:
         return parts[1] if parts and all(program.integer[column] for column in parts[0]) else None
 
 
+@dataclass(frozen=True, eq=False)
+class WorstCase(Goal):
+    """The worst of several `cases`, such as the lowest reliability at any operating point.
+
+    `expr` is a variable that no case may be worse than. It serves only to aim at: a limit is put on each case itself.
+    """
+
+    cases: tuple[Goal, ...]
+
+    def declare(self, program: Program) -> None:
+        for case in self.cases:
+            case.declare(program)
+
+    def value(self, program: Program, x: Floats) -> float:
+        return self.sign * max(self.sign * case.value(program, x) for case in self.cases)
+
+    def optimum(self, run: Run) -> float:
+        assert run.best is not None
+        return self.value(run.task.program, run.best)  # the variable is right only to a solver's tolerance
+
+    def aim(self, program: Program) -> None:
+        super().aim(program)
+        for case in self.cases:
+            program.constrain(self.name, None, self.sign * (case.expr - self.expr), 0)
+
+    def hold(self, program: Program, value: float) -> None:
+        for case in self.cases:
+            case.hold(program, value)
+
+    def beat(self, program: Program, value: float) -> None:
+        for case in self.cases:
+            case.beat(program, value)
+
+    def is_exact(self, program: Program) -> bool:
+        return all(case.is_exact(program) for case in self.cases)
+
+
 def _grain(coef: np.ndarray) -> float:
     """The largest short decimal of which every coefficient is a multiple; failing that, a trace of the smallest."""
     for digits in range(7):
@@ -93,13 +149,13 @@ def _grain(coef: np.ndarray) -> float:
     return tolerances.TIE * float(np.abs(coef).min())
 
 
-def goals_of(model: BlockData, aims: Iterable[Aim] | None) -> list[Goal]:
+def goals_of(program: Program, aims: Iterable[Aim] | None) -> list[Goal]:
     """The goals for `aims`; by default, the model's own objective. Without one every solution is optimal."""
     if aims is None:
-        aims = list(model.component_data_objects(Objective, active=True)) or [(0, minimize)]
+        aims = list(program.model.component_data_objects(Objective, active=True)) or [(0, minimize)]
     elif isinstance(aims, str):
         aims = [aims]
-    goals = [_goal(model, aim, position) for position, aim in enumerate(aims, 1)]
+    goals = [_goal(program, aim, position) for position, aim in enumerate(aims, 1)]
     if not goals or len({goal.name for goal in goals}) < len(goals):
         raise InputError(f"give one or more different objectives, not [{', '.join(goal.name for goal in goals)}]")
     for goal in goals:
@@ -107,13 +163,35 @@ def goals_of(model: BlockData, aims: Iterable[Aim] | None) -> list[Goal]:
     return goals
 
 
-def _goal(model: BlockData, aim: Aim, position: int) -> Goal:
+def _goal(program: Program, aim: Aim, position: int) -> Goal:
     if isinstance(aim, str):
-        name, (expr, sense) = aim, named_objective(only_network(model, f"the objective {aim!r}"), aim)
-    elif isinstance(aim, ObjectiveData | Metric):
+        return _named(program, aim)
+    if isinstance(aim, ObjectiveData | Metric):
         name, expr, sense = aim.name, aim.expr, aim.sense
     elif isinstance(aim, tuple) and len(aim) == 2 and aim[1] in (minimize, maximize):
         name, (expr, sense) = f"objective {position}", aim
     else:
         raise InputError(f"objective {position} is {aim}; give a name, an Objective, a metric or (expression, sense)")
     return Goal(name, expr, -1 if sense == maximize else 1)
+
+
+def _named(program: Program, name: str) -> Goal:
+    """With several operating points, "cost" and "count" take each meter once, and a metric is at its worst."""
+    found = [network for network, _ in program.networks]
+    if not found:
+        raise InputError(f"the objective {name!r} needs a model with a SensorNetwork")
+    if len(found) > 1 and not ties(program):
+        raise InputError(
+            f"the objective {name!r} is in doubt, since the networks {listed(one.name for one in found)} do not share "
+            "all their meters; tie them with same_meters_as, or give (expression, sense)"
+        )
+    if name in ("cost", "count"):
+        having = [network for network in found if hasattr(network, name)][:1]
+    else:
+        having = [one for one in found if any(metric.quantity == name for metric in parts_of(one, Metric))]
+    first, *others = (_goal(program, named_objective(network, name), 0) for network in having or found[:1])
+    if not others:
+        return replace(first, name=name)
+    worst = Var(bounds=(0, None))  # no metric is negative
+    worst.construct()
+    return WorstCase(name, worst, first.sign, (first, *others))

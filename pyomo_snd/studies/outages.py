@@ -15,6 +15,7 @@ from pyomo_snd.core.network import SensorNetwork, parts_of
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.plant.sensors import Sensors
 from pyomo_snd.solvers.engine.program import Program
+from pyomo_snd.solvers.engine.sharing import ties
 from pyomo_snd.studies.conditions import limits, owner
 
 _KEYS: dict[type, StreamKey] = {key.load(): key for key in REGISTRY.requirements.values()}
@@ -84,10 +85,10 @@ class Constraints:
         ours[[column for column in tallies if program.variables[column].parent_block() is network]] = True
         self._quantities = [metric.quantity for metric in metrics]
         self.others: list[str] = []
-        used = np.zeros(len(program), dtype=bool)
+        used, given = np.zeros(len(program), dtype=bool), program.given | ties(program)
 
         def decided(name: str, columns: Ints) -> bool:
-            if name in program.given:
+            if name in given:
                 return False
             if ours[columns].any() and ours[columns].all():
                 used[columns] = True

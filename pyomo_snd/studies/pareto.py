@@ -32,9 +32,28 @@ class Point:
 
 @dataclass(frozen=True)
 class Front:
-    """The proved `points`, best first in the first of the two `objectives`.
+    """The trade-off between two objectives, as `pareto` finds it.
 
     A `complete` front without points means that the model is infeasible.
+
+    Attributes
+    ----------
+    objectives
+        The names of the two objectives.
+    points
+        The proved points, best first in the first objective. Each has the two values in `objectives`, and the
+        `designs` that reach them; with several networks, each of its `solutions` has `networks` instead.
+    stopped
+        "finished" if no point is missing; otherwise "limit", "time_limit", "interrupted" or "other".
+    seconds
+        The time that the search took.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> front = snd.pareto("splitter/meters_best_precision", ["cost", "precision"], max_points=1)
+    >>> front.complete, front.points[0].designs[0].meters
+    (False, {'S1': ('orifice',), 'S2': ('orifice',)})
     """
 
     objectives: tuple[str, str]
@@ -58,10 +77,40 @@ class Front:
 def pareto(
     source: Source, objectives: Iterable[Aim], *, limit: int = LIMIT, max_points: int = LIMIT, **settings: Any
 ) -> Front:
-    """The front of two objectives: up to `max_points` points, each with up to `limit` designs.
+    """Find the exact trade-off between two objectives: every design that no other beats in both.
 
     Each point is a lexicographic optimum among the designs that beat the previous point in one objective, so
-    points inside the convex hull, which weighted sums miss, are found too.
+    points inside the convex hull, which weighted sums miss, are found too. The model's own objective is set aside.
+
+    Parameters
+    ----------
+    source
+        A problem file, a built-in case, a `Problem` or a Pyomo model.
+    objectives
+        Two of: a name such as "cost", "count", "precision" or "reliability"; a Pyomo `Objective`, active or not; a
+        metric; a pair (expression, sense). Where networks share their meters, "cost" and "count" take each meter once,
+        and any other name means the worst value in any of the networks.
+    limit, max_points
+        The most designs to list at one point, and the most points.
+    **settings
+        Those of `solve`. `time_limit` covers the whole front.
+
+    Returns
+    -------
+    Front
+        The points that were proved, and whether any is missing.
+
+    Raises
+    ------
+    InputError
+        If there are not two different objectives, or the model lacks the metric that a name stands for.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> front = snd.pareto("splitter/meters_best_precision", ["cost", "precision"])
+    >>> [(point.objectives["cost"], round(point.objectives["precision"], 4)) for point in front.points]
+    [(1600.0, 0.03), (2300.0, 0.0208), (3000.0, 0.02), (3100.0, 0.0196), (3800.0, 0.0194), (4000.0, 0.0135)]
     """
     limit, max_points = positive(limit, "limit"), positive(max_points, "max_points")
     with series(source, objectives, settings) as study:

@@ -104,7 +104,7 @@ def eased_limit(search: Search, part: Part, everything: Sequence[Part]) -> Remed
             break
     if margin is None or margin.value is None or not _is_a_limit(margin):
         return _dropping([part])
-    advice = _easing(replace(margin, limit=part.value), component.plant, proved)
+    advice = _easing(replace(margin, limit=part.value), component.plant, proved, search.parts.where(component.name))
     return Remedy(component.name, margin.quantity, margin.value, proved, margin.stream, advice)
 
 
@@ -139,7 +139,9 @@ def dropped_together(search: Search, everything: Sequence[Part]) -> Remedy | Non
 
 def allowed_meters(search: Search, source: Problem | BlockData) -> Iterator[Remedy]:
     """For each plant, the fewest of its forbidden streams that would have to be measured."""
-    for network, _ in search.parts.program.networks:
+    every = [network for network, _ in search.parts.program.networks]
+    for points in [every] if search.parts.ties else ([network] for network in every):
+        network = points[0]
         forbidden = [stream for stream in network.plant.streams if stream.status == "forbidden"]
         # A model's variables for a catalogue's meters cannot be added to; a problem's model is built anew.
         if (
@@ -149,7 +151,9 @@ def allowed_meters(search: Search, source: Problem | BlockData) -> Iterator[Reme
         ):
             continue
         try:
-            model = _without_bans(source, network.plant)
+            model: Any = source
+            for plant in dict.fromkeys(point.plant for point in points):
+                model = _without_bans(model, plant)
             opened = next(other for other in networks(model) if other.name == network.name)
             program = read_model(model, objective=False)
             program.aim(quicksum(opened.measured[stream.name] for stream in forbidden), minimize)
@@ -213,9 +217,9 @@ def _is_a_limit(margin: Margin) -> bool:
     return margin.value is not None and math.isfinite(margin.value) and (margin.sense == "<=" or margin.value > 0)
 
 
-def _easing(margin: Margin, plant: Plant, proved: bool) -> str:
+def _easing(margin: Margin, plant: Plant, proved: bool, where: str = "") -> str:
     asked, needed = loosened(margin, plant)
-    subject = f"the limit on the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "")
+    subject = f"the limit on the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "") + where
     subject = "the budget" if (margin.quantity, margin.sense) == ("cost", "<=") else subject
     change = f"{'Raise' if margin.sense == '<=' else 'Lower'} {subject} from {asked} to {needed}"
     return f"{change}; no smaller change {'will do' if proved else 'was found'}."

@@ -12,7 +12,6 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.core.design import Design
-from pyomo_snd.core.metric import metric_of
 from pyomo_snd.core.oracle import Row
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError
@@ -35,8 +34,6 @@ if TYPE_CHECKING:
 
 LIMIT = 1000
 """How many designs a study lists unless told otherwise."""
-
-_FINITE = 1e30  # a bound that every solver takes for none
 
 Ending = Literal["finished", "limit", "time_limit", "interrupted", "other"]
 
@@ -77,11 +74,8 @@ class Series:
         self._nodes = self._cuts = 0
         if not program.networks:
             raise InputError("this study lists designs, and the model has no SensorNetwork")
-        for goal in goals:  # gives a column to every variable of every goal
-            for column in program.columns_in(goal.expr).tolist():
-                # A design of infinite loss is on no front, so a goal's metric must be finite even while it is idle.
-                if metric_of(program.variables[column]) is not None:
-                    program.upper[column] = min(program.upper[column], _FINITE)
+        for goal in goals:
+            goal.declare(program)
 
     def optimise(self, program: Program, goals: Sequence[Goal]) -> tuple[list[Run], Program]:
         """Optimise each goal in turn, holding the earlier ones, until one is not proved optimal.
@@ -97,7 +91,7 @@ class Series:
             if run.status != "optimal":
                 break
             program = program.copy()
-            goal.hold(program, program.sign * run.value)
+            goal.hold(program, goal.optimum(run))
         return runs, program
 
     def result(self, runs: list[Run]) -> Result:
@@ -178,13 +172,13 @@ class Series:
         """Each goal's true value at `x`."""
         with self.program.loaded(x):
             settled = np.array([variable.value for variable in self.program.variables], dtype=float)
-        return {goal.name: self.program.evaluate(goal.expr, settled) + 0.0 for goal in self.goals}
+        return {goal.name: goal.value(self.program, settled) for goal in self.goals}
 
     @staticmethod
     def optima(goals: Sequence[Goal], runs: list[Run]) -> dict[str, float]:
         """The proved optimum of each goal, free of the slack with which it was held while later ones were sought."""
         proved = zip(goals, takewhile(lambda run: run.status == "optimal", runs), strict=False)
-        return {goal.name: goal.sign * run.value + 0.0 for goal, run in proved}
+        return {goal.name: goal.optimum(run) for goal, run in proved}
 
     def solutions(self, points: Iterable[Floats]) -> tuple[Solution, ...]:
         """The points as checked solutions, in the plant's order of their sensors."""
@@ -214,5 +208,5 @@ def series(source: Source, aims: Iterable[Aim] | None, settings: Mapping[str, An
     options, source = Options.of(settings), opened(source, aims or ())
     clock = start_clock(options)
     with clock.solving():
-        model = model_of(source, aims or ())
-        yield Series(read_model(model, objective=aims is None), goals_of(model, aims), options, clock)
+        program = read_model(model_of(source, aims or ()), objective=aims is None)
+        yield Series(program, goals_of(program, aims), options, clock)

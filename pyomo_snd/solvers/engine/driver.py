@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.arrays import Floats
-from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import SndError, SolverError, TooLargeError, UndecidedError, UnsupportedError
 from pyomo_snd.solvers.engine import registry
@@ -21,6 +21,7 @@ from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.solvers.engine.room import Room, keep_installed
 from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.sharing import ties
 from pyomo_snd.solvers.engine.specialists import specialists, starters
 from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.solvers.engine.tightening import tightened
@@ -131,7 +132,7 @@ def _chosen(task: Task, options: Options) -> str:
 
 def result_of(run: Run) -> Result:
     """The result of a finished run."""
-    designs = {} if run.best is None else checked_designs(run.task.program, run.best)
+    designs = Designs({}) if run.best is None else checked_designs(run.task.program, run.best)
     progress = run.progress()
     bound = progress.objective if run.within(_SAME) else progress.bound
     return Result(
@@ -150,7 +151,7 @@ def result_of(run: Run) -> Result:
     )
 
 
-def checked_designs(program: Program, x: Floats) -> dict[str, Design]:
+def checked_designs(program: Program, x: Floats) -> Designs:
     """Each network's design at `x`, after checking every requirement again by analysis, apart from any solver."""
     with program.loaded(x):
         designs = {network.name: network.design() for network, _ in program.networks}
@@ -159,4 +160,4 @@ def checked_designs(program: Program, x: Floats) -> dict[str, Design]:
         failures += [f"{part.name} is not met" for part in others if not part.holds_at_values()]
     if failures:
         raise SndError(f"the solver's design fails the final check, so it is not reported: {failures[0]}")
-    return designs
+    return Designs(designs, shared=bool(ties(program)))

@@ -55,5 +55,4 @@ def check(model: BlockData, values: Mapping[str, float]) -> Checked:
         raise SndError(f"{broken[0]} is not met")
     several = len(designs) > 1
     sensors = tuple(f"{name}.{s}" if several else s for name, design in designs.items() for s in design.chosen.labels)
-    costs = [design.cost for design in designs.values() if design.cost is not None]
-    return Checked(worth, sensors, sum(costs) if costs and len(costs) == len(designs) else None)
+    return Checked(worth, sensors, designs.cost)
