@@ -11,7 +11,7 @@ from pyomo_snd.io.tables.header import NOTES
 from pyomo_snd.io.tables.table import HEADER_SEARCH, Row
 
 _LABEL_COLUMNS = 3
-"""The properties' labels are looked for in this many columns from the left."""
+"""The properties' labels are looked for in this many columns from the left, and in the last."""
 _UNITS = ("unit", "units", "uom", "unitsofmeasure")
 _SIMULATORS_OWN = ("maximumrelativeerror", "costflow")
 """Rows that Aspen Plus adds, which would pass for a requirement and a cost."""
@@ -36,7 +36,13 @@ def label_column(rows: Sequence[Row]) -> int | None:
         has_data = ("stream" in keys or not any(labels[:1])) and any(map(is_numeric, data))
         if _has_ends(labels) or (score < 3 and keys > {"from", "to"}) or (score < 2 and has_data):
             return position
-    return None
+    last = _width(top) - 1
+    return last if last > 0 and _has_ends([row.cell(last) for row in top]) else None
+
+
+def _width(rows: Sequence[Row]) -> int:
+    """The number of columns up to the last that has anything in it."""
+    return max((next((at for at in range(len(row.cells), 0, -1) if row.cells[at - 1]), 0) for row in rows), default=0)
 
 
 def turned(rows: Sequence[Row]) -> list[Row] | None:
@@ -45,8 +51,9 @@ def turned(rows: Sequence[Row]) -> list[Row] | None:
         return None
     titles: dict[tuple[str, int], int] = {("stream", 1): 0}
     streams = []
-    for names, properties in _blocks([row for row in rows if not row.is_comment], position):
-        beside = range(position + 1, max(len(row.cells) for row in (names, *properties)))
+    rows = [row for row in rows if not row.is_comment]
+    beside = range(position + 1, _width(rows)) or range(position)
+    for names, properties in _blocks(rows, position, beside):
         units = next((column for column in beside if _holds_units(names, properties, column)), None)
         seen: Counter[str] = Counter()
         places = {0: names}
@@ -69,11 +76,11 @@ def _has_ends(cells: Sequence[str]) -> bool:
     return {known[0] for cell in cells if cell and (known := identify(cell)) and known[1] == OWN_NAME} >= {"from", "to"}
 
 
-def _blocks(rows: Sequence[Row], position: int) -> Iterator[tuple[Row, list[Row]]]:
+def _blocks(rows: Sequence[Row], position: int, beside: range) -> Iterator[tuple[Row, list[Row]]]:
     """The row of names and the rows of properties, for each part of a table that goes on below itself."""
 
     def values(row: Row) -> set[str]:
-        return {cell for cell in row.cells[position + 1 :] if not is_blank(cell)}
+        return {cell for cell in row.cells[beside.start : beside.stop] if not is_blank(cell)}
 
     rows = [row for row in rows if values(row) or _key(row.cell(position)) in ("from", "to")]
     keys = [_key(row.cell(position)) for row in rows]

@@ -84,8 +84,8 @@ SYNONYMS: dict[str, Sequence[str]] = {
 }
 LAST_RESORTS = {
     "stream": ("name", "id", "tag", "line", "pipe", "edge"),
-    "from": ("start",),
-    "to": ("end",),
+    "from": ("start", "src"),
+    "to": ("end", "dst"),
     "flow": ("nominal", "mass flows", "total mass flow"),
     "failure_rate": ("lambda", "λ"),
 }
@@ -95,7 +95,11 @@ SPANS = {
         *("span", "meter span", "sensor span", "instrument span", "calibrated span", "calibrated range"),
         *("meter range", "sensor range", "instrument range", "measuring range", "flow range", "range"),
     ),
-    "full scale": ("full scale", "full scale value", "full scale flow", "fs", "urv", "upper range value"),
+    "full scale": (
+        *("full scale", "full scale value", "full scale flow", "fs", "urv", "upper range value"),
+        *("range max", "range high", "upper range limit"),
+    ),
+    "range start": ("lrv", "lower range value", "range min", "range low"),
 }
 """The titles of a meter's range, best first. It is read only where a sigma is a share of it."""
 

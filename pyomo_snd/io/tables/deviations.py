@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.tables import qualifiers
+from pyomo_snd.io.tables import qualifier_columns, qualifiers
 from pyomo_snd.io.tables.amounts import Amount, NumberReader, is_blank, is_numeric
 from pyomo_snd.io.tables.columns import LONGEST, identify
 from pyomo_snd.io.tables.layout import Layout
@@ -20,8 +20,10 @@ from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant.checks import SHOWN, folded, warn
 from pyomo_snd.plant.stream import non_negative
 
-_IN_PERCENT = {"percent": 1.0, "per mille": 0.1, "fraction": 100.0}
+_IN_PERCENT = {"percent": 1.0, "per mille": 0.1, "per million": 1e-4, "fraction": 100.0}
 """What a bare 1 is as a percentage, in a column with this qualifier."""
+_SHAPES = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6)}
+"""How many sigmas the bound of an error with such a distribution is."""
 _LARGEST_FRACTION = 0.2
 """A relative sigma from here on is more likely a percentage that lacks its sign than a fraction."""
 _AGREEMENT = 0.2
@@ -66,7 +68,7 @@ def statement(found: Qualifiers, what: str) -> Statement:
 def _coverage(found: Qualifiers, what: str) -> float:
     """The coverage factor. At a confidence level p it is the normal distribution's quantile at (1 + p) / 2."""
     factors = sorted(found.get("factor", set()) | found.get("multiple", set()))
-    factors += [math.sqrt(3)] if "rectangular" in found else []
+    factors += [factor for shape, factor in _SHAPES.items() if shape in found]
     for level in sorted(found.get("level", set()) | found.get("expanded level", set())):
         probability = level if level < 1 else level / 100
         if not 0.5 <= probability < 1:
@@ -80,6 +82,12 @@ def _coverage(found: Qualifiers, what: str) -> float:
     return factors[0] if factors else 1
 
 
+def _overruled(found: Qualifiers, own: Qualifiers) -> Qualifiers:
+    """A column's qualifiers with a row's `own`, whose base or form of share takes the place of the column's."""
+    replaced = {name for group in (BASES, _IN_PERCENT) if own.keys() & group for name in group}
+    return {name: numbers for name, numbers in found.items() if name not in replaced} | own
+
+
 class Deviations:
     """Reads the cells of one column of sigmas, or of limits on them. Call `report` after the last."""
 
@@ -88,7 +96,10 @@ class Deviations:
         column = layout.columns[key]
         self._what = f"{layout.table.at(layout.table.header)}: the column {quoted(column.title)}"
         self._found = qualifiers.split(f"{column.title} ; {column.unit}")[0]
-        self._statement = self._checked(self._found, self._what)
+        self._beside = qualifier_columns.find(layout.table, column.title) if key == "sigma" else []
+        # With columns beside it, each row may give the coverage factor that "expanded" calls for.
+        certain = {name: numbers for name, numbers in self._found.items() if name != "expanded" or not self._beside}
+        self._statement = self._checked(certain, self._what)
         self._conversions: dict[str, None] = {}
         flow = layout.columns.get("flow")
         for note in (column.unit, (identify(column.title) or ("", 0, ""))[2]):
@@ -103,12 +114,14 @@ class Deviations:
         if cell.casefold() == "exact":
             return Amount(0)
         found, stated = self._found, self._statement
-        if not is_numeric(cell) and len(cell) < LONGEST and (parts := _QUALIFIED.fullmatch(cell)):
-            own, rest = qualifiers.split(parts[2])
-            if not rest.strip(" ,;.()[]"):  # The cell has qualifiers of its own, as in "0.5% FS".
-                replaced = {*BASES, *_IN_PERCENT} if own.keys() & BASES else set()
-                found = {name: found[name] for name in found.keys() - replaced} | own
-                cell, stated = parts[1], self._checked(found, what)
+        if self._beside:
+            found = _overruled(found, qualifier_columns.read(self._layout.table, self._beside, row, what))
+        parts = None if is_numeric(cell) or len(cell) >= LONGEST else _QUALIFIED.fullmatch(cell)
+        if parts and (own := qualifiers.of_cell(parts[2])) is not None:  # as in "0.5% FS"
+            inherited = {name: found[name] for name in found if not (name in _IN_PERCENT and own.keys() & BASES)}
+            cell, found = parts[1], _overruled(inherited, own)
+        if found is not self._found:
+            stated = self._checked(found, what)
         amount = self._reader.read(cell, self._key, what, small=bool(stated.base))
         if amount.currency:
             return amount
@@ -163,7 +176,10 @@ class Deviations:
             raise InputError(f"{what} is a share of the {base}, but none is given; give it in a column titled span")
         what = f"{what.removesuffix(self._key)}span"
         ends = None if is_numeric(cell) or len(cell) > LONGEST else _RANGE.fullmatch(cell)
-        low, high = (self._reader.read(end, "span", what) for end in (ends.groups() if ends else ("0", cell)))
+        # Without a span of its own, the range runs from a column such as "LRV" to the full scale.
+        start = self._layout.cell(row, "range start") if is_blank(self._layout.cell(row, "span")) else ""
+        pair = ends.groups() if ends else ("0" if is_blank(start) else start, cell)
+        low, high = (self._reader.read(end, "span", what) for end in pair)
         if high.percent or high.currency or high.value <= low.value:
             raise InputError(f"{what} is {quoted(cell)}; write a positive number in the flow's unit, or a range")
         return high.value - low.value if base == "span" else abs(high.value)

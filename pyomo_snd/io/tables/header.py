@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.tables import qualifiers, questions
+from pyomo_snd.io.tables import qualifier_columns, qualifiers, questions
 from pyomo_snd.io.tables.columns import (
     BOUND,
     DATA,
@@ -37,7 +37,7 @@ _SYMBOLS = ("r", "e", "σ", "sd", "std", "error")
 _HINTS = (
     *("required", "requirement", "budget", "error", "rsd", "tolerance", "availability"),
     *("installed", "existing", "measured", "metered", "forbidden", "measurable", "unmeasurable"),
-    *("dev", "sd", "σ", "noise", "repeatability", "coverage", "confidence"),
+    *("dev", "sd", "σ", "noise", "repeatability", "var", "coverage", "confidence"),
 )
 """Words that earn an unknown column a warning."""
 _LIMIT_ON = {key.subject: name for name, key in REQUIREMENTS.items() if key.subject in DATA}
@@ -58,9 +58,11 @@ def find_columns(table: Table) -> dict[str, Column]:
             key, rank, unit = known
             claims.setdefault(key, []).append((rank, Column(position, title, unit)))
         elif title and position not in question_columns:
-            unknown.append(title)
+            unknown.append((position, title))
     columns = {key: _best(key, rivals, where) for key, rivals in claims.items()} | _spans(table)
-    doubts = [doubt for title in dict.fromkeys(unknown) if (doubt := _doubt(title, where))]
+    used = qualifier_columns.find(table, columns["sigma"].title) if "sigma" in columns else []
+    titles = {title: position for position, title in unknown if position not in used}
+    doubts = [doubt for title, at in titles.items() if (doubt := _doubt(title, where) or _unclear_marks(table, at))]
     if doubts:
         warn(f"{where}: ignored {listed(doubts)}; correct the title, or start it with 'note' to confirm")
     return columns
@@ -134,6 +136,14 @@ def _doubt(title: str, where: str) -> str:
     if verdict and "accuracy" in qualifiers.split(title[:LONGEST])[0]:
         return f"{column} (if it is a meter's, add its coverage, as in '(95%)' or '(1σ)')"
     return f"{column} (did you mean {verdict!r}?)" if verdict in SYNONYMS else verdict and column
+
+
+def _unclear_marks(table: Table, position: int) -> str:
+    """Yes and no under a bare "Sensor" may say that there is one, or that there may be one."""
+    title, cells = table.header.cells[position], (row.cell(position) for row in table.rows)
+    if questions.rule(f"has {title}") and any(map(questions.answer, cells)):
+        return f"the column {quoted(title)} (if it marks the installed sensors, title it 'installed')"
+    return ""
 
 
 def _is_note(words: list[str]) -> bool:

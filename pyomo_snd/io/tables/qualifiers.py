@@ -21,6 +21,7 @@ _PATTERNS = [
         ("expanded level", r"\bU ?(9\d)\b(?: ?%)?"),
         ("level", rf"{_AT}\b(?:{_CONFIDENCE}|p) ?[=:]? ?({_NUMBER})\b(?: ?{_PERCENT})?"),
         ("level", rf"{_AT}(?<![\w.,])({_NUMBER}) ?(?:{_PERCENT}(?! ?of\b)(?: ?{_CONFIDENCE})?|{_CONFIDENCE})"),
+        ("per million", r"\bppm(?= of\b)"),  # By itself, ppm is a concentration's unit.
         ("full scale", rf"{_OF}?\b(?:full[- ]?scale|f\.?s\.?[do]?|ur[lv]|upper range (?:value|limit)){_END}"),
         ("span", rf"{_OF}?\b(?:calibrated )?(?:span|range)\b"),
         ("reading", rf"{_OF}?\b(?:reading|rdg?|(?:measured|actual) value|o\.r\.?){_END}"),
@@ -29,9 +30,10 @@ _PATTERNS = [
         ("percent", rf"%|\b{_PERCENT}\b"),
         ("per mille", r"‰|\bper ?mille\b"),
         ("fraction", r"\b(?:fraction(?:al)?|frac|per unit)\b"),
-        ("relative sigma", r"\b(?:rsd|coefficient of variation)\b"),
+        ("relative sigma", r"\b(?:rsd|(?-i:CoV)|coefficient of variation)\b"),
         ("relative", r"\b(?:relative|rel)\b"),
         ("rectangular", r"\b(?:rectangular|uniform)(?: distribution)?\b"),
+        ("triangular", r"\btriangular(?: distribution)?\b"),
         ("standard", r"\b(?:combined )?(?:standard|std\.?) (?:uncertainty|error)\b"),
         ("expanded", r"\bexpanded\b"),
         ("uncertainty", r"\b(?:measurement )?uncertainty\b"),
@@ -42,7 +44,7 @@ _PATTERNS = [
 ]
 NOUNS = frozenset({"variance", "multiple", "expanded level", "relative sigma", "standard", "uncertainty", "accuracy"})
 """The qualifiers that can stand for the word "sigma" in a title."""
-COVERAGES = frozenset({"factor", "multiple", "level", "expanded level", "rectangular"})
+COVERAGES = frozenset({"factor", "multiple", "level", "expanded level", "rectangular", "triangular"})
 """The qualifiers that say how many sigmas a figure is."""
 BASES = ("span", "full scale", "reading")
 """What a percentage can be of."""
@@ -63,6 +65,12 @@ def split(text: str) -> tuple[Qualifiers, str]:
             found.setdefault(name, set()).update(float(number.replace(",", ".")) for number in numbers)
         rest = pattern.sub(" ", rest)
     return found, rest
+
+
+def of_cell(cell: str) -> Qualifiers | None:
+    """The qualifiers in a text that holds nothing else, such as "% of span" or "k=2"; otherwise None."""
+    found, rest = split(cell)
+    return None if rest.strip(" ,;.()[]") else found
 
 
 _PREFIX = r"(?:mm|da|[yzafpnμumcdhkgt]|milli|centi|kilo|mega|giga)?"

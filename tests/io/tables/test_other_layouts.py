@@ -20,6 +20,9 @@ PLAIN = "Stream Name,Units,feed,top,bottom\nFrom,,,T1,T1\nTo,,T1,,\nMass Flows,k
 ENDS = "From,,T1,T1\nTo,T1,,\n"
 ACROSS = {
     "plain": PLAIN,
+    "labels last": "".join(
+        ",".join([*line.split(",")[2:], *line.split(",")[1::-1]]) + "\n" for line in PLAIN.splitlines()
+    ),
     "tabs": PLAIN.replace(",", "\t"),
     "semicolons": PLAIN.replace(",", ";"),
     "remarks": PLAIN.replace("bottom\n", "bottom,Remarks\n").replace("60\n", "60,checked\n"),
@@ -146,3 +149,8 @@ def test_a_node_wins_over_the_other_meanings_of_its_name():
     assert outside([((0, 1), 0), (0, (0, 1))], (0, 1)) == through
     assert outside([("ends", "u"), ("u", "ends")], "ends") == through
     assert outside([("a", "u"), ("u", "b")], "ends") == outside([("a", "u"), ("u", "b")], "ends", nx.Graph) == through
+
+
+def test_an_edge_list_may_call_its_ends_src_and_dst():
+    frame = pd.DataFrame({"src": ["well", "tank"], "dst": ["tank", "town"], "weight": [7, 7]})
+    assert snd.plant_from_frame(frame, environment="ends")["tank->town"].flow == 7

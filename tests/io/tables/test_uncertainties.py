@@ -127,7 +127,7 @@ def test_what_is_not_understood_is_refused(read, title, cell, message):
         read(title, cell)
 
 
-@pytest.mark.parametrize("other", ["Variance", "Uncertainty (95%)", "Coverage factor", "Noise", "U (k=2)", "95% CI"])
+@pytest.mark.parametrize("other", ["Variance", "Uncertainty (95%)", "Var", "CoV", "Noise", "U (k=2)", "95% CI"])
 def test_a_plain_sigma_wins_and_the_other_column_is_named(read, other):
     with pytest.warns(InputWarning, match=other.partition(" (")[0]):
         assert read(f"{other}|Std dev", "9|1").plant["a"].sigma == 1
@@ -168,3 +168,49 @@ def test_yes_and_no_combine_with_the_other_sources_of_a_status(read):
         assert statuses("Has sensor|status", "yes|forbidden", "yes|") == ["forbidden", "installed"]
     with pytest.warns(InputWarning, match="'Has sensor' .it may hold only yes and no"):
         assert statuses("Has sensor", "yes", "maybe") == ["candidate", "candidate"]
+
+
+@pytest.mark.parametrize(
+    ("titles", "first", "second", "sigmas"),
+    [
+        ("Expanded uncertainty|Coverage factor k", "6|2", "6|3", (3, 2)),
+        ("Uncertainty (%)|k", "5|2", "5|1.7320508075688772", (1, 2 / 3**0.5)),
+        ("Sigma|Confidence level", "1.96|95%", "2|", (1, 2)),
+        ("Uncertainty|Confidence (%)", "1.96|95", "2.576|0.99", (1, 1)),
+        ("Uncertainty (k=2)|Coverage factor", "6|", "6|3", (3, 2)),
+        ("Uncertainty|Distribution", "3|rectangular", "6|Triangular", (3**0.5, 6**0.5)),
+        ("Sigma (%)|Basis|Span", "1|FS|200", "1|of reading|200", (2, 0.4)),
+        ("Sigma (% of span)|LRV|URV", "1|100|400", "1||400", (3, 4)),
+        ("Sigma (% of span)|Range min|Range max", "1|-100|100", "1|0|50", (2, 0.5)),
+        ("Sigma (% FS)|LRV|URV", "1|100|400", "1|0|400", (4, 4)),
+    ],
+)
+def test_columns_beside_a_sigma_say_how_each_row_is_stated(read, titles, first, second, sigmas):
+    with pytest.warns(InputWarning, match="gives sigma as") as said:
+        plant = read(titles, first, second).plant
+    assert (plant["a"].sigma, plant["b"].sigma) == pytest.approx(sigmas, rel=1e-3) and len(said) == 1
+
+
+@pytest.mark.parametrize(
+    ("titles", "first", "second", "message"),
+    [
+        ("Expanded uncertainty|Coverage factor", "6|2", "6|", r"\(b\): sigma is an expanded uncertainty"),
+        ("Uncertainty|Distribution", "6|rectangular", "6|U-shaped", r"\(b\): sigma has 'U-shaped' under"),
+    ],
+)
+def test_a_row_whose_statement_is_not_understood_is_an_error(read, titles, first, second, message):
+    with pytest.raises(InputError, match=message):
+        read(titles, first, second)
+
+
+def test_a_column_that_only_shares_a_qualifiers_title_changes_nothing(read):
+    assert read("Sigma|Basis|k", "2|dry|1500").plant["a"].sigma == 2
+
+
+def test_parts_per_million_of_the_reading_are_a_share(read):
+    assert read("Sigma (ppm of reading)", 500).plant["a"].sigma == pytest.approx(0.02)
+
+
+def test_marks_under_a_bare_sensor_are_named(read):
+    with pytest.warns(InputWarning, match="ignored the column 'Sensor .Y/N.' .if it marks the installed"):
+        read("Sensor (Y/N)", "Y", "N")
