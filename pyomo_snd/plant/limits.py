@@ -3,7 +3,10 @@
 from pyomo_snd.errors import InputError
 
 FILE_BYTES = 50_000_000
-"""Any one input file."""
+"""Any one input file, other than one of readings."""
+
+READINGS_BYTES = 200_000_000
+"""A file of readings, which may hold a year of them."""
 
 UNPACKED_BYTES = 200_000_000
 """A workbook once unzipped, less its empty cells: a small file can hold gigabytes."""

@@ -74,12 +74,12 @@ def load_meters(settings: Settings) -> list[Meter]:
         rows = rows.reset_index(names=rows.index.name or "name", allow_duplicates=True) if named else rows
         table = frame_table(rows.reset_index(drop=True), "meters", of_streams=False)
     elif not isinstance(rows, list | tuple):
-        table = _table(_find(source), CATALOGUE_HEADING, settings, "meters_sheet")
+        table = read_table(_find(source), CATALOGUE_HEADING, settings, "meters_sheet")
     elif all(isinstance(row, Meter) for row in rows):
         return list(rows)
     else:
         table = records_table(rows, source.what)
-    return read_catalogue(table, keys.section(settings, "defaults"), _decimal(settings))
+    return read_catalogue(table, keys.section(settings, "defaults"), decimal_mark(settings))
 
 
 def _own_meters(settings: Settings) -> list[Meter]:
@@ -87,13 +87,13 @@ def _own_meters(settings: Settings) -> list[Meter]:
     streams = settings["streams"]
     if "meters" in settings or is_frame(streams.value) or not has_sheet((found := _find(streams)).path, OWN_SHEET):
         return []
-    table = _table(found, CATALOGUE_HEADING, {"sheet": Setting("sheet", OWN_SHEET, found.name)}, "sheet")
-    return read_catalogue(table, keys.section(settings, "defaults"), _decimal(settings)) if table.rows else []
+    table = read_table(found, CATALOGUE_HEADING, {"sheet": Setting("sheet", OWN_SHEET, found.name)}, "sheet")
+    return read_catalogue(table, keys.section(settings, "defaults"), decimal_mark(settings)) if table.rows else []
 
 
 def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> StreamTable:
     streams, balances = settings["streams"], settings.get("balances")
-    defaults, decimal = keys.section(settings, "defaults"), _decimal(settings)
+    defaults, decimal = keys.section(settings, "defaults"), decimal_mark(settings)
     keep = "keep_balances" in settings and settings["keep_balances"].switch()
     if not balances:
         _refuse(settings, ["balances_sheet", *(["keep_balances"] if keep else [])], "no balances are given")
@@ -109,7 +109,7 @@ def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> S
         return read_network(found.path, found.name, defaults, _encoding(settings), meters)
     else:
         shared = meters or has_sheet(found.path, OWN_SHEET)
-        table = _table(found, beside_a_catalogue(EITHER_WAY) if shared else EITHER_WAY, settings, "sheet")
+        table = read_table(found, beside_a_catalogue(EITHER_WAY) if shared else EITHER_WAY, settings, "sheet")
     layout = lay_out(table)
     if not balances:
         need_ends(layout)
@@ -118,7 +118,7 @@ def _load_streams(settings: Settings, frame_name: str, meters: list[Meter]) -> S
     names = [layout.text(row, "stream") for row in layout.rows]
     if balances.in_file or isinstance(balances.value, str | os.PathLike):
         variables = Variables(names)
-        matrix = _table(_find(balances), variables.heading, settings, "balances_sheet")
+        matrix = read_table(_find(balances), variables.heading, settings, "balances_sheet")
         layout = only_streams(layout, {variables.named(title) or "" for title in matrix.header.cells})
         general = read_balances(matrix, [layout.text(row, "stream") for row in layout.rows], decimal)
         general = without_rounded_rows(general, matrix.name, keep)
@@ -152,8 +152,9 @@ def _find(setting: Setting) -> Found:
     raise InputError(f"{setting.what} is {quoted(written)}, but there is no file {path}{nearby(path)}")
 
 
-def _table(file: Found, heading: Heading, settings: Settings, sheet_key: str) -> Table:
-    content = read_bytes(file.path, file.name)
+def read_table(file: Found, heading: Heading, settings: Settings, sheet_key: str) -> Table:
+    """The table in a text file or a workbook, with the encoding and the sheet that `settings` may name."""
+    content = read_bytes(file.path, file.name, heading.size.file_bytes)
     if content.startswith(_OLD_OFFICE):
         raise InputError(f"{file.name}: this is an old .xls workbook or has a password; save it as plain XLSX or CSV")
     if content.startswith(_ZIP):
@@ -175,7 +176,8 @@ def _encoding(settings: Settings) -> str | None:
     return codec(setting.text("a name such as 'cp1252'"), setting.what) if setting else None
 
 
-def _decimal(settings: Settings) -> str | None:
+def decimal_mark(settings: Settings) -> str | None:
+    """The decimal mark that `settings` name, if they do."""
     if not (setting := settings.get("decimal")):
         return None
     if mark := _DECIMALS.get(setting.text("'.' or ','").casefold()):

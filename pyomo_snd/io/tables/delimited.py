@@ -1,14 +1,13 @@
 """CSV and TSV files: finding the separator and the header, and catching rows that have slipped."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import PurePath
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Row, Table, body, check_rows, collect
+from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Row, Size, Table, body, collect
 from pyomo_snd.io.tables.text import quoted, tidy
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import SHOWN, warn
@@ -35,8 +34,8 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
             f"{name}: found no header row with {heading.wanted}, separated by commas, semicolons or tabs; "
             f"the file starts with {quoted(first)}"
         )
-    _check_size(text, separator, name)
-    rows = collect(_rows(text, separator, place), name)
+    _check_size(text, separator, name, heading.size)
+    rows = collect(_rows(text, separator, place), name, heading.size)
     rows = heading.turned(rows) or rows
     header = heading.find(rows)[1]
     table = Table(name, place, rows[header], body(rows, header), separator, rows[header - 1] if header else None)
@@ -44,14 +43,14 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
     return table
 
 
-def _check_size(text: str, separator: str, name: str) -> None:
+def _check_size(text: str, separator: str, name: str, size: Size) -> None:
     """Refuse by counting characters, which is far quicker than splitting the cells."""
     lines = text.count("\n")
     limits.check(lines, limits.ROWS, "rows in a table", name)
     limits.check(text.count(separator), limits.CELLS, "cells in a table", name)
-    if lines > limits.STREAMS and '"' not in text:
-        check_rows(text.count("\n") - len(re.findall(rf"\n[{re.escape(separator)} \t]*(?=[\n#])", text)), name)
-    widest = max(line.count(separator) for line in io.StringIO(text))
+    if lines > size.rows and '"' not in text:
+        size.check_rows(lines - len(re.findall(rf"\n[{re.escape(separator)} \t]*(?=[\n#])", text)), name)
+    widest = max(line.count(separator) for line in _lines(text))
     limits.check(widest + 1, limits.COLUMNS, "columns in a table", name)
 
 
@@ -66,9 +65,14 @@ def _sample(text: str, separator: str, place: str) -> list[Row]:
     return rows
 
 
+def _lines(text: str) -> Iterator[str]:
+    """One line after another. StringIO would first copy the whole text, at four bytes a character."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
 def _rows(text: str, separator: str, place: str) -> Iterator[Row]:
     number = 0
-    lines = chain(io.StringIO(text), [_END])
+    lines = chain(_lines(text), [_END])
     unclosed = 'a quotation mark (") opens a cell and is not closed; remove it or close it'
     try:
         for number, cells in enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1):

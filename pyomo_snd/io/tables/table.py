@@ -29,6 +29,30 @@ class Unreadable(str):
     __slots__ = ()
 
 
+class Moment(Unreadable):
+    """A cell that holds a date or a time. It is no number and no name, but its `label` can head a row of readings."""
+
+    __slots__ = ("label",)
+    label: str
+
+    def __new__(cls, label: str) -> "Moment":
+        cell = super().__new__(cls, f"a date or time ({label}); format the cell as text or a number, and type it again")
+        cell.label = label
+        return cell
+
+
+class Size(NamedTuple):
+    """How large a kind of table may be: its `rows`, which a message calls by the `noun`, and its file."""
+
+    rows: int = limits.STREAMS
+    noun: str = "streams"
+    file_bytes: int = limits.FILE_BYTES
+
+    def check_rows(self, count: int, name: str) -> None:
+        """Refuse a table with more rows than its data and their titles could fill."""
+        limits.check(count - HEADER_SEARCH, self.rows, self.noun, name)
+
+
 class Row(NamedTuple):
     """A row that is not empty, with the number or label that its owner knows it by."""
 
@@ -78,6 +102,7 @@ class Heading:
     """For a table whose titles run down a column: its header and rows once it is turned upright."""
     label_column: Callable[[Sequence[Row]], int | None] = lambda rows: None
     """For such a table, which column that is."""
+    size: Size = Size()
 
     def rating(self, rows: Sequence[Row]) -> float:
         """How well the first `rows` of a table fit, whichever way it lies."""
@@ -90,7 +115,7 @@ class Heading:
         return (best, scores.index(best)) if best > 0 else (0, 0)
 
 
-def collect(rows: Iterable[Row], name: str) -> list[Row]:
+def collect(rows: Iterable[Row], name: str, size: Size) -> list[Row]:
     """The rows that are not empty. Reading stops as soon as a limit is passed."""
     kept, cells = [], 0
     for row in rows:
@@ -98,13 +123,8 @@ def collect(rows: Iterable[Row], name: str) -> list[Row]:
         limits.check(cells, limits.CELLS, "cells in a table", name)
         if any(row.cells):
             kept.append(row)
-            check_rows(len(kept), name)
+            size.check_rows(len(kept), name)
     return kept
-
-
-def check_rows(count: int, name: str) -> None:
-    """Refuse a table with more rows than the most streams and their titles could fill."""
-    limits.check(count - HEADER_SEARCH, limits.STREAMS, "streams", name)
 
 
 def body(rows: Sequence[Row], header: int) -> list[Row]:

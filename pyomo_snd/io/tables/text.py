@@ -25,15 +25,15 @@ _SNIFFED = 4096  # bytes that are looked at to recognise UTF-16
 _OTHER_PAGES = "set encoding to the file's code page (cp1250, cp1251, shift_jis, ...) or save it as UTF-8"
 
 
-def read_bytes(path: Path, name: str) -> bytes:
+def read_bytes(path: Path, name: str, most: int = limits.FILE_BYTES) -> bytes:
     """The content of a file that is neither empty nor too large. Messages call it `name`."""
     try:
-        limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes in a file", name)
+        limits.check(path.stat().st_size, most, "bytes in a file", name)
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)  # A pipe has no size until it is read.
+            content = file.read(most + 1)  # A pipe has no size until it is read.
     except OSError as error:
         raise InputError(f"{name}: cannot read it: {error.strerror or error}") from error
-    limits.check(len(content), limits.FILE_BYTES, "bytes in a file", name)
+    limits.check(len(content), most, "bytes in a file", name)
     if not content.strip():
         raise InputError(f"{name}: the file is empty")
     return content

@@ -14,7 +14,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from pyomo_snd.errors import InputError, listed, suggestion
-from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Number, Row, Table, Unreadable, body, check_rows, collect
+from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Moment, Number, Row, Size, Table, Unreadable, body, collect
 from pyomo_snd.io.tables.text import tidy
 from pyomo_snd.io.tables.trimming import SHEET, trimmed
 from pyomo_snd.plant import limits
@@ -57,7 +57,7 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
             raise InputError(f"{name}: this is not an XLSX workbook; save the table as XLSX or CSV")
         parts = [part for part in archive.namelist() if SHEET.fullmatch(part)]
         if len(parts) == 1:  # No choice to make, so refuse before the slow opening.
-            _check_length(archive.read(parts[0]), name)
+            _check_length(archive.read(parts[0]), name, heading.size)
         never_computed = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
 
     def opened(results: bool) -> Any:
@@ -69,12 +69,12 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
         # A read-only sheet keeps no merged ranges, and has no public way to its XML.
         with page._get_source() as source:  # noqa: SLF001
             xml = source.read()
-        _check_length(xml, name)
+        _check_length(xml, name, heading.size)
         formulas: set[tuple[int, int]] = set()
         if _FORMULA.search(xml):
             with opened(results=False) as written:
                 formulas = _formulas(written[page.title], name)
-        rows = collect(_rows(page, formulas, never_computed), name)
+        rows = collect(_rows(page, formulas, never_computed), name, heading.size)
     if not heading.rating(rows):
         raise InputError(f"{name}{suffix}: found no header row with {heading.wanted}")
     _fill_merged(rows, xml, name, heading.label_column(rows))
@@ -84,9 +84,9 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
     return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header), above=above)
 
 
-def _check_length(xml: bytes, name: str) -> None:
+def _check_length(xml: bytes, name: str, size: Size) -> None:
     """Refuse a sheet that is too long before parsing it. This quick count may be low; reading checks again."""
-    check_rows(xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>"), name)
+    size.check_rows(xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>"), name)
 
 
 def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, option: str) -> Any:
@@ -102,7 +102,7 @@ def _choose(pages: list[Any], name: str, heading: Heading, sheet: str | None, op
     visible = [page for page in pages if page.sheet_state == "visible"]
     if len(visible) == 1:
         return visible[0]
-    tops = {page: collect(islice(_rows(page, set(), False), _TOP_ROWS), name) for page in visible}
+    tops = {page: collect(islice(_rows(page, set(), False), _TOP_ROWS), name, heading.size) for page in visible}
     scores = {page: heading.find(top)[0] for page, top in tops.items()}
     # A table with its titles down the side counts only if none has them on top, since a sheet of settings looks the
     # same. One known title, such as "Name" on a cover sheet, counts only if no sheet has more.
@@ -153,7 +153,7 @@ def _shown(cell: Any) -> str:
     if cell.data_type == "e":
         return Unreadable(f"the spreadsheet error {value}; correct the cell")
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return Unreadable(f"a date or time ({value}); format the cell as text or a number, and type it again")
+        return Moment(str(value))
     if isinstance(value, bool) or not isinstance(value, int | float):
         return tidy(str(value))
     percent, padding = _format(cell.number_format or "General")

@@ -1,0 +1,179 @@
+"""`snd.reconcile`."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_snd.core.design import Design
+from pyomo_snd.errors import InputError, listed
+from pyomo_snd.formulations.gross_errors.section import Detection
+from pyomo_snd.formulations.problem import Problem
+from pyomo_snd.io.problems.problem_file import read_problem
+from pyomo_snd.io.readings.reader import read_readings
+from pyomo_snd.io.tables.frames import is_frame
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.sensors import Chosen, Sensors, with_installed
+from pyomo_snd.solvers.engine.result import Result
+from pyomo_snd.studies.reconcile import operating_point
+from pyomo_snd.studies.reconcile.elimination import MOST_SUSPECTS, Findings
+from pyomo_snd.studies.reconcile.fits import checked, indistinguishable
+from pyomo_snd.studies.reconcile.network import Network, network_of
+from pyomo_snd.studies.reconcile.result import Reconciled
+
+Subject = str | os.PathLike[str] | Problem | Plant | Design | Result
+
+
+def reconcile(
+    source: Subject,
+    readings: Any,
+    *,
+    sensors: Chosen | None = None,
+    confidence: float | None = None,
+    linearised: bool | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Reconciled:
+    r"""Make real readings agree with the balances, test them, and name the meters that seem to be at fault.
+
+    For each row of readings :math:`y`, the estimates are the values that satisfy the balances and minimise
+
+    .. math:: \chi^2 = \sum_i \left( \frac{y_i - z_i}{\sigma_i} \right)^2 .
+
+    The row passes the *global test* if that is within the limit that readings without a fault keep with the
+    probability `confidence`. If it fails, the reading with the largest standardised adjustment is a *suspect* and is
+    left out, and so on until the rest pass.
+
+    Parameters
+    ----------
+    source
+        A problem file, a stream table, a built-in case, a `Problem` or a `Plant`. The meters are then those that have
+        a column of readings. Or a `Design`, or a `Result` that has one, whose sensors are the meters.
+    readings
+        A pandas frame or the path of a CSV or XLSX file, with a column for each meter and a row for each time; or
+        with the columns stream and value. A dict or a series by stream is one row. An empty cell, or a word such as
+        "Bad Input", is no reading.
+    sensors
+        The meters to use besides the installed ones, as `evaluate` takes them. Other columns are left out.
+    confidence
+        How often readings without a fault pass. The default is that of the problem's ``[gross_errors]``, or 0.95.
+    linearised
+        Whether the balances hold for deviations from the nominal values. By default that is so for general balances
+        that have nominal values. Either way, give real readings, not deviations.
+    sheet, encoding, decimal
+        How to read a file of readings, where it leaves that in doubt.
+
+    Returns
+    -------
+    Reconciled
+        The estimates, the tests and the suspects of each row.
+
+    Raises
+    ------
+    InputError
+        If the readings cannot be read, or a meter with readings has no sigma or could be of several types.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyomo_snd as snd
+    >>> readings = pd.DataFrame(
+    ...     [[101.9, 64.5, 34.7, 64.2, 36.4, 98.9], [101.9, 70.0, 34.7, 64.2, 36.4, 98.9]],
+    ...     columns=["S1", "S2", "S3", "S4", "S5", "S6"],
+    ...     index=["Monday", "Tuesday"],
+    ... )
+    >>> found = snd.reconcile("cooling/streams.csv", readings)
+    >>> found.summary["suspects"].to_dict()
+    {'Monday': (), 'Tuesday': ('S2',)}
+    >>> print(f"{found.corrected.loc['Tuesday', 'S2']:.1f}")
+    64.5
+    """
+    from threadpoolctl import threadpool_limits
+
+    plant, chosen, detection = _subject(source, sensors)
+    confidence = (detection if confidence is None else Detection(confidence, power=1 - confidence / 2)).confidence
+    linearised = operating_point.is_linearised(plant, linearised)
+    table = read_readings(readings, plant, sheet=sheet, encoding=encoding, decimal=decimal)
+    network = network_of(plant, table, chosen)
+    notes = [*table.notes, *network.notes]
+    if linearised:
+        operating_point.warn_if_far(network, table.name)
+        notes.append("The balances are taken as linearised at the nominal values")
+    import scipy.linalg  # noqa: F401  # Its BLAS must be loaded before the threads are limited.
+
+    with threadpool_limits(1):  # Most products here are too small to share.
+        findings = Findings(plant, network, operating_point.origin(network, linearised), confidence)
+    return _result(plant, replace(network, notes=notes), table.labels, findings, confidence)
+
+
+def _subject(source: Subject, sensors: Chosen | None) -> tuple[Plant, Sensors | None, Detection]:
+    """The plant, the sensors if any are named, and the test."""
+    if isinstance(source, str | os.PathLike) or is_frame(source):
+        source = read_problem(source)  # type: ignore[arg-type]
+    if isinstance(source, Result):
+        if source.design is None:
+            raise InputError(f"the result has no design whose readings could be reconciled: it is {source.status}")
+        source = source.design
+    if not isinstance(source, Problem | Plant | Design):
+        raise InputError(f"expected a path, a case's name, a Problem, a Plant or a Design, not {type(source).__name__}")
+    plant = source if isinstance(source, Plant) else source.plant
+    own = source.chosen if isinstance(source, Design) else None
+    settings = source.further.get("gross_errors", {}) if isinstance(source, Problem) else {}
+    return plant, own if sensors is None else with_installed(plant, sensors), Detection(**settings)
+
+
+def _result(plant: Plant, network: Network, labels: Any, findings: Findings, confidence: float) -> Reconciled:
+    import pandas as pd
+
+    index, variables = pd.Index(labels), [*plant.names, *plant.indicators]
+
+    def frame(values: Any, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, index, columns, copy=False)
+
+    summary = {
+        "chi_square": findings.chi_square,
+        "redundancy": findings.redundancy,
+        "limit": findings.limit,
+        "passed": findings.chi_square <= findings.limit,
+        "suspects": [sum(groups, ()) for groups in findings.suspects],
+        "suspect_groups": findings.suspects,
+        "explained": findings.explained,
+    }
+    space, used = network.series.space, network.weight > 0
+    names, is_checked = dict(zip(network.positions.tolist(), network.names, strict=True)), checked(space, used)
+    return Reconciled(
+        plant,
+        confidence,
+        dict(zip(network.names, network.slots, strict=True)),
+        readings=frame(network.readings, network.names),
+        summary=pd.DataFrame(summary, index),
+        estimates=frame(findings.estimates, variables),
+        sigmas=frame(findings.sigmas, variables),
+        tests=frame(findings.tests, network.names),
+        corrected=frame(findings.corrected, variables),
+        corrected_sigmas=frame(findings.corrected_sigmas, variables),
+        unchecked=tuple(name for position, name in names.items() if not is_checked[position]),
+        indistinguishable=tuple(tuple(map(names.__getitem__, group)) for group in indistinguishable(space, used)),
+        notes=(*network.notes, *_notes(findings, variables)),
+    )
+
+
+def _notes(findings: Findings, variables: list[str]) -> list[str]:
+    """What the readings could not tell."""
+    notes, rows = [], f"of {len(findings.limit):,} rows"
+    never = np.isnan(findings.estimates).all(axis=0)
+    if never.any():
+        notes.append(f"No estimate at any time, for want of meters: {listed(np.array(variables)[never])}")
+    if untested := np.count_nonzero(findings.redundancy == 0):
+        notes.append(f"In {untested:,} {rows} no reading checks another, so they pass untested")
+    stopped = np.array([len(groups) == MOST_SUSPECTS for groups in findings.suspects]) & ~findings.explained
+    if stopped.any():
+        notes.append(
+            f"{stopped.sum():,} {rows} still fail without {MOST_SUSPECTS} suspects, where the search stops; "
+            "check the sigmas, the units and the balances"
+        )
+    if diffuse := np.count_nonzero(~findings.explained & ~stopped):
+        notes.append(f"{diffuse:,} {rows} fail, or still fail without their suspects, though no one reading stands out")
+    return notes
