@@ -68,4 +68,6 @@ from .studies.export import export as export
 from .studies.lexicographic import lexicographic as lexicographic
 from .studies.pareto import Front as Front
 from .studies.pareto import pareto as pareto
+from .studies.reconcile.reconcile import reconcile as reconcile
+from .studies.reconcile.result import Reconciled as Reconciled
 from .studies.solve import solve as solve

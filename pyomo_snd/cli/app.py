@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 
 from pyomo_snd.cli.common import print_json, reporting_errors
 
-_COMMANDS = ("solve", "evaluate", "pareto", "export", "compare", "sweep", "cases", "new", "generate")
+_COMMANDS = ("solve", "evaluate", "reconcile", "pareto", "export", "compare", "sweep", "cases", "new", "generate")
 
 
 class _Command(TyperCommand):

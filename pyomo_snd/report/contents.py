@@ -19,8 +19,9 @@ from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.enumeration import Ranking
 from pyomo_snd.studies.explanation import SECONDS, Explanation, explain
 from pyomo_snd.studies.pareto import Front
+from pyomo_snd.studies.reconcile.result import Reconciled
 
-Reportable = Result | Design | Ranking | Front
+Reportable = Result | Design | Ranking | Front | Reconciled
 
 _WHY = {
     "time_limit": "the time limit was reached",
@@ -116,6 +117,10 @@ def contents(
         found = _of_ranking(thing, depth)
     elif isinstance(thing, Front):
         found = _of_front(thing, most)
+    elif isinstance(thing, Reconciled):
+        from pyomo_snd.report.readings.contents import of_readings  # which builds on this module
+
+        found = of_readings(thing, most, details)
     else:
         raise InputError(f"a report is of a Result, a Design, a Ranking or a Front, not of a {type(thing).__name__}")
     if diagnosis is not None:

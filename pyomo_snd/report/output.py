@@ -10,9 +10,11 @@ from pyomo_snd.report import page
 from pyomo_snd.report.contents import Contents, Figure, Reportable, contents
 from pyomo_snd.report.drawing import svg
 from pyomo_snd.report.drawing.picture import Picture
+from pyomo_snd.report.readings import exports
 from pyomo_snd.report.spreadsheets import write_csv, write_xlsx
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.explanation import Explanation
+from pyomo_snd.studies.reconcile.result import Reconciled
 
 SUFFIXES = (".html", ".csv", ".xlsx", ".svg")
 
@@ -66,7 +68,10 @@ def write_report(
         _main_picture(report, diagnosis).save(path)
     else:
         with replacing(path) as scratch:
-            (write_csv if suffix == ".csv" else write_xlsx)(report, scratch)
+            if isinstance(thing, Reconciled):  # whose rows can be millions of numbers
+                exports.write_spreadsheet(thing, report, scratch)
+            else:
+                (write_csv if suffix == ".csv" else write_xlsx)(report, scratch)
 
 
 def check_report_path(path: str | os.PathLike[str], suffixes: Sequence[str] = SUFFIXES) -> str:

@@ -16,7 +16,7 @@ from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.solvers.engine.result import Progress, Result
 from pyomo_snd.studies.pareto import Front
 
-_FURTHER_PLOTS = ("search_tree", "profile")  # modules that register their own types when imported
+_FURTHER_PLOTS = ("search_tree", "profile", "readings.chart")  # modules that register their own types when imported
 _MARKED = 40  # a frame of up to this many rows gets a marker at each
 
 

@@ -29,11 +29,12 @@ def write_csv(report: Contents, path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         # Quotes keep a name with a semicolon in one cell, even where a spreadsheet splits at semicolons.
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_csv_cell, columns))
-        writer.writerows([_csv_cell(row.get(column)) for column in columns] for row in table.rows)
+        writer.writerow(map(csv_cell, columns))
+        writer.writerows([csv_cell(row.get(column)) for column in columns] for row in table.rows)
 
 
-def _csv_cell(cell: Cell) -> Cell:
+def csv_cell(cell: Cell) -> Cell:
+    """A cell as a CSV file has it. Text that a spreadsheet would run as a formula gets an apostrophe."""
     plain = _plain(cell)
     return f"'{plain}" if isinstance(plain, str) and _FORMULA.match(plain) else plain
 

@@ -1,8 +1,8 @@
 """Tables that name the streams down a column, turned into a column for each meter and a row for each time.
 
-    stream,value        time,tag,value        stream,08:00,09:00
-    S1,101.9            08:00,S1,101.9        S1,101.9,102.3
-    S2,64.5             08:00,S2,64.5         S2,64.5,63.8
+stream,value        time,tag,value        stream,08:00,09:00
+S1,101.9            08:00,S1,101.9        S1,101.9,102.3
+S2,64.5             08:00,S2,64.5         S2,64.5,63.8
 """
 
 import re
@@ -54,7 +54,9 @@ def upright(rows: Sequence[Row], titles: Titles, where: str) -> list[Row] | None
     titled = [place for place in above if _is_name_title(rows[place].cell(names))]
     start = next(iter(titled or [place for place in above if not any(map(is_numeric, rows[place].cells))]), None)
     header = rows[start].cells if start is not None else [""] * len(rows[first].cells)
-    lines = body(rows, start) if start is not None else [row for row in rows[[*above, first][0] :] if not row.is_comment]
+    lines = (
+        body(rows, start) if start is not None else [row for row in rows[[*above, first][0] :] if not row.is_comment]
+    )
     lines = [row for row in lines if row.cell(names)]
     for row in (row for row in lines if any(row.cells[len(header) :])):
         raise InputError(

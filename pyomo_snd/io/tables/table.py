@@ -41,7 +41,8 @@ class Moment(Unreadable):
         return cell
 
 
-class Size(NamedTuple):
+@dataclass(frozen=True)
+class Size:
     """How large a kind of table may be: its `rows`, which a message calls by the `noun`, and its file."""
 
     rows: int = limits.STREAMS

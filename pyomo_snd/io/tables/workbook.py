@@ -14,7 +14,18 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from pyomo_snd.errors import InputError, listed, suggestion
-from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Moment, Number, Row, Size, Table, Unreadable, body, collect
+from pyomo_snd.io.tables.table import (
+    HEADER_SEARCH,
+    Heading,
+    Moment,
+    Number,
+    Row,
+    Size,
+    Table,
+    Unreadable,
+    body,
+    collect,
+)
 from pyomo_snd.io.tables.text import tidy
 from pyomo_snd.io.tables.trimming import SHEET, trimmed
 from pyomo_snd.plant import limits

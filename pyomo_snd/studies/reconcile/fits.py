@@ -170,8 +170,7 @@ class Fit:
 
     def without(self, meters: Ints, places: Ints) -> "Fit":
         """The fit of the rows at these `places` among `rows`, with the readings of the `meters` left out."""
-        from scipy.linalg.blas import dtrsm
-        from scipy.linalg.lapack import dpotrf
+        from scipy.linalg.lapack import dpotrf, dtrtri
 
         fitter, base, rows, used = self.fitter, self.base, self.rows[places], self.used.copy()
         used[meters] = False
@@ -184,8 +183,9 @@ class Fit:
             lower, failed = dpotrf(columns[:, spare], lower=True)
             if failed or (lower.diagonal() ** 2 < _LEAST_LEFT * base.slack[spare]).any():
                 return fitter.afresh(used, rows)
-            new, biases = (dtrsm(1, lower, part.T, side=1, lower=1, trans_a=1).T for part in (columns, values[:, spare].T))
-            terms, values = np.concatenate([terms, new]), values - biases.T @ new
+            inverse = dtrtri(lower, lower=True)[0]
+            new, biases = inverse @ columns, values[:, spare] @ inverse.T
+            terms, values = np.concatenate([terms, new]), values - biases @ new
             slack = slack - (new[:, : len(used)] ** 2).sum(axis=0)
             if (faint := still & (slack < _LEAST_LEFT * base.slack)).any():
                 still = checked(fitter.space, used)

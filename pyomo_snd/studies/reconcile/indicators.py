@@ -64,8 +64,8 @@ class Indicators:
             if _moving(elsewhere[name].slopes) != indicator.coefficients
         }
         """The curved indicators, by their places from the end of a row."""
-        inputs = sorted({plant.index(stream) for point in (start, elsewhere) for stream in point if stream in plant})
-        self._inputs = np.array(inputs, dtype=np.intp)
+        inputs = {stream for name in self._curved.values() for stream in (*start[name].slopes, *elsewhere[name].slopes)}
+        self._inputs = np.array(sorted(map(plant.index, inputs)), dtype=np.intp)
 
     def correct(self, fit: Fit, estimates: Floats, variances: Floats) -> None:
         """Put the curved indicators right in the `estimates` and `variances` of the fit's rows."""

@@ -41,7 +41,7 @@ def network_of(plant: Plant, readings: Readings, sensors: Sensors | None) -> Net
     """The network that gave the `readings`. With `sensors`, the columns of any other meter are left out."""
     found = _meters(plant, readings, sensors)
     names = _names(found)
-    silent = np.isnan(readings.values).all(axis=0)
+    silent = [np.isnan(column).all() for column in readings.values.T]
     used = [column for column in found if not silent[column]]
     if not used:
         raise InputError(f"{readings.name}: there is no reading of any of the meters")
@@ -76,20 +76,17 @@ def _meters(plant: Plant, readings: Readings, sensors: Sensors | None) -> dict[i
     unmeasured: list[str] = []
     for stream, columns in by_stream.items():
         slots = [plant.slots[position] for position in plant.slots_on[stream]]
-        if stream not in sensors if sensors is not None else not plant.allowed[plant.index(stream)] and _no_sigma(slots):
+        has_no_meter = plant[stream].status == "forbidden" and plant[stream].sigma is None
+        if has_no_meter or (sensors is not None and stream not in sensors):
             unmeasured += (column.title for column in columns.values())
             continue
         limits.check(len(columns), limits.METERS_ON_A_STREAM, f"readings of {stream} at one time", readings.name)
         there = sensors.slots[stream] if sensors else [slot for slot in slots if slot.existing]
         found |= _on_one_stream(columns, list(there), slots, readings.name)
     if unmeasured:
-        why = "that are not among the sensors" if sensors is not None else "that are forbidden and have no sigma"
+        why = "that are forbidden and have no sigma" if sensors is None else "that are not among the sensors"
         warn(f"{readings.name}: left out the columns of streams {why}: {listed(unmeasured)}")
     return dict(sorted(found.items()))
-
-
-def _no_sigma(slots: Sequence[Slot]) -> bool:
-    return all(slot.data.sigma is None for slot in slots)
 
 
 def _on_one_stream(columns: dict[int, Column], there: list[Slot], slots: list[Slot], where: str) -> dict[int, Slot]:
@@ -127,7 +124,8 @@ def _names(slots: dict[int, Slot]) -> dict[int, str]:
     count, copies, names = Counter(slot.stream for slot in slots.values()), Counter[tuple[str, str]](), {}
     for column, slot in slots.items():
         copies[slot.stream, slot.type] += 1
-        names[column] = replace(slot, copy=copies[slot.stream, slot.type]).label if count[slot.stream] > 1 else slot.stream
+        label = replace(slot, copy=copies[slot.stream, slot.type]).label
+        names[column] = label if count[slot.stream] > 1 else slot.stream
     return names
 
 

@@ -36,12 +36,12 @@ def is_linearised(plant: Plant, said: bool | None) -> bool:
     return True
 
 
-def origin(network: Network, linearised: bool) -> Floats:
+def origin(plant: Plant, network: Network, linearised: bool) -> Floats:
     """A value for each variable of the network, at which the balances hold. It is as near the nominal as can be."""
     nominal = np.array([stream.flow or 0.0 for stream in network.series.streams])
     if linearised:
         return nominal
-    is_stream = np.array([stream.origin != "the indicators" for stream in network.series.streams])
+    is_stream = np.arange(len(nominal)) < len(nominal) - len(plant.indicators)
     tableau = network.series.space.tableau(is_stream.astype(float))
     return tableau.matrix @ nominal[tableau.free]
 

@@ -93,7 +93,7 @@ def reconcile(
     from threadpoolctl import threadpool_limits
 
     plant, chosen, detection = _subject(source, sensors)
-    confidence = (detection if confidence is None else Detection(confidence, power=1 - confidence / 2)).confidence
+    confidence = (detection if confidence is None else replace(detection, confidence=confidence)).confidence
     linearised = operating_point.is_linearised(plant, linearised)
     table = read_readings(readings, plant, sheet=sheet, encoding=encoding, decimal=decimal)
     network = network_of(plant, table, chosen)
@@ -104,7 +104,7 @@ def reconcile(
     import scipy.linalg  # noqa: F401  # Its BLAS must be loaded before the threads are limited.
 
     with threadpool_limits(1):  # Most products here are too small to share.
-        findings = Findings(plant, network, operating_point.origin(network, linearised), confidence)
+        findings = Findings(plant, network, operating_point.origin(plant, network, linearised), confidence)
     return _result(plant, replace(network, notes=notes), table.labels, findings, confidence)
 
 

@@ -1,0 +1,86 @@
+"""Every figure of every row, for programs and spreadsheets.
+
+A year of hourly readings on 500 streams gives 20 million numbers, so JSON and CSV are written a row at a time.
+"""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from pyomo_snd.plant import limits
+from pyomo_snd.plant.checks import warn
+from pyomo_snd.report.contents import Contents
+from pyomo_snd.report.readings.contents import row_table, suspects_text
+from pyomo_snd.report.spreadsheets import csv_cell, write_xlsx
+from pyomo_snd.report.tables import Table
+from pyomo_snd.studies.reconcile.result import Reconciled
+
+WORKBOOK_CELLS = 500_000
+"""The most cells on a workbook's sheets by stream. A cell takes a hundred times as long to write as in a CSV file."""
+
+_SHEETS = {"estimates": "", "sigmas": "sigma", "tests": "test", "corrected": "corrected"}
+"""The tables by stream or meter, each with the word after the name in a title of the CSV file."""
+_NUMBER = ",%.10g"
+
+
+def write_json(found: Reconciled, out: TextIO) -> None:
+    """One JSON object, with each of its `rows` on a line."""
+    out.write(json.dumps(found.overview(), indent=2).removesuffix("\n}") + ',\n  "rows": [')
+    for position, row in enumerate(found.rows()):
+        out.write(f"{',' * bool(position)}\n    {json.dumps(row, allow_nan=False)}")
+    out.write("\n  ]\n}\n")
+
+
+def write_spreadsheet(found: Reconciled, report: Contents, path: Path) -> None:
+    """A CSV file or a workbook, by the suffix of `path`."""
+    if path.suffix.lower() == ".csv":
+        _write_csv(found, path)
+    else:
+        write_xlsx(_with_sheets(found, report, path.name), path)
+
+
+def _write_csv(found: Reconciled, path: Path) -> None:
+    """A line for each row: its global test, and then the estimates, sigmas, tests and corrected estimates."""
+    titles = ["label", "passed", "chi_square", "limit", "redundancy", "suspects"]
+    titles += [f"{name} {word}".strip() for key, word in _SHEETS.items() for name in getattr(found, key).columns]
+    arrays = [getattr(found, key).to_numpy() for key in _SHEETS]
+    numbers = _NUMBER * sum(array.shape[1] for array in arrays)
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        file.write(_csv_line(titles) + "\r\n")
+        for position, row in enumerate(found.summary.itertuples()):
+            test = row.passed, row.chi_square, row.limit, row.redundancy, suspects_text(row.suspect_groups)
+            values = np.concatenate([array[position] for array in arrays])
+            text = (numbers % tuple(values.tolist())).replace("nan", "").replace("inf", "")
+            file.write(f"{_csv_line([str(row.Index), *test])}{text}\r\n")
+
+
+def _csv_line(cells: Sequence[str | float]) -> str:
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="").writerow(map(csv_cell, cells))
+    return line.getvalue()
+
+
+def _with_sheets(found: Reconciled, report: Contents, name: str) -> Contents:
+    """The report with a sheet of all rows, and one for each table by stream. If those are too large, a note says so."""
+    frames = {key: getattr(found, key) for key in _SHEETS}
+    width, count = sum(frame.shape[1] for frame in frames.values()), len(found.summary)
+    room = WORKBOOK_CELLS // width if max(frame.shape[1] for frame in frames.values()) < limits.COLUMNS else 0
+    notes = list(report.notes)
+    if room < count:
+        cut = f"the sheets by stream have only the last {room:,} of {count:,} rows; a .csv report has them all"
+        warn(f"{name}: {cut}")
+        notes.append(f"For size, {cut}.")
+    sheets = [row_table(found)]
+    for key, frame in frames.items() if room else ():
+        last, first = frame.tail(room), "row " if "row" in frame.columns else "row"
+        lines = zip(last.index, last.replace(np.inf, np.nan).to_numpy().tolist(), strict=True)
+        rows = [{first: str(label), **dict(zip(frame.columns, line, strict=True))} for label, line in lines]
+        sheets.append(Table(key.capitalize(), "", rows, detail=True))
+    kept = [table for table in report.tables if not table.title.startswith(("Rows", "Estimates"))]
+    return replace(report, sections=[*kept, *sheets], notes=notes)
