@@ -1,6 +1,6 @@
 """The exceptions and the warning that pyomo_snd raises."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -100,6 +100,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(str(word).casefold(), by_folded, n=1)
     return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def one_of(word: str, known: Collection[str], kind: str) -> str:
+    """Return `word` if it is `known`. Otherwise say that there is no such `kind` of thing, and what there is."""
+    if word not in tuple(known):  # a tuple, since what a user gives may not be hashable
+        hint = suggestion(word, known) or f"; choose from {', '.join(known)}"
+        raise InputError(f"there is no {kind} {word!r}{hint}")
+    return word
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

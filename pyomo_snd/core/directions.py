@@ -1,4 +1,8 @@
-"""Refusing a model that pushes a metric the way in which its formulation guarantees nothing."""
+"""Refusing a model that pushes a metric the wrong way.
+
+A reliability, say, is a variable that cuts keep at or below the true value. Maximising it reaches the true value, but
+minimising it would reach 0 whatever the design. So each metric may be pushed in one direction only.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -6,17 +10,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from pyomo.core import (
-    Block,
-    Constraint,
-    Objective,
-    maximize,
-)
+from pyomo.core import Constraint, Objective, maximize
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
-from pyomo_snd.core.disjuncts import enclosing_blocks, is_disjunct
+from pyomo_snd.core.blocks import blocks_within, enclosing_blocks, is_disjunct, whole_model
 from pyomo_snd.core.lazy import Guard, LazyComponent
 from pyomo_snd.core.metric import Metric, metric_of
 from pyomo_snd.errors import InputError
@@ -30,8 +29,7 @@ def active_constraints(block: BlockData) -> Iterator[Any]:
 
 def check_metrics(model: BlockData, blocks: Iterable[BlockData]) -> None:
     """Refuse a model whose `blocks` push a metric in the direction that its formulation cannot guarantee."""
-    whole = model if model.model() is None else model.model()
-    everything = list(_all_blocks(whole))
+    everything = list(blocks_within(whole_model(model), only_active=False))
     if not any(isinstance(block, Metric) for block in everything):
         return
     for block in blocks:
@@ -50,14 +48,6 @@ def _check_constraints(constraints: Iterable[Any]) -> None:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             up, down = lower not in (None, -math.inf), upper not in (None, math.inf)
             check_direction(constraint.name, body, up=up, down=down)
-
-
-def _all_blocks(block: BlockData) -> Iterator[BlockData]:
-    """The block and all below it, of any kind, active or not."""
-    yield block
-    for component in block.component_objects(descend_into=False):
-        for child in component.values() if isinstance(component, Block) else ():
-            yield from _all_blocks(child)
 
 
 def _is_transformed(block: BlockData) -> bool:
@@ -79,10 +69,8 @@ def _originals(disjunct: BlockData) -> Iterator[Any]:
 
 def is_inside_component(constraint: Any) -> bool:
     """Whether the constraint is part of a component's own explicit algebra."""
-    block = constraint.parent_block()
-    while block is not None and not (block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent)):
-        block = block.parent_block()
-    return block is not None
+    around = enclosing_blocks(constraint)
+    return any(block.local_name == "algebra" and isinstance(block.parent_block(), LazyComponent) for block in around)
 
 
 def check_direction(name: str, expr: Any, *, up: bool, down: bool) -> None:

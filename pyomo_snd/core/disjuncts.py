@@ -4,7 +4,6 @@ GDP's transformations relax the requirement's explicit form, and switch the disj
 which holds only within a solver's tolerance. So a `WhenChosen` outside the disjunct goes on judging designs exactly.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,12 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.var import VarData
 
 from pyomo_snd.arrays import Floats
+from pyomo_snd.core.blocks import enclosing_blocks, is_disjunct
 from pyomo_snd.core.lazy import Context
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.network import NetworkPart
 from pyomo_snd.core.oracle import Oracle, Row
 from pyomo_snd.core.requirement import Requirement
-
-
-def enclosing_blocks(component: Any) -> Iterator[BlockData]:
-    """The blocks that `component` is in, from the inside out."""
-    while (component := component.parent_block()) is not None:
-        yield component
-
-
-def is_disjunct(block: BlockData) -> bool:
-    """Whether the block is a disjunct, told without the time that importing pyomo.gdp takes."""
-    return block.ctype.__name__ == "Disjunct"
 
 
 class WhenChosen(NetworkPart):

@@ -1,13 +1,14 @@
 """The transformation that turns every requirement into ordinary Pyomo constraints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block
 from pyomo.core.base.block import BlockData
 
+from pyomo_snd.core.blocks import blocks_within, enclosing_blocks, is_disjunct
 from pyomo_snd.core.directions import check_metrics
-from pyomo_snd.core.disjuncts import WhenChosen, enclosing_blocks, is_disjunct
+from pyomo_snd.core.disjuncts import WhenChosen
 from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.parameters import forget_rule
@@ -16,7 +17,7 @@ from pyomo_snd.core.requirement import Requirement
 
 def make_explicit(model: BlockData) -> None:
     """Give each active lazy component a sub-block `algebra` in place of its guard: all of them, or on an error none."""
-    blocks = list(_active_blocks(model))
+    blocks = list(blocks_within(model, only_active=True))
     check_metrics(model, [block for block in blocks if block is model or block.ctype is not Block])
     pending = [block for block in blocks if isinstance(block, LazyComponent) and not block.is_explicit]
     written = [explicit_algebra(component) for component in pending]
@@ -54,12 +55,3 @@ def explicit_algebra(component: LazyComponent, context: Context | None = None) -
 def solve_context(block: BlockData) -> Context | None:
     """The solve that `block` is being written for, which checks every point exactly. None for a plain solver."""
     return getattr(block, "solve_context", None)
-
-
-def _active_blocks(block: BlockData) -> Iterator[BlockData]:
-    """The block and all below it, of any kind: a requirement may sit in a disjunct."""
-    yield block
-    for component in block.component_objects(active=True, descend_into=False):
-        for child in component.values() if isinstance(component, Block) else ():
-            if child.active:
-                yield from _active_blocks(child)

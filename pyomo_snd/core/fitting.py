@@ -25,7 +25,10 @@ class FittingConstraint(IndexedConstraint):
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """`variable` is the number of `slots` that are filled, but no more than `most`. `rows` say so as algebra."""
+    """A variable that only counts meters, and so follows from the slots: `measured[stream]` or `meters[stream, type]`.
+
+    `variable` is the number of `slots` that are filled, but no more than `most`. `rows` say so as algebra.
+    """
 
     variable: VarData
     slots: list[VarData]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+_USUAL_DIGITS, _ALL_DIGITS = 6, 17  # the latter tells any two floats apart
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -53,5 +55,6 @@ class Margin:
 
 
 def _apart(number: float, others: list[float]) -> str:
-    texts = (f"{number:.{digits}g}" for digits in range(6, 18))
+    """`number` as text, with enough digits to tell it from each of the `others` that it does not equal."""
+    texts = (f"{number:.{digits}g}" for digits in range(_USUAL_DIGITS, _ALL_DIGITS + 1))
     return next(text for text in texts if all(float(text) != other or number == other for other in others))

@@ -9,6 +9,7 @@ from pyomo.core.base.var import VarData
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Mask
+from pyomo_snd.core.blocks import whole_model
 from pyomo_snd.core.design import Design
 from pyomo_snd.core.fitting import declare_meters, tie_meters
 from pyomo_snd.core.lazy import LazyComponent
@@ -191,8 +192,7 @@ class NetworkPart(LazyComponent):
 
 def parts_of(network: SensorNetwork, kind: type[_Part]) -> list[_Part]:
     """The network's active components of one `kind`, wherever in the model they are."""
-    model = network if network.model() is None else network.model()
-    blocks = model.component_data_objects(Block, active=True)
+    blocks = whole_model(network).component_data_objects(Block, active=True)
     return [block for block in blocks if isinstance(block, kind) and block.network is network]
 
 

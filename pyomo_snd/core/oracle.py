@@ -15,6 +15,9 @@ from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.vicinity import Keys
 
+_VERDICT_BYTES = 50e6  # the memory for the verdicts that one oracle remembers; when it is full, it is emptied
+_ENTRY_BYTES = 100  # what Python needs for an entry of a dict, besides the bytes of its key
+
 
 @dataclass(frozen=True, eq=False)
 class Row:
@@ -62,7 +65,7 @@ class Oracle(ABC):
 
     @abstractmethod
     def enforce(self, x: Floats) -> list[Row]:
-        """Cuts that remove `x`, whose integer variables are whole and which is not feasible."""
+        """Cuts that rule out `x`, a point whose integer variables are whole and which is not `feasible`."""
 
     def separate(self, x: Floats) -> list[Row]:
         """Cuts that the fractional point `x` violates, if some are cheap to find."""
@@ -105,7 +108,7 @@ class SensorOracle(Oracle):
         measured = x[: len(self.plant)] > 0.5
         key = np.packbits(measured).tobytes()
         if key not in self._verdicts:
-            if len(self._verdicts) * (len(key) + 100) > 50e6:
+            if len(self._verdicts) * (len(key) + _ENTRY_BYTES) > _VERDICT_BYTES:
                 self._verdicts.clear()
             self._verdicts[key] = self.holds(measured)
         return self._verdicts[key]
@@ -147,9 +150,10 @@ class MonotoneOracle(SensorOracle):
         return [*self.separate(x), self.cover(x > 0.5, self.holds)]
 
     def cover(self, measured: Mask, holds: Callable[[Mask], bool]) -> Row:
-        """Grow a failing design to a maximal one, and demand a sensor outside it.
+        """A cut that rules out the failing design `measured`, and as many others as possible.
 
-        Cheap sensors are tried first, so that the cut asks for dear ones.
+        Sensors are added to the design for as long as it still fails. Any design that passes must then have one of the
+        sensors that are left. Cheap ones are added first, so that the cut asks for dear ones.
         """
         order = np.argsort(-self._cheapness, kind="stable")
         order = order[self.plant.allowed[order] & ~measured[order]]
@@ -162,7 +166,7 @@ class MonotoneOracle(SensorOracle):
 
 
 class Turns:
-    """Bounds the work of one call: at most `size` key streams get a turn, and the next call goes on from there."""
+    """Shares out limited work among the key streams: each call serves at most `size`, starting where the last ended."""
 
     def __init__(self, size: int) -> None:
         self._size, self._next = size, 0
@@ -179,7 +183,10 @@ class Turns:
 def flip_while(
     mask: Mask, order: Ints, stays: Callable[[Mask], bool], remaining: Callable[[], float] = lambda: math.inf
 ) -> Mask:
-    """Flip each flag in `order` for which `stays` remains true, while there is time. Runs go whole, then halved."""
+    """Flip as many of the flags in `order` as can be flipped while `stays(mask)` remains true, and time remains.
+
+    It tries to flip them all at once, and where that fails each half in turn. So it needs few tests if most can flip.
+    """
     pending = [order] if len(order) else []
     while pending and remaining():
         run = pending.pop()

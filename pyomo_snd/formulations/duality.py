@@ -13,6 +13,7 @@ from pyomo.core import Constraint, Objective, minimize, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import identify_variables
 
+from pyomo_snd import tolerances
 from pyomo_snd.core.lazy import Guard
 from pyomo_snd.core.network import SensorNetwork, held_sensors, only_network, parts_of
 from pyomo_snd.core.parameters import right_side
@@ -22,10 +23,9 @@ from pyomo_snd.errors import InputError, listed
 from pyomo_snd.formulations.precision.components import MaxSigma
 from pyomo_snd.formulations.precision.system import SystemPrecision
 from pyomo_snd.formulations.reliability.components import MinReliability, SystemReliability
-from pyomo_snd.plant.stream import Stream, finite, non_negative, percentage, probability
+from pyomo_snd.plant.stream import Stream, finite, fraction, non_negative, probability
 
 _FROM_THE_OBJECTIVE = "The objective of the Tuy dual, as a cap"  # marks the one cap that the way back must undo
-_ROUNDING = 1e-15  # equal percentages of different flows differ by this much
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,8 @@ def _drop_loosest(network: SensorNetwork, pair: _Pair) -> list[str]:
     loosest = (max if pair.metric.sense == minimize else min)((level for _, _, level in levels), default=0.0)
     for part in parts if levels else ():
         own = {name: level for one, name, level in levels if one is part}
-        going = {name for name, level in own.items() if math.isclose(level, loosest, rel_tol=_ROUNDING)}
+        # Equal percentages of different flows differ by their rounding.
+        going = {name for name, level in own.items() if math.isclose(level, loosest, rel_tol=tolerances.ROUNDING)}
         if going == own.keys():
             part.parent_block().del_component(part)
         else:
@@ -165,8 +166,7 @@ def _to_least_cost(model: BlockData, network: SensorNetwork, objective: Any, met
         raise InputError("give the dual a floor=, or solve the model first")
     if floor is None:
         floor = metric.evaluate(held_sensors(network))
-    floor = percentage(floor, "floor") / 100 if isinstance(floor, str) else floor
-    floor = right_side(floor, network, "floor", pair.checked)
+    floor = right_side(fraction(floor, "floor"), network, "floor", pair.checked)
     caps = [row for row in network.component_objects(Constraint, active=True) if row.doc == _FROM_THE_OBJECTIVE]
     for spent in (network.component("cost"), network.count):
         if not caps and spent is not None:

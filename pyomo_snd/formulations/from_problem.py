@@ -9,7 +9,7 @@ from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.network import SensorNetwork, parts_of
 from pyomo_snd.core.requirement import Requirement
-from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.errors import InputError, one_of
 from pyomo_snd.formulations.builders import DEMANDS, base_model
 from pyomo_snd.formulations.problem import Problem, is_given
 
@@ -51,7 +51,7 @@ def build_model(problem: Problem, *, objectives: Iterable[str] = ()) -> Concrete
 
 def model_without_objective(problem: Problem, objectives: Iterable[str] = ()) -> ConcreteModel:
     """The network and the components of `build_model`."""
-    wanted = {problem.objective, *map(_known, objectives)}
+    wanted = {problem.objective, *(one_of(name, OBJECTIVE_NAMES, "objective") for name in objectives)}
     model = base_model(problem.plant, **{name: getattr(problem, name) for name in DEMANDS})
     for formulation in REGISTRY.formulations:
         pursued = any(objective.name in wanted for objective in formulation.objectives)
@@ -63,16 +63,9 @@ def model_without_objective(problem: Problem, objectives: Iterable[str] = ()) ->
 
 def named_objective(network: SensorNetwork, name: str) -> tuple[Any, Any]:
     """The expression and sense of `cost`, `count`, or the network's one metric of that quantity."""
-    if _known(name) in ("cost", "count"):
+    if one_of(name, OBJECTIVE_NAMES, "objective") in ("cost", "count"):
         return getattr(network, name), minimize
     metrics = [part for part in parts_of(network, Requirement) if isinstance(part, Metric) and part.quantity == name]
     if len(metrics) != 1:
         raise InputError(f"the objective {name} needs one such component on {network.name}, which has {len(metrics)}")
     return metrics[0].expr, metrics[0].sense
-
-
-def _known(name: str) -> str:
-    if name not in OBJECTIVE_NAMES:
-        hint = suggestion(name, OBJECTIVE_NAMES) or f"; choose from {', '.join(OBJECTIVE_NAMES)}"
-        raise InputError(f"there is no objective {name!r}{hint}")
-    return name

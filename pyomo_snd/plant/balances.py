@@ -15,6 +15,7 @@ from pyomo_snd.plant.sparse import Sparse
 from pyomo_snd.plant.tableau import SparseTableau
 
 _SETTLED = 1e-11  # the relative error left in the logarithms of the scales
+_STEPS_PER_ROW = 10  # without rounding, conjugate gradients would need only one
 
 
 class Balances:
@@ -59,7 +60,7 @@ class Balances:
 
         factors, enough = np.zeros(len(self.labels)), _SETTLED**2 * (logs @ logs)
         direction = error = -off_centre(logs)
-        for _ in range(10 * len(factors)):
+        for _ in range(_STEPS_PER_ROW * len(factors)):
             if (squared := error @ error) <= enough:
                 break
             change = off_centre(direction[entries.rows])

@@ -57,7 +57,10 @@ class Information:
         return solved.reshape(right.shape)
 
     def slacks(self) -> Floats:
-        """1 − Σ_jj/σ_j² for the sensor of each column, then of each row. Nothing cancels in those of the columns."""
+        """For the sensor of each column and then of each row, the share of its variance that reconciliation removes.
+
+        That is 1 − Σ_jj/σ_j². For the columns it is found as a sum, without a subtraction that would lose digits.
+        """
         rows, columns = self.b.shape
         of_columns, of_rows = np.zeros(columns), np.empty(rows)
         for start in range(0, rows, _BLOCK):

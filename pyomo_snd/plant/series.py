@@ -53,6 +53,7 @@ def with_definitions(balances: Balances, names: Sequence[str], added: Sequence[I
 
 
 def _distinct(names: Iterable[str], taken: set[str]) -> Iterator[str]:
+    """The names, each with as many primes added as make it differ from those `taken` and from those before it."""
     for name in names:
         while name in taken:
             name += "'"

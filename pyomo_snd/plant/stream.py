@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.plant import limits
@@ -57,6 +57,11 @@ def percentage(text: str, what: str) -> float:
     except ValueError:
         pass
     raise InputError(f"{what} is {text!r}; write a number, or a percentage such as '2%'")
+
+
+def fraction(value: Any, what: str) -> Any:
+    """The 0.025 of "2.5%". Anything but text is returned as it is."""
+    return percentage(value, what) / 100 if isinstance(value, str) else value
 
 
 def probability(value: object, what: str) -> float:

@@ -58,7 +58,7 @@ def _climb(search: Search, design: int) -> None:
 
 
 def _deepest_level(search: Search) -> int:
-    """A deeper level than the best design's may hold a better one: many cheap sensors for a few dear ones."""
+    """The most choices that a design cheaper than the best can have. It may trade a few dear sensors for many cheap."""
     return max((level for level, cost in enumerate(search.choices.first) if cost < search.cutoff), default=0)
 
 

@@ -91,7 +91,10 @@ class Search:
         return need
 
     def dead_end(self, least: int, most: int, bound: float) -> Outcome | None:
-        """Why no design from `least` to `most` is a solution, if that is plain. None of them is below `bound`."""
+        """Why no design that has all of `least` and nothing outside `most` is a solution; None if that is not plain.
+
+        `bound` is the least that any of those designs costs.
+        """
         if not self._prunes:
             return None
         if not self.rows.allow(least, most):

@@ -18,7 +18,7 @@ from pyomo_snd.plant.cutsets import bits
 from pyomo_snd.plant.observability.estimators import estimating_cutsets
 from pyomo_snd.searches.search import Search
 
-_LISTING_STEPS = 200_000
+_LISTING_STEPS = 200_000  # the default effort on listing cutsets; past it, each sensor is a block by itself
 _MOST_ENTRIES = 10_000_000  # blocks times choices, which bounds the memory and the time per node
 
 

@@ -69,7 +69,7 @@ class Verdicts:
             self._passes.add(0)
 
     def need(self, design: int) -> int | None:
-        """If the design fails, choices outside it of which every passing design has one. Otherwise None.
+        """Judge a design. Return None if it passes; and if it fails, a set of further choices, one of which is needed.
 
         A design that is too large to judge also gives None: the search must go on as if it might pass.
         """

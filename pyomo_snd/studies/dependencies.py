@@ -12,8 +12,8 @@ from pyomo_snd.errors import listed
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
-_SHOWN_TERMS = 12
-_SHOWN_PLACES = 4
+_SHOWN_TERMS = 12  # of a balance that is written out
+_SHOWN_PLACES = 4  # units or balances that are named as its basis
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Dependencies:
         tableau = space.tableau(weight)
         self._free, self._matrix = tableau.free, tableau.matrix
         self._column = {stream: column for column, stream in enumerate(self._free.tolist())}
-        self._observable: Mask = np.logical_not(self._matrix[:, ~measured[self._free]].any(axis=1))
+        self._observable = tableau.determined_by(measured)
         self._backup: dict[int, int] = {}
         spares = [stream for stream in np.flatnonzero(measured).tolist() if stream not in self._column]
         for spare in sorted(spares, key=lambda spare: -np.count_nonzero(self._matrix[spare])):

@@ -22,7 +22,7 @@ from pyomo_snd.core.network import held_sensors, parts_of
 from pyomo_snd.core.oracle import Oracle
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
-from pyomo_snd.errors import InputError, TooLargeError, UnsupportedError, suggestion
+from pyomo_snd.errors import TooLargeError, UnsupportedError, one_of
 from pyomo_snd.formulations.failure_rate.cuts import RateOracle, TreeOracle
 from pyomo_snd.formulations.failure_rate.figures import Scenario, failure_rates, is_non_redundant
 from pyomo_snd.formulations.failure_rate.forms.cutsets import (
@@ -146,9 +146,7 @@ class FailureMetric(NonRedundant, ScaledRate):
     wrote_light_form = False
 
     def __init__(self, bounds: tuple[float | None, float | None], formulation: Formulation, **kwargs: Any) -> None:
-        if formulation not in FORMULATIONS:
-            hint = suggestion(formulation, FORMULATIONS) or f"; choose from {', '.join(FORMULATIONS)}"
-            raise InputError(f"there is no formulation {formulation!r}{hint}")
+        one_of(formulation, FORMULATIONS, "formulation")
         super().__init__(bounds=bounds, **kwargs)
         self.formulation = formulation
 

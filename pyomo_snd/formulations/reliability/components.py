@@ -44,8 +44,7 @@ from pyomo_snd.formulations.reliability.levels import RisingFloor, resolution
 from pyomo_snd.formulations.reliability.system_cuts import SystemReliabilityOracle
 from pyomo_snd.plant.observability.diagram import Diagram
 from pyomo_snd.plant.observability.sweep import LOST, OBSERVABLE
-from pyomo_snd.plant.plant import percentage
-from pyomo_snd.plant.stream import probability
+from pyomo_snd.plant.stream import fraction, probability
 from pyomo_snd.solvers.engine.run import Run
 
 _ROOM = 1e-6  # relative slack on the unreliability, so that a design that meets its floor exactly is not rounded away
@@ -99,7 +98,7 @@ class MinReliability(StreamRequirement):
 
     def _checked(self, stream: str, limit: Any) -> float:
         what = f"the reliability of {stream} in {self.local_name}"
-        return probability(percentage(limit, what) / 100 if isinstance(limit, str) else limit, what)
+        return probability(fraction(limit, what), what)
 
     def _kernel(self) -> ReliabilityOracle:
         return ReliabilityOracle(self.kernel_plant, *self.current_limits())

@@ -168,6 +168,7 @@ def _place(name: str, key: str, lines: Mapping[str, int]) -> str:
     return f"{name}, line {line}" if line else name
 
 
+_LONGEST_LINE = 1000  # characters of a faulty line that are searched for a mistake
 # Common mistakes in TOML: a pattern in the faulty line, and the advice for it.
 _SLIPS = (
     (r"[“”‘’]", 'use straight quotes (")'),
@@ -186,7 +187,7 @@ def _syntax_error(error: Exception, text: str, name: str) -> InputError:
     cause, _, position = str(error).partition(" (at ")
     lines = text.rstrip("\n").split("\n")
     number = int(found[1]) if (found := re.match(r"line (\d+)", position)) else len(lines)
-    line = lines[min(number, len(lines)) - 1].strip()[:1000]
+    line = lines[min(number, len(lines)) - 1].strip()[:_LONGEST_LINE]
     advice = next((f"; {advice}" for pattern, advice in _SLIPS if re.search(pattern, line)), "")
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         advice = "; give each key and section once"

@@ -6,7 +6,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pyomo_snd.io.tables.amounts import is_blank, is_numeric
-from pyomo_snd.io.tables.columns import HEADING, KINDS, LONGEST, OWN_NAME, identify, squashed, without_unit
+from pyomo_snd.io.tables.columns import (
+    HEADING,
+    KINDS,
+    LONGEST,
+    OWN_NAME,
+    columns_named,
+    identify,
+    squashed,
+    standard_name,
+    without_unit,
+)
 from pyomo_snd.io.tables.header import NOTES
 from pyomo_snd.io.tables.table import HEADER_SEARCH, Row
 
@@ -30,8 +40,8 @@ def label_column(rows: Sequence[Row]) -> int | None:
         return None
     for position in range(_LABEL_COLUMNS):
         labels = [row.cell(position) for row in top]
-        keys = set(map(_key, labels)) - {""}
-        data = (cell for row in top if _key(row.cell(position)) in KINDS for cell in row.cells[position + 2 :])
+        keys = columns_named(labels)
+        data = (cell for row in top if standard_name(row.cell(position)) in KINDS for cell in row.cells[position + 2 :])
         # Streams may be called "source" or "flow", so such labels count only if no row makes a better header.
         has_data = ("stream" in keys or not any(labels[:1])) and any(map(is_numeric, data))
         if _has_ends(labels) or (score < 3 and keys > {"from", "to"}) or (score < 2 and has_data):
@@ -67,13 +77,12 @@ def turned(rows: Sequence[Row]) -> list[Row] | None:
     return [Row(f"column {position + 1}", [title for title, _ in titles]), *streams]
 
 
-def _key(label: str) -> str:
-    return known[0] if label and (known := identify(label)) else ""
-
-
 def _has_ends(cells: Sequence[str]) -> bool:
     """Whether "from" and "to" are there under those very names, which no stream or unit has."""
-    return {known[0] for cell in cells if cell and (known := identify(cell)) and known[1] == OWN_NAME} >= {"from", "to"}
+    return {known.key for cell in cells if cell and (known := identify(cell)) and known.rank == OWN_NAME} >= {
+        "from",
+        "to",
+    }
 
 
 def _blocks(rows: Sequence[Row], position: int, beside: range) -> Iterator[tuple[Row, list[Row]]]:
@@ -82,8 +91,8 @@ def _blocks(rows: Sequence[Row], position: int, beside: range) -> Iterator[tuple
     def values(row: Row) -> set[str]:
         return {cell for cell in row.cells[beside.start : beside.stop] if not is_blank(cell)}
 
-    rows = [row for row in rows if values(row) or _key(row.cell(position)) in ("from", "to")]
-    keys = [_key(row.cell(position)) for row in rows]
+    rows = [row for row in rows if values(row) or standard_name(row.cell(position)) in ("from", "to")]
+    keys = [standard_name(row.cell(position)) for row in rows]
     first = next((index for index, key in enumerate(keys) if key not in ("", "stream")), 0)
     # Of "Stream No." and "Stream Name", the fuller names the streams. Failing both, a row above the properties does.
     candidates = [row for row, key in zip(rows, keys, strict=True) if key == "stream"] or rows[:first]
@@ -113,7 +122,7 @@ def _titled(properties: list[Row], position: int, units: int | None) -> Iterator
     for row in properties:
         label, unit = row.cell(position), row.cell(units).strip("()[]")
         title = label if is_blank(unit) else f"{label} ({unit})"
-        if (key := _key(label)) == "flow":
+        if (key := standard_name(label)) == "flow":
             flows.append((0, title, row))
         elif not key and _OTHER_FLOWS.match(label[:LONGEST]):
             written = re.search(r"[^\s(\[]+/[^\s)\]]+", title[:LONGEST])

@@ -178,6 +178,7 @@ class NumberReader:
 
 
 def _either(parts: _Parts) -> str:
+    """Both readings of an ambiguous number such as 1,500, which has exactly three digits after its mark."""
     whole, rest = parts.digits[:-4], parts.digits[-3:]
     return f"which could be {whole}{rest} or {float(f'{whole}.{rest}'):g}"
 

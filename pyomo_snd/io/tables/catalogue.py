@@ -8,7 +8,16 @@ from typing import Any
 from pyomo_snd.errors import InputError, listed
 from pyomo_snd.io.problems.settings import Setting
 from pyomo_snd.io.tables.amounts import Amount, is_blank
-from pyomo_snd.io.tables.columns import LAST_RESORT, REQUIREMENTS, Column, identify, squashed, without_unit
+from pyomo_snd.io.tables.columns import (
+    LAST_RESORT,
+    REQUIREMENTS,
+    Column,
+    columns_named,
+    identify,
+    squashed,
+    without_unit,
+)
+from pyomo_snd.io.tables.header import MISSPELT
 from pyomo_snd.io.tables.labels import labels
 from pyomo_snd.io.tables.layout import Layout, lay_out, only_streams
 from pyomo_snd.io.tables.streams import read_cells
@@ -26,7 +35,6 @@ _LOOSE_TITLES = ("type", "model", "instrument", "sensor", "name")
 """Titles that name the meter only in a table that is known to be a catalogue."""
 _PLACE_TITLES = ("location", "where", "appliesto", "on", "for")
 _EVERYWHERE = ("all", "any", "allstreams", "anystream", "everystream")
-_ALIKE = 0.8  # the likeness, by difflib's ratio, from which a title may be a misspelt "stream"
 _PLACE = "place"  # the key of the stream column; the meter's name stands where a stream table has the stream's
 
 
@@ -37,13 +45,14 @@ def _position(titles: Sequence[str], names: Sequence[str]) -> int | None:
 
 
 def _has_ends(titles: Sequence[str]) -> bool:
-    return {"from", "to"} <= {known[0] for title in titles if title and (known := identify(title))}
+    return {"from", "to"} <= columns_named(titles)
 
 
 def _catalogue_score(titles: Sequence[str]) -> int:
+    """How like a catalogue's header these titles are. A row with from and to is a stream table's, and scores 0."""
     if _has_ends(titles):
         return 0
-    known = {found[0] for title in titles if title and (found := identify(title))}
+    known = columns_named(titles)
     if _position(titles, _METER_TITLES) is not None:
         return len(known) + 1
     return len(known) if _position(titles, _LOOSE_TITLES) is not None and "flow" not in known else min(len(known), 1)
@@ -93,7 +102,7 @@ def _lay_out(table: Table) -> Layout:
         found = listed(quoted(title) for title in titles if title)
         raise InputError(f"{where}: there is no meter column among {found}; add one, with the name of each type")
     titles[meter] = ""
-    ranks = {at: known[1] for at, title in enumerate(titles) if (known := identify(title)) and known[0] == "stream"}
+    ranks = {at: known.rank for at, title in enumerate(titles) if (known := identify(title)) and known.key == "stream"}
     direct = [at for at, rank in ranks.items() if rank != LAST_RESORT]
     if len(direct) > 1:
         raise InputError(f"{where}: {' and '.join(quoted(titles[at]) for at in direct)} both mean stream; keep one")
@@ -114,7 +123,7 @@ def _lay_out(table: Table) -> Layout:
 def _refuse_doubtful_places(titles: Sequence[str], loose: Mapping[int, int], where: str) -> None:
     """Without a stream column every meter is offered everywhere, so a title that may mean it is never passed over."""
     for at, title in enumerate(titles):
-        if at in loose or "stream" in squashed(title) or get_close_matches(squashed(title), ["stream"], 1, _ALIKE):
+        if at in loose or "stream" in squashed(title) or get_close_matches(squashed(title), ["stream"], 1, MISSPELT):
             raise InputError(
                 f"{where}: there is no stream column, and {quoted(title)} may be meant for it; rename it 'stream', "
                 "or add an empty stream column to offer each meter on every stream"

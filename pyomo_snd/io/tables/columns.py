@@ -1,9 +1,10 @@
 """The columns of a stream table, and the titles that name them, such as "Stream No.", "Cost ($)" or "Sigma (max)"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from pyomo_snd.core.declarations import REGISTRY, Kind, StreamKey
 from pyomo_snd.formulations.precision import WORDS_FOR_SIGMA
@@ -162,16 +163,24 @@ KNOWN = {
 """Each squashed title's column, and how directly it names it."""
 
 
+class Meaning(NamedTuple):
+    """The column that a title names (`key`), how directly it does so (`rank`), and the `unit` in the title."""
+
+    key: str
+    rank: int
+    unit: str
+
+
 @lru_cache(maxsize=4096)
-def identify(title: str) -> tuple[str, int, str] | None:
-    """The column that `title` names, how directly it does so, and the unit in the title."""
+def identify(title: str) -> Meaning | None:
+    """What a column's title means; None if it is not known."""
     if len(title) > LONGEST:
         return None
     title = " ".join(title.translate(_FULL_WIDTH).split())
     return _by_name(title) or _by_qualifiers(title)
 
 
-def _by_qualifiers(title: str) -> tuple[str, int, str] | None:
+def _by_qualifiers(title: str) -> Meaning | None:
     """The column of sigmas that a title such as "Relative std dev" or "Uncertainty at 95%" names."""
     found, rest = qualifiers.split(title)
     if "accuracy" in found and not found.keys() & {*qualifiers.COVERAGES, *qualifiers.BASES}:
@@ -179,12 +188,12 @@ def _by_qualifiers(title: str) -> tuple[str, int, str] | None:
     for name in (rest, f"sigma {rest}", f"{rest} sigma") if found.keys() & qualifiers.NOUNS else (rest,):
         known = _by_name(name) or _by_name(re.sub(r"[,;] *(?=[,;(]|$)", "", name))
         # "Max error" may be a meter's or a requirement's, so it names neither.
-        if known and KINDS.get(known[0]) is Kind.DEVIATION and (known[0] == "sigma" or "accuracy" not in found):
-            return known[0], LAST_RESORT, known[2]
+        if known and KINDS.get(known.key) is Kind.DEVIATION and (known.key == "sigma" or "accuracy" not in found):
+            return known._replace(rank=LAST_RESORT)
     return None
 
 
-def _by_name(title: str) -> tuple[str, int, str] | None:
+def _by_name(title: str) -> Meaning | None:
     notes = ["".join(groups) for groups in _BRACKETS.findall(title)]
     bounds = [note for note in notes if BOUND.search(note.casefold())]
     unit = " ".join(note for note in notes if note not in bounds)
@@ -194,12 +203,18 @@ def _by_name(title: str) -> tuple[str, int, str] | None:
         readings.append((bare[: tail.start()], (tail[1] or tail[2] or "").strip()))
     for name, unit in readings:
         if (known := KNOWN.get(squashed(name))) and (known[0] in REQUIREMENTS or not re.search("[<>≤≥]", title)):
-            return *known, unit
+            return Meaning(*known, unit)
     return None
 
 
-def _score(cells: Sequence[str]) -> int:
-    return len({known[0] for cell in cells if cell and (known := identify(cell))})
+def standard_name(title: str) -> str:
+    """The standard name of the column that `title` names; empty if it names none."""
+    return known.key if title and (known := identify(title)) else ""
 
 
-HEADING = Heading(_score, "the columns stream, from and to")
+def columns_named(titles: Iterable[str]) -> set[str]:
+    """The standard names of the columns that these titles name."""
+    return set(map(standard_name, titles)) - {""}
+
+
+HEADING = Heading(lambda titles: len(columns_named(titles)), "the columns stream, from and to")

@@ -102,7 +102,8 @@ class Deviations:
         self._statement = self._checked(certain, self._what)
         self._conversions: dict[str, None] = {}
         flow = layout.columns.get("flow")
-        for note in (column.unit, (identify(column.title) or ("", 0, ""))[2]):
+        meaning = identify(column.title)
+        for note in (column.unit, meaning.unit if meaning else ""):
             rest = qualifiers.split(note)[1].strip(" ,;.")
             if not qualifiers.is_unit(rest) and not (flow and folded(rest) == folded(flow.unit)):
                 raise InputError(f"{self._what} has {quoted(note)}, which is not understood; write {_EXAMPLES}")

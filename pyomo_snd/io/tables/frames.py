@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from pyomo_snd.errors import InputError
-from pyomo_snd.io.tables.columns import identify
+from pyomo_snd.io.tables.columns import columns_named, identify
 from pyomo_snd.io.tables.table import Number, Row, Table
 from pyomo_snd.io.tables.text import tidy
 from pyomo_snd.plant import limits
@@ -40,7 +40,7 @@ def frame_table(frame: Any, name: str, *, of_streams: bool) -> Table:
     if of_streams:
         if frame.index.nlevels > 1 or identify(str(frame.index.name)):
             return frame_table(frame.reset_index(allow_duplicates=True), name, of_streams=True)
-        if not counts and not any((known := identify(title)) and known[0] == "stream" for title in titles):
+        if not counts and "stream" not in columns_named(titles):
             titles, columns = ["stream", *titles], [_cells(frame.index.to_series()), *columns]
     elif not counts:
         titles, columns = ["", *titles], [[cell_of(label) for label in frame.index], *columns]

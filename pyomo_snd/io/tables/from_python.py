@@ -9,7 +9,7 @@ from pyomo_snd.io.problems.settings import Setting, defaults_of, from_mapping
 from pyomo_snd.io.problems.sources import load
 from pyomo_snd.io.tables.amounts import is_numeric
 from pyomo_snd.io.tables.balance_table import read_balances
-from pyomo_snd.io.tables.columns import Column, identify
+from pyomo_snd.io.tables.columns import Column, identify, standard_name
 from pyomo_snd.io.tables.edges import EdgeNames, outside, several
 from pyomo_snd.io.tables.frames import cell_of, frame_table, is_frame
 from pyomo_snd.io.tables.layout import Layout, lay_out
@@ -122,7 +122,7 @@ def plant_from_graph(
         edges = list(graph.edges(keys=True, data=True))
     else:
         edges = [(tail, head, None, data) for tail, head, data in graph.edges(data=True)]
-    roles = {title: (identify(str(title)) or ("",))[0] for *_, data in edges for title in data}
+    roles = {title: standard_name(str(title)) for *_, data in edges for title in data}
     namers = sorted(
         (title for title in roles if roles[title] == "stream"), key=lambda title: identify(str(title)) or ()
     )

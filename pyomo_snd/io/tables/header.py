@@ -19,6 +19,7 @@ from pyomo_snd.io.tables.columns import (
     Column,
     identify,
     squashed,
+    standard_name,
     unit_of,
     without_unit,
     words_of,
@@ -27,7 +28,7 @@ from pyomo_snd.io.tables.table import Row, Table, Unreadable
 from pyomo_snd.io.tables.text import quoted
 from pyomo_snd.plant.checks import warn
 
-_MISSPELT = 0.8
+MISSPELT = 0.8
 """The likeness, by difflib's ratio, from which a title counts as a misspelling: two slips in ten letters."""
 _SPELLINGS = [spelling for spelling, (_, rank) in KNOWN.items() if rank != LAST_RESORT]
 _TOPICS = ("failure", *(topic for key in REQUIREMENTS.values() for topic in key.topics))
@@ -92,11 +93,10 @@ def refuse_split_titles(table: Table, beside: Row) -> None:
     "Required" above "Reliability" would otherwise be read as the reliability of the sensors.
     """
     for title, rest in zip(table.header.cells, beside.cells, strict=False):
-        alone, together = identify(title), identify(f"{title} {rest}")
-        meant = together[0] if together else ""
-        if alone and alone[0] in _LIMIT_ON and BOUND.fullmatch(squashed(rest)):
-            meant = _LIMIT_ON[alone[0]]
-        if meant in REQUIREMENTS and not (alone and alone[0] == meant):
+        alone, meant = standard_name(title), standard_name(f"{title} {rest}")
+        if alone in _LIMIT_ON and BOUND.fullmatch(squashed(rest)):
+            meant = _LIMIT_ON[alone]
+        if meant in REQUIREMENTS and alone != meant:
             raise InputError(
                 f"{table.at(table.header)}: the title {quoted(title)}, with {quoted(rest)} in {beside.label}, "
                 f"looks like a requirement; write the whole title in one cell, as {meant}"
@@ -157,9 +157,9 @@ def _resemblance(title: str) -> str:
     if _is_note(words):
         return ""
     bare = squashed(without_unit(title))
-    nearest = next((KNOWN[near][0] for near in get_close_matches(bare, _SPELLINGS, 1, _MISSPELT)), "")
+    nearest = next((KNOWN[near][0] for near in get_close_matches(bare, _SPELLINGS, 1, MISSPELT)), "")
     nearest = nearest or next((key for key in SYNONYMS if sorted(bare) == sorted(squashed(key))), "")
-    topical = any(get_close_matches(word, _TOPICS, 1, _MISSPELT) for word in words)
+    topical = any(get_close_matches(word, _TOPICS, 1, MISSPELT) for word in words)
     if BOUND.search(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", title).casefold()):
         subject = [word for word in words_of(without_unit(title)) if not BOUND.fullmatch(word)]
         shortened = any(len(word) > 2 and topic.startswith(word) for word in subject for topic in _TOPICS)

@@ -57,7 +57,11 @@ def build(
     environment: Setting | None = None,
     meters: Sequence[Meter] = (),
 ) -> StreamTable:
-    """Read every cell and check the plant. Unit names that were typed `by_hand` are held to one spelling."""
+    """The plant and the requirements of a table, after reading every cell and checking for mistakes.
+
+    Without `balances` the table is a flowsheet. If it was typed `by_hand`, two spellings of one unit are an error.
+    `directed` is False if from and to say nothing of the direction of flow.
+    """
     table, rows = layout.table, layout.rows
     limits.check(len(rows), limits.STREAMS, "streams", table.name)
     names = [layout.text(row, "stream") for row in rows]

@@ -14,7 +14,7 @@ from pyomo_snd.plant import limits
 
 SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 """The name of a part of a workbook that is a sheet."""
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # bytes that are read at a time
 _ROW = re.compile(rb"<(\w+:|)row\s")
 _NUMBERED = re.compile(rb"<[\w:]+\s(?:[^<>]*\s)?r=")
 _UNNUMBERED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s/>])(?![^<>]*\sr=)")

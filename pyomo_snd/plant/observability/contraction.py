@@ -1,4 +1,7 @@
-"""A flowsheet as one stream sees it: every other unmeasured stream contracted."""
+"""A flowsheet as one stream sees it: the two ends of every other unmeasured stream are merged into one node.
+
+Only sensors are then left as edges. The stream can be computed exactly when the working ones separate its two ends.
+"""
 
 from typing import NamedTuple
 

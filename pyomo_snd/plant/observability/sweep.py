@@ -20,6 +20,8 @@ LOST, OBSERVABLE = 0, 1
 SUBSPACE_STEP = 20
 """One step on small general balances costs about this many on a flowsheet."""
 _CELLS_PER_STEP = 200  # and one more for this many entries of a state
+_NOISY_BITS = 22  # of a float's 52, the last so many are not compared
+_STATES_PER_NODE = 3  # each further node that waits for edges multiplies a sweep's states by about this
 
 
 class Sweep(Protocol):
@@ -78,6 +80,7 @@ class FrontierSweep:
 
 
 def _trimmed(source: int, target: int, others: list[int], staying: int) -> Hashable:
+    """The state with only the nodes that are `staying`. If an end's group has none, nothing can join the two ends."""
     source &= staying
     target &= staying
     if not (source and target):
@@ -88,7 +91,11 @@ def _trimmed(source: int, target: int, others: list[int], staying: int) -> Hasha
 
 
 def narrow_order(edges: Iterable[Edge], source: int, target: int) -> list[Edge]:
-    """The edges in an order that keeps few nodes waiting for more edges."""
+    """The edges in an order that keeps a `FrontierSweep` small, with few nodes waiting for more edges at any time.
+
+    Starting from the source, it always places next the node that adds fewest to those waiting. It does the same from
+    the target, and takes the better of the two.
+    """
     incident = _incident(edges)
     neighbours = {node: {other for _, _, other in around} for node, around in incident.items()}
     attempts = []
@@ -113,7 +120,7 @@ def narrow_order(edges: Iterable[Edge], source: int, target: int) -> list[Edge]:
                 to_come[other] -= 1
                 if other not in placed:
                     candidates.setdefault(other, len(placed))
-        attempts.append((sum(3**width for width in widths), list(placed)))
+        attempts.append((sum(_STATES_PER_NODE**width for width in widths), list(placed)))
     return _edges_by_node(incident, min(attempts)[1])
 
 
@@ -135,6 +142,11 @@ def _edges_by_node(incident: dict[int, list[Edge]], nodes: Iterable[int]) -> lis
     return edges
 
 
+def _leading_bits(rows: Numbers) -> Numbers:
+    """The bit patterns of floats, rounded to about nine digits. Adding 0.0 turns −0.0 into 0.0."""
+    return ((rows + 0.0).view(np.int64) + (1 << _NOISY_BITS - 1)) >> _NOISY_BITS
+
+
 class _Subspace:
     """A subspace in reduced row echelon form, equal to another when their residues agree, or nine digits of floats."""
 
@@ -142,7 +154,7 @@ class _Subspace:
 
     def __init__(self, rows: Numbers) -> None:
         self.rows = rows
-        self.key = rows if rows.dtype.kind == "i" else (rows + 0.0).view(np.int64) + (1 << 21) >> 22
+        self.key = rows if rows.dtype.kind == "i" else _leading_bits(rows)
 
     def __hash__(self) -> int:
         return hash(self.key.tobytes())

@@ -13,7 +13,7 @@ CLOSURE = 1e-4
 """By default an equation may be missed by this share of its largest term, which lets through rounded data."""
 
 _NOISE = 1e-12  # of the largest value, or of 1 if that is less: no solver closes an equation more tightly
-_NOTHING = 1e-20
+_NOTHING = 1e-20  # the same where every value is 0
 
 
 def rounding_noise(point: Floats) -> float:

@@ -12,7 +12,7 @@ from pyomo.core import Constraint, Expression, Param, Var, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import DivisionExpression, ProductExpression, is_potentially_variable
 from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad, reverse_sd
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import InputError, listed, suggestion
@@ -20,7 +20,7 @@ from pyomo_snd.plant import digits, limits
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.process import ports
 from pyomo_snd.plant.process.closure import rounding_noise, warn_if_unsatisfied
-from pyomo_snd.plant.process.functions import Differentiable
+from pyomo_snd.plant.process.functions import Differentiable, leaves
 from pyomo_snd.plant.process.sensor_data import several
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.sparse import Sparse
@@ -105,7 +105,7 @@ class Equations:
                 varied.update(v for v in used if v.fixed and v.is_continuous() and v not in self.held)
                 continue
             for part in self.find(key, "the quantities that vary"):
-                varied.update(_leaves(part) if part.is_expression_type() else [part])
+                varied.update(leaves(part) if part.is_expression_type() else [part])
         for part in varied:
             if part not in self._declared or part in self.held:
                 raise InputError(f"{part.name} cannot vary: it is held, or is no variable or mutable parameter")
@@ -123,7 +123,7 @@ class Equations:
 
     def _define(self, expr: Any, name: str) -> tuple[Any, float] | None:
         """Add a variable that stands for `expr`, unless that is constant. Return the equation between them."""
-        if not any(part in self.column for part in _leaves(expr)):
+        if not any(part in self.column for part in leaves(expr)):
             return None
         if name in self.names:
             raise InputError(f"{self.where}: label gives two variables the name {name!r}")
@@ -148,7 +148,7 @@ class Equations:
 
     def constants(self) -> list[str]:
         """The names of the fixed variables and mutable parameters in the equations that are taken as known."""
-        read = ComponentSet(part for expr in self._expressions_read for part in _leaves(expr))
+        read = ComponentSet(part for expr in self._expressions_read for part in leaves(expr))
         return [part.name for part in self._declared if part in read and part not in self.column]
 
     def balances(self, keep: bool) -> Balances:
@@ -284,11 +284,6 @@ def _quantities(model: BlockData) -> Iterable[Any]:
     for component in model.component_objects((Var, Param), active=None):
         if component.ctype is Var or component.mutable:
             yield from component.values()
-
-
-def _leaves(expr: Any) -> list[Any]:
-    """The variables and mutable parameters in an expression."""
-    return [*identify_variables(expr), *identify_mutable_parameters(expr)]
 
 
 @contextmanager

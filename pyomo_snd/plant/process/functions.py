@@ -33,6 +33,11 @@ _DERIVATIVES: dict[str, Callable[[float], tuple[float, float]]] = {
 """The first and second derivatives of each function."""
 
 
+def leaves(expr: Any) -> list[Any]:
+    """The variables and mutable parameters in an expression."""
+    return [*identify_variables(expr), *identify_mutable_parameters(expr)]
+
+
 class Differentiable(ExpressionReplacementVisitor):
     """`walk_expression(expr)` gives an expression that Pyomo can differentiate, and that holds only what `varies`.
 
@@ -72,7 +77,7 @@ class Differentiable(ExpressionReplacementVisitor):
         return node
 
     def _moving(self, expr: Any) -> list[Any]:
-        return [part for part in (*identify_variables(expr), *identify_mutable_parameters(expr)) if self._varies(part)]
+        return [part for part in leaves(expr) if self._varies(part)]
 
     def _branch(self, condition: Any, then: Any, otherwise: Any) -> Any:
         """The branch in force. Where the condition is about to change, both must give the same linearisation."""

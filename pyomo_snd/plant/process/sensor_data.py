@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any, TypedDict
 
 from pyomo_snd.errors import InputError, suggestion
-from pyomo_snd.plant.plant import percentage
-from pyomo_snd.plant.stream import Stream, non_negative
+from pyomo_snd.plant.stream import SENSOR_DATA, Stream, non_negative, percentage
 
 Amounts = float | str | Mapping[Any, float | str]
 
@@ -39,7 +38,7 @@ def equipped(streams: Iterable[Stream], data: SensorData, members: Callable[[Any
             for name in by_name:
                 if name in chosen or keyword == "candidates":
                     fields[name]["status"] = status if name in chosen else "forbidden"
-    for column in ("cost", "sigma", "reliability", "failure_rate"):
+    for column in SENSOR_DATA:
         amounts = given.get(column)
         if isinstance(amounts, Mapping):
             groups = [(members(key, column), amount) for key, amount in amounts.items()]

@@ -1,7 +1,8 @@
 """Splitting a problem into cases, where its numbers are too far apart for one solve to be trusted.
 
-Two things call for it: a big-M that tightening could not reduce, and a price that dwarfs the others. Once the
-integer variable that carries the large number is fixed, the number is a constant, and what is left is well scaled.
+Two things call for it: a price that dwarfs the others, and a *stiff* row, which has a big-M that tightening could not
+reduce. Once the integer variable that carries the large number (the row's *switch*) is fixed, the number is a
+constant, and what is left is well scaled.
 """
 
 import math

@@ -15,6 +15,7 @@ from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.solvers.engine.tightening import tightened
 
 _CLOSELY = Options("scip", gap=tolerances.GAP / 10, options={"numerics/feastol": tolerances.FEASIBILITY / 10})
+"""The settings for a second look at a doubtful point: ten times as strict as those of the search that found it."""
 
 
 def offer_completed(run: Run, x: Floats) -> bool:

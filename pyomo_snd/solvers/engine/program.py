@@ -23,6 +23,8 @@ from pyomo_snd.errors import InputError
 from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
 from pyomo_snd.solvers.engine.expressions import rebuild
 
+_LOOSE_CURVE = 10 * tolerances.FEASIBILITY  # by this share a solver may miss a nonlinear row that an oracle judges
+
 
 @dataclass(eq=False)
 class Program:
@@ -197,7 +199,7 @@ class Program:
             return False
         miss = max(curve.lower - value, value - curve.upper) - tolerances.REQUIREMENT * abs(value)
         if curve.loose:
-            return miss <= 10 * tolerances.FEASIBILITY * max(1.0, abs(value))
+            return miss <= _LOOSE_CURVE * max(1.0, abs(value))
         if doubt is None or miss <= 0:
             return miss <= 0
         for column in curve.index[doubt[curve.index] > 0]:

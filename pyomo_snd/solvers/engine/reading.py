@@ -25,6 +25,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_snd import tolerances
 from pyomo_snd.core import fitting
+from pyomo_snd.core.blocks import whole_model
 from pyomo_snd.core.directions import active_constraints, check_metrics, is_inside_component
 from pyomo_snd.core.explicit import rewrite_outdated
 from pyomo_snd.core.lazy import LazyComponent
@@ -75,7 +76,7 @@ def read_model(model: BlockData, objective: bool = True) -> Program:
 def _whole_values(model: BlockData) -> dict[int, int]:
     """An integer variable that was fixed at another solver's value, such as 0.99999999, means the whole number."""
     found = {}
-    for variable in (model if model.model() is None else model.model()).component_data_objects(Var):
+    for variable in whole_model(model).component_data_objects(Var):
         if variable.fixed and variable.is_integer() and (number := variable.value) is not None and number % 1:
             if not abs(number - np.rint(number)) <= tolerances.WHOLE:
                 raise InputError(f"{variable.name} is an integer variable, and is fixed at {number:g}")

@@ -1,7 +1,7 @@
 """The solvers by name. A solver's module is imported only when it is used."""
 
 from pyomo_snd.core.declarations import REGISTRY, Backend
-from pyomo_snd.errors import InputError, suggestion
+from pyomo_snd.errors import one_of
 
 
 def solver_names() -> tuple[str, ...]:
@@ -11,7 +11,5 @@ def solver_names() -> tuple[str, ...]:
 
 def backend(name: str) -> Backend:
     """The solver of that name. For `auto`, the one that it most often picks."""
-    if name not in (names := solver_names()):
-        hint = suggestion(name, names) or f"; choose from {', '.join(names)}"
-        raise InputError(f"there is no solver {name!r}{hint}")
+    one_of(name, solver_names(), "solver")
     return REGISTRY.solvers["scip" if name == "auto" else name]

@@ -14,7 +14,10 @@ from pyomo_snd.solvers.engine.task import Task
 
 
 class Room:
-    """The streams of a task that have several possible meters. Without any, no method changes a design."""
+    """Fits designs to the room on those streams of a task that have several possible meters.
+
+    The object is false if there are no such streams, and then no method changes a design.
+    """
 
     def __init__(self, task: Task) -> None:
         self._task = task

@@ -10,6 +10,7 @@ from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
 _ORDINARY = 1.0, 1e6  # the largest coefficient of a row or an objective is left alone within this range
+_WELL_INSIDE = 10.0, 1e5  # one that is below or above the range is brought to the nearer of these
 _LARGEST = 1e9  # that a coefficient is ever scaled to
 _IGNORED = 2e-9  # both solvers take a smaller coefficient for 0
 _RESOLUTION = 1e-7  # of a scaled objective: a solver may drop a solution that is better by less than this
@@ -41,7 +42,7 @@ class Scaling:
 
     @property
     def _margin(self) -> float:
-        """The solver's blur on the objective, if that is large enough to spoil a proof; else 0."""
+        """How much to lower the solver's bound, since it cannot tell close objectives apart; 0 if that is harmless."""
         run = self._run
         is_harmless = run.cutoff == math.inf or self._blur <= run.allowance(tolerances.GAP, run.cutoff) / 2
         return 0.0 if is_harmless else self._blur
@@ -57,9 +58,13 @@ class Scaling:
 
 
 def _factor(sizes: Floats, wanted: float) -> float:
-    """A power of two that brings the largest size into the ordinary range; but the size `wanted` to 1, if it can."""
+    """The power of two by which to multiply a row or an objective whose coefficients have these `sizes`.
+
+    It brings the largest into the ordinary range. If the size `wanted` would then be below 1, the factor is raised to
+    make it 1, as far as `_LARGEST` allows. A power of two changes no digit of a float.
+    """
     if not sizes.any():
         return 1.0
     largest = float(sizes.max())
-    target = largest if _ORDINARY[0] <= largest <= _ORDINARY[1] else _ORDINARY[1] / 10 if largest > 1 else 10
+    target = largest if _ORDINARY[0] <= largest <= _ORDINARY[1] else _WELL_INSIDE[largest > 1]
     return 2.0 ** round(math.log2(min(max(target, largest / wanted), _LARGEST) / largest))

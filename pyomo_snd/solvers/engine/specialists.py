@@ -48,6 +48,5 @@ def helpers(task: Task) -> list[Helper]:
 
 def starters(task: Task) -> list[Starter]:
     """Those of the task's specialists and components that have first designs to offer."""
-    return [
-        one for one in [*specialists(task).values(), *(z.component for z in task.lazies)] if isinstance(one, Starter)
-    ]
+    candidates = [*specialists(task).values(), *(lazy.component for lazy in task.lazies)]
+    return [candidate for candidate in candidates if isinstance(candidate, Starter)]

@@ -22,6 +22,7 @@ from pyomo_snd.solvers.engine.reading import add_block
 _Constraint = TypeVar("_Constraint", Linear, Nonlinear)
 
 _SMALL = 1e-2  # a variable that stays below this is measured on a scale of its own
+_TRIAL_VALUES = (0.0, 0.5, 1.0, 2.0)  # all variables take each of these in turn, to show an expression's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Task:
             )
         self.lower[self.integer] = np.ceil(self.lower[self.integer] - tolerances.REQUIREMENT)
         self.upper[self.integer] = np.floor(self.upper[self.integer] + tolerances.REQUIREMENT)
-        touching = (self.lower > self.upper) & np.isclose(self.lower, self.upper, rtol=1e-15, atol=0)
+        touching = (self.lower > self.upper) & np.isclose(self.lower, self.upper, rtol=tolerances.ROUNDING, atol=0)
         self.lower[touching] = self.upper[touching]
         self.unit = _units(self)
         """The size of each column: 1, unless it is a continuous one whose values are all far smaller."""
@@ -178,7 +179,10 @@ class Task:
         return x
 
     def doubt(self, x: Floats) -> Floats:
-        """How far each value of a completed point may be from the truth: an integer not at all, a metric hardly."""
+        """How far each value of a completed point may be from the truth.
+
+        An integer is exact, and a metric is exact but for rounding. Any other value is known to a solver's tolerance.
+        """
         doubt = np.where(self.integer, 0, 2 * tolerances.FEASIBILITY * np.maximum(np.abs(x), self.unit))
         doubt[(self.lower == self.upper) & ~self.integer] *= tolerances.REQUIREMENT
         for column, metric in self._metrics.items():
@@ -245,6 +249,7 @@ class Task:
         return rows if rows or failing else None
 
     def _on_binaries(self, constraints: list[_Constraint]) -> list[_Constraint]:
+        """Those of the constraints that must hold exactly, and that have only binary variables."""
         binary = self.integer & (self.lower >= 0) & (self.upper <= 1)
         return [one for one in constraints if not one.loose and binary[one.index].all()]
 
@@ -254,6 +259,7 @@ class Task:
 
 
 def _units(task: Task) -> Floats:
+    """The size of each column, for `Task.unit`."""
     size = np.maximum(np.abs(task.lower), np.abs(task.upper))
     if task.program.nonlinear_objective:
         column, _, formula = task.program.nonlinear_objective
@@ -263,5 +269,5 @@ def _units(task: Task) -> Floats:
 
 def usual_size(task: Task, expr: Any) -> float:
     """The size of a nonlinear expression, judged from a few points within the bounds; 0 if they say nothing."""
-    values = (task.program.evaluate(expr, np.clip(at, task.lower, task.upper)) for at in (0.0, 0.5, 1.0, 2.0))
+    values = (task.program.evaluate(expr, np.clip(at, task.lower, task.upper)) for at in _TRIAL_VALUES)
     return max((abs(number) for number in values if math.isfinite(number)), default=0.0)

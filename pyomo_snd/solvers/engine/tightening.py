@@ -46,7 +46,7 @@ def tightened(program: Program, cutoff: float = math.inf) -> Program:
     own[program.sensors] = False
     program, cost, used = program.copy(), program.cost, np.flatnonzero(program.cost)
     lower, upper = np.array(program.lower), np.array(program.upper)
-    lower, upper = np.where(integer, np.ceil(lower - tolerances.REQUIREMENT), lower), upper
+    lower = np.where(integer, np.ceil(lower - tolerances.REQUIREMENT), lower)
     upper = np.where(integer, np.floor(upper + tolerances.REQUIREMENT), upper)
     sides, aim = _Sides(rows), _Sides([Linear("", used, cost[used], -math.inf, cutoff - program.offset)])
     for _ in range(_PASSES):
@@ -110,7 +110,10 @@ class _Sides:
         lower[sound], upper[sound] = new_lower[sound], new_upper[sound]
 
     def cap(self, lower: Floats, upper: Floats, integer: Mask, idle: Mask, way: int) -> None:
-        """An `idle` variable gains nothing by moving this `way`, so it need go no further than a row pushes it."""
+        """Bound the `idle` variables, which the objective does not reward for moving this `way` (1 is up, −1 down).
+
+        Such a variable never needs to go further than some row can push it, so that distance becomes its bound.
+        """
         column, a = self.column, self.a
         room, error = self._room(np.where(a > 0, upper[column], lower[column]), -math.inf)
         pushing = way * a < 0

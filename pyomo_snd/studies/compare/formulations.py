@@ -5,7 +5,7 @@ from functools import partial
 
 from pyomo.core.base.block import BlockData
 
-from pyomo_snd.errors import InputError, UnsupportedError, suggestion
+from pyomo_snd.errors import InputError, UnsupportedError, one_of
 from pyomo_snd.formulations.failure_rate.components import FORMULATIONS, FailureMetric
 from pyomo_snd.formulations.loss.components import PAPER_TRUNCATION, AverageLoss
 
@@ -48,7 +48,4 @@ def named_formulations(given: str | Iterable[str] | Mapping[str, Formulation] | 
             raise InputError(f"the formulation {name} must be a function that changes a model")
         return dict(given) or {DEFAULT: _unchanged}
     names = [given] if isinstance(given, str) else list(given or ()) or [DEFAULT]
-    for name in (name for name in names if name not in NAMED):
-        hint = suggestion(name, NAMED) or f"; choose from {', '.join(NAMED)}"
-        raise InputError(f"there is no formulation {name!r}{hint}")
-    return {name: NAMED[name] for name in names}
+    return {name: NAMED[one_of(name, NAMED, "formulation")] for name in names}

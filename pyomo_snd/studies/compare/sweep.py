@@ -15,8 +15,8 @@ from pyomo.core.base.block import BlockData
 from pyomo_snd.core.declarations import NETWORK_LIMITS, REGISTRY, Key, Kind
 from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.formulations.problem import Problem
-from pyomo_snd.plant.plant import Plant, percentage
-from pyomo_snd.plant.stream import finite, non_negative, probability, whole
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import finite, fraction, non_negative, probability, whole
 from pyomo_snd.studies.compare import execute
 from pyomo_snd.studies.compare.outcome import Outcome
 
@@ -189,7 +189,7 @@ def _changed_problem(problem: Problem, given: Mapping[str, Any]) -> Problem:
 
 def _number(key: Key, value: Any) -> float:
     if key.kind is Kind.PROBABILITY:
-        return probability(percentage(value, key.name) / 100 if isinstance(value, str) else value, key.name)
+        return probability(fraction(value, key.name), key.name)
     return (whole if key.kind is Kind.COUNT else non_negative)(value, key.name)
 
 
