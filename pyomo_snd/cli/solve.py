@@ -48,7 +48,7 @@ def solve(
     from pyomo_snd.studies.enumeration import all_optima, best_designs
     from pyomo_snd.studies.lexicographic import lexicographic
     from pyomo_snd.studies.solve import solve as solve_once
-    from pyomo_snd.studies.ties import cheapest_tie
+    from pyomo_snd.studies.ties import cheapest_first, cheapest_tie
 
     if every and best is not None:
         raise InputError("give --all or --best, not both")
@@ -83,7 +83,10 @@ def solve(
         named = {"objectives": {problem.objective: result.objective}, **result.details}
         result = replace(result, seconds=result.seconds + building, details=named)
         tied = REGISTRY.objectives[problem.objective].often_tied and problem.plant.has("cost")
-        if tied and result.networks and not (ranking or then):
+        if tied and ranking and not then:
+            ranking = cheapest_first(replace(ranking, result=result), problem.objective, every and ranking.complete)
+            result = ranking.result
+        elif tied and result.networks and not then:
             result = cheapest_tie(model, result, problem.objective, time_limit, progress=progress)
         left = _DIAGNOSIS_SECONDS if time_limit is None else max(time_limit - result.seconds, _LEAST_SECONDS)
         if result.status == "infeasible":

@@ -1,15 +1,18 @@
 """The cheapest of the designs that are equally good. A worst case, such as a least reliability, leaves many tied."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import BlockData
 
+from pyomo_snd import tolerances
 from pyomo_snd.errors import SndError
 from pyomo_snd.solvers.engine.driver import checked_designs, solve_program
 from pyomo_snd.solvers.engine.result import Result
-from pyomo_snd.studies.series import series
+from pyomo_snd.studies.enumeration import Ranking
+from pyomo_snd.studies.series import Solution, series
 
 SECONDS = 10.0
 """The search gets this long, or as long as the solve took if that is more."""
@@ -43,3 +46,20 @@ def cheapest_tie(model: BlockData, result: Result, objective: str, time_limit: f
     value = result.objective if result.status == "optimal" else value
     seconds = result.seconds + study.clock.elapsed
     return replace(result, objective=value, networks=designs, seconds=seconds, details=details)
+
+
+def cheapest_first(ranking: Ranking, objective: str, has_every_tie: bool) -> Ranking:
+    """The same list with the best designs in order of cost, and the cheapest of them as its result."""
+    if not ranking.solutions:
+        return ranking
+    best = ranking.solutions[0].objectives[objective]
+
+    def price(solution: Solution) -> float:
+        if not math.isclose(solution.objectives[objective], best, rel_tol=tolerances.GAP):
+            return math.inf  # a worse design keeps its place
+        return next(iter(solution.networks.values())).cost or 0.0
+
+    solutions = tuple(sorted(ranking.solutions, key=price))
+    details = {**ranking.result.details, "cheapest_tie": has_every_tie}
+    result = replace(ranking.result, networks=solutions[0].networks, details=details)
+    return replace(ranking, result=result, solutions=solutions)

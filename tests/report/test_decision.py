@@ -1,5 +1,6 @@
 """The decision, as the terminal, the workbook, the drawing and a notebook show it."""
 
+import json
 import math
 import re
 import shlex
@@ -195,3 +196,9 @@ def test_a_solvers_failure_is_part_of_the_verdict(has_design):
     result = result if has_design else replace(result, status="no_solution", stopped="other", networks={})
     report = contents(result, details=False)
     assert report.verdict.endswith("A solver failed along the way: SCIP ran out of memory.") and report.tone == "open"
+
+
+def test_a_list_of_tied_designs_leads_with_the_cheapest():
+    found = json.loads(printed("solve ammonia/three_sensors --all --json"))
+    costs = [design["cost"] for design in found["designs"]]
+    assert found["cost"] == costs[0] < costs[-1] and costs == sorted(costs) and found["cheapest_tie"] is True
