@@ -181,6 +181,12 @@ def test_a_solver_that_fails_once_tries_again(failing_scip):
     assert (result.status, result.objective) == ("optimal", 7500) and "LP solver" in result.details["trouble"]
 
 
+def test_pyomos_results_name_a_solvers_failure(failing_scip):
+    failing_scip(1)
+    results = pyo.SolverFactory("snd").solve(snd.build_model(snd.read_problem("ammonia/case4")))
+    assert "error in LP solver" in results.solver.termination_message
+
+
 def test_a_solver_that_keeps_failing_returns_its_design_or_names_the_failure(failing_scip):
     failing_scip(4)
     result = snd.solve("ammonia/case4")

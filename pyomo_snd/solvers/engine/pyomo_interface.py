@@ -83,7 +83,13 @@ class _Answer:
     @property
     def log(self) -> str:
         """Each change of the best objective or the bound, and the verdict."""
-        return "".join(f"{line}\n" for line in (*self.result.history, f"{self.result.status} ({self.result.stopped})"))
+        return "".join(f"{line}\n" for line in (*self.result.history, self.verdict))
+
+    @property
+    def verdict(self) -> str:
+        """The status, why the search stopped, and any failure of a solver along the way."""
+        words, trouble = f"{self.result.status} ({self.result.stopped})", self.result.details.get("trouble")
+        return f"{words}; a solver failed along the way: {trouble}" if trouble else words
 
 
 def _solve(model: BlockData, options: Options) -> _Answer:
@@ -132,7 +138,7 @@ def _results(model: BlockData, answer: _Answer) -> SolverResults:
         status, condition = _EARLY.get(result.stopped, (SolverStatus.warning, TerminationCondition.noSolution))
     solver, problem = results.solver, results.problem
     solver.name, solver.status, solver.termination_condition = f"snd ({result.solver})", status, condition
-    solver.termination_message, solver.wallclock_time = f"{result.status} ({result.stopped})", result.seconds
+    solver.termination_message, solver.wallclock_time = answer.verdict, result.seconds
     solver.statistics.branch_and_bound.number_of_bounded_subproblems = result.nodes
     solver.statistics.branch_and_bound.number_of_created_subproblems = result.nodes
     problem.name, problem.sense = model.name, minimize if program.sign > 0 else maximize
