@@ -43,6 +43,8 @@ Solve
 Read the answer
     `Result`, `Progress`, `Ranking`, `Front`; `Design`, `Estimate`, `Margin`; `evaluate`, `explain`, `diagnose`;
     `plot`, `write_report`, `export`
+Check real readings
+    `reconcile`, `Reconciled`
 Catch errors
     `SndError`, `InputError`, `UnsupportedError`, `TooLargeError`, `InputWarning`
 

@@ -11,8 +11,8 @@ import pytest
 import pyomo_snd as snd
 
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-PENDING = "AverageLoss Front MatrixInequality Meter SystemPrecision best_precision conic_bound evaluate explain"
-PENDING += " min_loss pareto plot write_report MaxInducedBias MaxTotalError MaxUndetectedBias"
+PENDING = "AverageLoss Front MatrixInequality Meter SystemPrecision best_precision conic_bound"
+PENDING += " min_loss Reconciled MaxInducedBias MaxTotalError MaxUndetectedBias"
 NAMES = [name for name in snd.__all__ if name not in PENDING.split()]
 
 

@@ -16,7 +16,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
-    from pyomo_snd.plant.plant import Column, Plant
+    from pyomo_snd.plant.plant import Plant
+    from pyomo_snd.plant.stream import Column
 
 Matrix = Sequence[Sequence[float]]
 
@@ -155,7 +156,6 @@ class StreamFigure:
     """Its heading, if that is not its name with spaces."""
     about: str = ""
     """A sentence that defines it, for the text above a report's table."""
-    digits: int = 6
     with_percent: bool = False
     """A report also gives it as a percentage of the stream's flow."""
     always_in_json: bool = False

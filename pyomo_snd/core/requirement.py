@@ -14,9 +14,8 @@ from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.network import NetworkPart, held_sensors
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row, violated
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.plant.plant import Column
 from pyomo_snd.plant.sensors import Sensors
-from pyomo_snd.plant.stream import finite
+from pyomo_snd.plant.stream import Column, finite
 
 _REMEMBERED = 50  # so many of a user's latest cuts, and of the designs that passed, are held against each other
 

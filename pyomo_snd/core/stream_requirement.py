@@ -17,8 +17,7 @@ from pyomo_snd.core.oracle import Oracle, SensorOracle
 from pyomo_snd.core.parameters import constructed, is_rule, is_symbolic, present_value, rule_may_stand_alone
 from pyomo_snd.core.requirement import Cut, Requirement, cuts_of
 from pyomo_snd.errors import InputError
-from pyomo_snd.plant.plant import Column
-from pyomo_snd.plant.stream import Percentage
+from pyomo_snd.plant.stream import Column, Percentage
 from pyomo_snd.plant.wildcards import streams_of
 
 _Found = TypeVar("_Found")

@@ -20,8 +20,7 @@ from pyomo_snd.plant.meters import Meter, Slot, slots_of
 from pyomo_snd.plant.rounded_rows import without_rounded_rows
 from pyomo_snd.plant.series import pieces, tied_pieces, with_definitions
 from pyomo_snd.plant.sparse import Sparse
-from pyomo_snd.plant.stream import Column as Column
-from pyomo_snd.plant.stream import Stream, non_negative, percentage
+from pyomo_snd.plant.stream import Column, Stream, non_negative, percentage
 
 
 class Plant:

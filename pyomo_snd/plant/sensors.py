@@ -13,7 +13,8 @@ import numpy as np
 from pyomo_snd.arrays import Mask
 from pyomo_snd.errors import InputError, listed, suggestion
 from pyomo_snd.plant.meters import Slot
-from pyomo_snd.plant.plant import Column, Plant
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import Column
 
 Chosen = Iterable[str] | Mapping[str, str | Iterable[str]]
 """A design as users write it: the measured streams, or a dict from each to its meter's type or a list of types."""

@@ -143,7 +143,7 @@ class Parts:
         return f" in {component.network.name}" if isinstance(component, NetworkPart) else ""
 
     def program_of(self, parts: Collection[Part]) -> Program:
-        """The program with these conditions alone. It is valid until the next is made."""
+        """The program with these conditions alone. It shares the model's components, so the next call spoils it."""
         program, closed = self.program.copy(), _closed(parts)
         rows = [row for part in closed for row in part.rows]
         rows += [row for row in program.linear if row.name in program.given]

@@ -24,6 +24,10 @@ Aim = Any
 """A name such as "cost", a Pyomo Objective (active or not), a metric, or a pair (expression, sense)."""
 
 _FINITE = 1e30  # a bound that every solver takes for none
+_LEAST_STEP = 10 * tolerances.REQUIREMENT  # a relative gain that a constraint's own slack cannot swallow
+_TIES_TO_BEAT = 100  # an objective with continuous variables is beaten by this many times the width of a tie
+_TIED_SHARE = 1 / 8  # of a metric's resolution, within which it is tied; so nothing both ties and beats a value
+_MOST_DECIMALS = 6  # of the prices in which a common divisor is looked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +66,15 @@ class Goal:
         if (metric := self._metric(program)) is not None:
             step = self._resolution(program, metric, value)
         elif (coef := self._whole(program)) is not None:
-            step = max(_grain(coef) / 2, 10 * tolerances.REQUIREMENT * abs(value))
+            step = max(_grain(coef) / 2, _LEAST_STEP * abs(value))
         else:
-            step = 100 * self.tie(program, value)
+            step = _TIES_TO_BEAT * self.tie(program, value)
         self._demand(program, value - self.sign * step)
 
     def tie(self, program: Program, value: float) -> float:
         """How much worse than `value` a solution may be and still count as equal."""
         if (metric := self._metric(program)) is not None:
-            return self._resolution(program, metric, value) / 8
+            return self._resolution(program, metric, value) * _TIED_SHARE
         if self._whole(program) is not None:
             return 0.0
         parts = program.linearised(self.expr, self.name)
@@ -142,7 +146,7 @@ class WorstCase(Goal):
 
 def _grain(coef: np.ndarray) -> float:
     """The largest short decimal of which every coefficient is a multiple; failing that, a trace of the smallest."""
-    for digits in range(7):
+    for digits in range(_MOST_DECIMALS + 1):
         scaled = np.abs(coef) * 10**digits
         if np.allclose(scaled, np.rint(scaled), rtol=1e-12, atol=0):
             return (math.gcd(*map(round, scaled.tolist())) or 1) / 10**digits

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from pyomo.core import minimize, quicksum
@@ -18,8 +18,8 @@ from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.core.wording import kind_of, loosened
 from pyomo_snd.errors import SndError, TooLargeError, listed
 from pyomo_snd.formulations.problem import Problem
-from pyomo_snd.plant.plant import Column, Plant
-from pyomo_snd.plant.stream import Stream
+from pyomo_snd.plant.plant import Plant
+from pyomo_snd.plant.stream import SENSOR_DATA, Stream
 from pyomo_snd.solvers.engine.driver import checked_designs, solve_program
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.studies.conflict import Part, Search, without
@@ -163,9 +163,7 @@ def allowed_meters(search: Search, source: Problem | BlockData) -> Iterator[Reme
             continue
         if needed := [stream for stream in forbidden if stream.name in sensors]:
             advice = f"Allow a meter on {listed(stream.name for stream in needed)}"
-            guessed = [
-                c for c in get_args(Column) if any(getattr(s, c) != getattr(opened.plant[s.name], c) for s in needed)
-            ]
+            guessed = [c for c in SENSOR_DATA if any(getattr(s, c) != getattr(opened.plant[s.name], c) for s in needed)]
             if guessed:
                 advice += f", taken to have the plant's median {listed(guessed).replace('_', ' ')}"
             only = needed[0].name if len(needed) == 1 else None
@@ -199,7 +197,7 @@ def _allowed(stream: Stream, plant: Plant) -> Stream:
     Failing that, what its own sensor lacks is the median of the others; for sigma, as a share of the flow.
     """
     data: dict[str, Any] = {}
-    for column in () if any(meter.stream is None for meter in plant.meters) else get_args(Column):
+    for column in () if any(meter.stream is None for meter in plant.meters) else SENSOR_DATA:
         others = [other for other in plant.streams if getattr(other, column) is not None]
         if others and getattr(stream, column) is None:
             shares = [other.sigma / abs(other.flow) for other in others if other.flow and other.sigma is not None]

@@ -35,6 +35,9 @@ if TYPE_CHECKING:
 LIMIT = 1000
 """How many designs a study lists unless told otherwise."""
 
+_HEADROOM = 1e-4  # ties are sought up to this share above the optimum, so that a solver's tolerance cuts none off
+_ABOVE_ZERO = 1e-300  # keeps that ceiling above an objective that is always 0
+
 Ending = Literal["finished", "limit", "time_limit", "interrupted", "other"]
 
 
@@ -65,7 +68,7 @@ def table_of(solutions: Iterable[Solution]) -> "pd.DataFrame":
 
 
 class Series:
-    """Use `series` to make one."""
+    """Several solves of one program towards its `goals`, with their work added up. Use `series` to make one."""
 
     def __init__(self, program: Program, goals: list[Goal], options: Options, clock: Clock) -> None:
         self.program, self.goals, self.clock = program, goals, clock
@@ -119,7 +122,7 @@ class Series:
             ceiling = aim_at_the_budget(program, task)
         else:
             value = program.value(known)
-            ceiling = value + 1e-4 * max(abs(value), *map(abs, program.objective.values()), 1e-300)
+            ceiling = value + _HEADROOM * max(abs(value), *map(abs, program.objective.values()), _ABOVE_ZERO)
         collection = Collection(identity, limit + 1)
         if len(identity) == len(program.sensors):
             collection.add(known)

@@ -72,14 +72,12 @@ FORMULATION = Formulation(
             "undetected_bias",
             "undetected bias, in sigmas",
             "The undetected bias is the largest bias of the stream's meter that the test would not notice.",
-            digits=3,
         ),
         StreamFigure(
             "induced_bias",
             about="The induced bias is the most that one such bias, of any meter, shifts the estimate.",
-            digits=4,
         ),
-        StreamFigure("total_error", about="The total error is sigma plus that.", digits=4, with_percent=True),
+        StreamFigure("total_error", about="The total error is sigma plus that.", with_percent=True),
         StreamFigure("worst_meter", about="The worst meter is the one whose bias does it."),
     ),
 )

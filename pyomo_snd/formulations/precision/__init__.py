@@ -51,12 +51,11 @@ FORMULATION = Formulation(
         StreamFigure(
             "sigma",
             about="Sigma is the standard deviation of the estimate from all the sensors together.",
-            digits=4,
             with_percent=True,
             always_in_json=True,
             explained=True,
         ),
-        StreamFigure("residual_sigma", digits=4),
+        StreamFigure("residual_sigma"),
     ),
     columns=deferred(f"{__name__}.figures:columns"),
 )

@@ -41,7 +41,7 @@ def read_plant(
     defaults : mapping, optional
         Values for empty cells and missing columns, such as ``{"cost": 1, "sigma": "2%"}``.
     sheet : str or int, optional
-        The workbook's sheet, if several could be the stream table.
+        The workbook's sheet, by name or by number from 1, if several could be the stream table.
     encoding : str, optional
         The file's text encoding, if it cannot be detected.
     decimal : {".", ","}, optional

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from pathlib import PurePath
 
 from pyomo_snd.errors import InputError, listed
-from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Row, Size, Table, body, collect
+from pyomo_snd.io.tables.table import HEADER_SEARCH, Heading, Row, Size, Table, collect
 from pyomo_snd.io.tables.text import quoted, tidy
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import SHOWN, warn
@@ -36,9 +36,7 @@ def read_delimited(text: str, name: str, heading: Heading) -> Table:
         )
     _check_size(text, separator, name, heading.size)
     rows = collect(_rows(text, separator, place), name, heading.size)
-    rows = heading.turned(rows) or rows
-    header = heading.find(rows)[1]
-    table = Table(name, place, rows[header], body(rows, header), separator, rows[header - 1] if header else None)
+    table = heading.table(rows, name, place, separator)
     _check_widths(table)
     return table
 

@@ -115,6 +115,12 @@ class Heading:
         best = max(scores, default=0)
         return (best, scores.index(best)) if best > 0 else (0, 0)
 
+    def table(self, rows: Sequence[Row], name: str, place: str, separator: str = "") -> Table:
+        """The rows as an upright table under their likeliest header."""
+        rows = self.turned(rows) or rows
+        at = self.find(rows)[1]
+        return Table(name, place, rows[at], body(rows, at), separator, rows[at - 1] if at else None)
+
 
 def collect(rows: Iterable[Row], name: str, size: Size) -> list[Row]:
     """The rows that are not empty. Reading stops as soon as a limit is passed."""

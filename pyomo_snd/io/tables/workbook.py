@@ -23,7 +23,6 @@ from pyomo_snd.io.tables.table import (
     Size,
     Table,
     Unreadable,
-    body,
     collect,
 )
 from pyomo_snd.io.tables.text import tidy
@@ -89,10 +88,7 @@ def _read(content: bytes, name: str, heading: Heading, sheet: str | None, option
     if not heading.rating(rows):
         raise InputError(f"{name}{suffix}: found no header row with {heading.wanted}")
     _fill_merged(rows, xml, name, heading.label_column(rows))
-    rows = heading.turned(rows) or rows
-    header = heading.find(rows)[1]
-    above = rows[header - 1] if header else None
-    return Table(name + suffix, PurePath(name).name + suffix, rows[header], body(rows, header), above=above)
+    return heading.table(rows, name + suffix, PurePath(name).name + suffix)
 
 
 def _check_length(xml: bytes, name: str, size: Size) -> None:

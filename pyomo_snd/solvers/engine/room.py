@@ -8,7 +8,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import flip_while
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.plant.plant import Column
+from pyomo_snd.plant.stream import Column
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
