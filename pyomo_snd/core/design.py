@@ -307,7 +307,8 @@ class Design:
         >>> list(snd.evaluate(plant, ["top", "bottom"]).cutsets("feed"))
         [('top', 'bottom')]
         """
-        for sensors in estimating_cutsets(self.plant, self.mask, self.plant.index(stream)):
+        plant = self.plant.series_for([stream]) if stream in self.plant.indicators else self.plant
+        for sensors in estimating_cutsets(plant, plant.mask(self.sensors), plant.index(stream)):
             yield tuple(self.plant.names[sensor] for sensor in sensors)
 
     def table(self) -> "pd.DataFrame":

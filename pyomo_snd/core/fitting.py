@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Binary, Constraint, NonNegativeIntegers, Var, quicksum
+from pyomo.core import Binary, Constraint, NonNegativeIntegers, Set, Var, quicksum
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.var import VarData
@@ -46,7 +46,12 @@ def declare_meters(net: BlockData, plant: Plant) -> None:
     copies = _copies(net, plant)
     on = {stream: [net.slot[key] for key in _keys(plant, stream)] for stream in plant.names}
     room = {stream.name: stream.max_meters for stream in plant.streams}
-    net.meters = Var(list(copies), domain=NonNegativeIntegers, bounds={key: (0, len(copies[key])) for key in copies})
+    # A type that is not on offer for a stream gets a variable, held at 0, only if it is asked for.
+    net.meter_types = Set(initialize=list(dict.fromkeys(name for _, name in copies)))
+    net.meters = Var(net.streams, net.meter_types, domain=NonNegativeIntegers, bounds=(0, 0), initialize=0, dense=False)
+    for key, slots in copies.items():
+        net.meters[key].setub(len(slots))
+        net.meters[key].clear()
     crowded = [stream for stream in plant.names if len(on[stream]) > room[stream]]
     twins = [keys[position] for group in plant.twins for position in group[1:]]
 
@@ -120,8 +125,10 @@ def tallies(net: BlockData, plant: Plant) -> Iterator[Tally]:
         name, slots = stream.name, [net.slot[key] for key in _keys(plant, stream.name)]
         rows = [net.measured_needs_a_meter[name], net.a_meter_measures[name]]
         yield Tally(net.measured[name], slots, 1, rows, stream.bounds)
-    for key, slots in _copies(net, plant).items():
-        yield Tally(net.meters[key], slots, len(slots), [net.meters_counted[key]], (0, len(slots)))
+    copies = _copies(net, plant)
+    for key, number in net.meters.items():
+        slots = copies.get(key, [])
+        yield Tally(number, slots, len(slots), [net.meters_counted[key]] if slots else [], (0, len(slots)))
 
 
 def is_fitting(constraint: Constraint) -> bool:

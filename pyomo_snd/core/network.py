@@ -48,7 +48,10 @@ class SensorNetwork(ScalarBlock):
     count : Expression
         The number of sensors, the installed ones included. With a catalogue, the number of meters.
     meters : Var
-        Only with a catalogue: ``meters[stream, type]`` is the number of meters of that type on the stream.
+        Only with a catalogue: ``meters[stream, type]`` is the number of meters of that type on the stream. It is 0
+        where the type is not on offer.
+    meter_types : Set
+        Only with a catalogue: the names of the types.
 
     Raises
     ------

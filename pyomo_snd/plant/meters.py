@@ -84,7 +84,7 @@ class Meter:
             reliability=self.reliability,
             failure_rate=self.failure_rate,
             status=self.status,
-            origin=self.origin or "the catalogue",
+            origin=self.origin or self.place,
             currency=self.currency or stream.currency,
         )
 
@@ -128,7 +128,10 @@ def slots_of(plant: "Plant") -> tuple[Slot, ...]:
     """Every meter that a design may have: first one for each stream, in the streams' order, and then the rest."""
     streams, catalogue, where = plant.streams, plant.meters, plant.name
     for meter in (meter for meter in catalogue if not isinstance(meter, Meter)):
-        raise InputError(f"{where}: meters must be Meter objects, not {type(meter).__name__}")
+        raise InputError(
+            f"{where}: meters must be Meter objects, not {type(meter).__name__}; "
+            "read_meters makes them from a file, a frame or dicts"
+        )
     rows = _rows_by_stream(plant)
     firsts: list[Slot] = []
     rest: list[Slot] = []

@@ -28,6 +28,7 @@ from pyomo_snd.studies.remedies import (
     dropped_together,
     eased_limit,
     eased_together,
+    more_room,
     moved_cap,
 )
 from pyomo_snd.studies.source import Source, model_of, opened
@@ -166,14 +167,14 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
             by_name.setdefault(part.condition.name, []).append(part)
         conflict = search.shrink(list(by_name.values()))
         caps = [part for part in conflict if part.limit and part.limit.quantity][:_MOST_REMEDIES]
-        remedies = [moved_cap(search, cap) for cap in caps if everything is parts.all]
+        remedies = [moved_cap(search, cap, rest=everything) for cap in caps]
         conflict = search.shrink([[part] for part in conflict])
         minimal = search.is_minimal(conflict)
         only = search.is_only(conflict, whole) if minimal else None
         # A metric or an objective is a definition, which a user cannot drop.
         others = [p for p in conflict if p not in caps and p.objective is None and not isinstance(p.component, Metric)]
         remedies += _least_first((part, eased_limit(search, part, whole)) for part in others[:_MOST_TRIED])
-        remedies += allowed_meters(search, source)
+        remedies += [*allowed_meters(search, source), more_room(search, source)]
         remedies = remedies if any(remedies) else [dropped_together(search, whole)]
     return Diagnosis(
         "conflict",
@@ -232,11 +233,12 @@ def _of_unreachable(search: Search, unreachable: Sequence[Margin], source: Probl
     if len(blamed) == 1:
         eased = moved_cap(search, blamed[0]) if blamed[0].limit else eased_limit(search, blamed[0], everything)
     remedies = [eased or eased_together(search, unreachable, everything), *allowed_meters(search, source)]
+    remedies.append(more_room(search, source))
     return Diagnosis(
         "unreachable",
         tuple(_as_typed(margin, search.parts.plant_of(margin)) for margin in unreachable),
         remedies=tuple(filter(None, remedies if any(remedies) else [dropped_together(search, everything)])),
-        notes=_given(search.parts, ("forbidden",)),
+        notes=(*_given(search.parts, ("forbidden",)), *_better_meters(search.parts, unreachable)),
         only=only if len(blamed) == len(missed) else None,
         places={margin.requirement: search.parts.where(margin.requirement) for margin in unreachable},
     )
@@ -269,6 +271,16 @@ def _given(parts: Parts, statuses: Sequence[str]) -> tuple[str, ...]:
     if parts.ties:
         notes.append(f"The networks {listed(network.name for network in networks)} have the same meters.")
     return tuple(notes)
+
+
+def _better_meters(parts: Parts, unreachable: Sequence[Margin]) -> Iterator[str]:
+    """A limit that is out of reach on a stream with an installed sensor often calls for a better one in its place."""
+    plants = ((margin.stream, parts.plant_of(margin)) for margin in unreachable)
+    if stuck := {name: None for name, plant in plants if name and name in plant and plant[name].status == "installed"}:
+        yield (
+            f"The installed sensor always stays on {listed(stuck)}. To let it be replaced by a better one, move it "
+            "from the stream table to a catalogue of meters; to let it be doubled, raise max_meters."
+        )
 
 
 def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:

@@ -196,6 +196,6 @@ def _named(program: Program, name: str) -> Goal:
     first, *others = (_goal(program, named_objective(network, name), 0) for network in having or found[:1])
     if not others:
         return replace(first, name=name)
-    worst = Var(bounds=(0, None))  # no metric is negative
+    worst = Var()
     worst.construct()
     return WorstCase(name, worst, first.sign, (first, *others))

@@ -1,4 +1,4 @@
-"""The least changes that give an infeasible problem a design: a limit to ease, or a forbidden meter to allow."""
+"""The least changes that give an infeasible problem a design: a limit to ease, or a further meter to allow."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from pyomo.core import minimize, quicksum
+from pyomo.core import Binary, ConstraintList, Var, minimize, quicksum
 from pyomo.core.base.block import BlockData
 
 from pyomo_snd.core.declarations import Kind
@@ -23,6 +23,7 @@ from pyomo_snd.plant.stream import SENSOR_DATA, Stream
 from pyomo_snd.solvers.engine.driver import checked_designs, solve_program
 from pyomo_snd.solvers.engine.reading import read_model
 from pyomo_snd.studies.conflict import Part, Search, without
+from pyomo_snd.studies.goals import Goal
 from pyomo_snd.studies.source import model_to_judge
 
 DROPPED = "conditions dropped"
@@ -54,12 +55,15 @@ class Remedy:
 def moved_cap(search: Search, cap: Part, first: str = "", rest: Sequence[Part] | None = None) -> Remedy | None:
     """Optimise the quantity that a one-sided limit caps, such as the cost, under everything else.
 
-    If the `rest` of the conditions have been changed too, `first` says how.
+    `rest` are the conditions, if not the model's own. If they have been changed too, `first` says how.
     """
     parts, limit = search.parts, cap.limit
     if limit is None or not search.clock.remaining or all(map(math.isfinite, limit.bounds)):
         return None
-    program = parts.program_of([part for part in (parts.all if rest is None else rest) if part is not cap])
+    rest = parts.all if rest is None else rest
+    program = parts.program_of([part for part in rest if part is not cap])
+    for objective in (part.objective for part in rest if part.objective is not None):  # it must stay finite
+        Goal(objective.name, objective.expr, program.sign).declare(program)
     sign = 1 if limit.row.upper < math.inf else -1
     program.objective = dict(zip(limit.row.index.tolist(), (sign * limit.row.coef).tolist(), strict=True))
     try:
@@ -168,6 +172,33 @@ def allowed_meters(search: Search, source: Problem | BlockData) -> Iterator[Reme
                 advice += f", taken to have the plant's median {listed(guessed).replace('_', ' ')}"
             only = needed[0].name if len(needed) == 1 else None
             yield Remedy("status", "meters allowed", len(needed), run.status == "optimal", only, f"{advice}.")
+
+
+def more_room(search: Search, source: Problem | BlockData) -> Remedy | None:
+    """The fewest streams that would need room for one more of the catalogue's meters than their `max_meters`."""
+    if not isinstance(source, Problem) or not source.plant.has_catalogue or not search.clock.remaining:
+        return None  # a model's variables for a catalogue's meters cannot be added to
+    plant = source.plant
+    room = {stream.name: stream.max_meters for stream in plant.streams}
+    try:
+        roomier = plant.with_meters(plant.meters, {name: most + 1 for name, most in room.items()})
+        model: Any = model_to_judge(replace(source, plant=roomier))
+        model.widened = Var(plant.names, domain=Binary)
+        model.room = ConstraintList()
+        for name, slots in roomier.slots_on.items():
+            meters = quicksum(model.net.slot[roomier.slots[position].key] for position in slots)
+            model.room.add(meters <= room[name] + model.widened[name])
+        program = read_model(model, objective=False)
+        program.aim(quicksum(model.widened.values()), minimize)
+        run = solve_program(program, search.options, search.share())
+        design = {} if run.best is None else checked_designs(program, run.best)["net"].meters
+    except SndError:
+        return None
+    if not (needed := [name for name, types in design.items() if len(types) > room[name]]):
+        return None
+    advice = f"Make room for one more meter on {listed(needed)}, by raising max_meters there."
+    only = None if needed[1:] else needed[0]
+    return Remedy("max_meters", "meters allowed", len(needed), run.status == "optimal", only, advice)
 
 
 def _without_bans(source: Problem | BlockData, plant: Plant) -> BlockData:

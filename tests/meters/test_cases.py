@@ -63,6 +63,14 @@ def test_the_refinery_has_no_design_for_kerosene_until_its_meter_may_be_doubled(
     assert str(change) == f"keep sensor, add {change.bought[0].type}"
 
 
+def test_with_room_for_one_meter_the_diagnosis_says_to_double_or_replace_the_kerosene_meter():
+    tighter = {"meters": "refinery/meters.csv", "require": {"max_sigma": {KEROSENE: "1.2%"}}}
+    diagnosis = snd.diagnose(snd.read_problem("refinery/upgrade", overrides=tighter))
+    remedy = diagnosis.remedies[-1]
+    assert (remedy.name, remedy.stream, remedy.value, remedy.proved) == ("max_meters", KEROSENE, 1, True)
+    assert f"always stays on {KEROSENE}. To let it be replaced" in str(diagnosis)
+
+
 @pytest.mark.parametrize("case", ["splitter/meters_replace", "splitter/meters_duplicates", "splitter/meters_indicator"])
 @pytest.mark.parametrize("suffix", [".html", ".xlsx", ".csv"])
 def test_a_report_can_be_written(case, suffix, tmp_path):

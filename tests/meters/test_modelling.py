@@ -1,6 +1,7 @@
 """A catalogue in a user's own model, and in the studies."""
 
 import pickle
+from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
@@ -40,6 +41,29 @@ def test_a_solve_fills_in_meters_and_measured_and_honours_them_when_fixed():
     assert sum(number.value for number in model.net.meters.values()) == pyo.value(model.net.count)
     assert snd.solve(pickle.loads(pickle.dumps(model))).objective == snd.solve(model.clone()).objective == design.cost
     assert "net.meters[S2,orifice]" in str(snd.evaluate(model, {"S3": "coriolis"}).violations)
+
+
+def test_a_type_counts_as_none_where_it_is_not_on_offer():
+    model = snd.min_cost(splitter([TYPES[0], replace(TYPES[2], stream="S1")]), max_sigma={"S1": "1%"})
+    net = model.net
+    assert len(net.meters) == 5
+    model.few = pyo.Constraint(expr=sum(net.meters[stream, "coriolis"] for stream in net.streams) <= 1)
+    assert snd.solve(model.clone()).objective == snd.solve(model, solver="scip-explicit").objective == 2500
+    assert snd.evaluate(model, ["S1:coriolis"]).feasible and net.meters["S2", "coriolis"].value == 0
+    model.few.deactivate()
+    net.meters["S2", "coriolis"].fix(1)
+    assert snd.solve(model).status == "infeasible" and "S2: fixed at 1 of the type coriolis" in str(snd.diagnose(model))
+
+
+def test_a_meter_that_lacks_data_is_named():
+    with pytest.raises(snd.InputError, match=r"meter pitot .*S1.*: sigma is empty"):
+        snd.min_cost(splitter([*TYPES, snd.Meter("pitot", cost=1)]), max_sigma=LIMITS)
+
+
+def test_the_sets_of_sensors_that_give_an_indicator():
+    plant = splitter(max_meters=2).with_indicators({"products": "S2 + S4"})
+    design = snd.evaluate(plant, {"S1": ["vortex", "vortex"], "S2": "vortex", "S3": "coriolis"})
+    assert sorted(map(sorted, design.cutsets("products"))) == [["S1"], ["S2", "S3"]]
 
 
 class Spread(snd.Requirement):
@@ -115,6 +139,11 @@ def test_a_diagnosis_gives_the_best_that_fits_and_not_that_of_every_meter_at_onc
     (margin,) = snd.diagnose(snd.min_cost(splitter(), max_sigma={"S4": "0.6%"})).unreachable
     best = snd.evaluate(splitter(), dict.fromkeys(["S1", "S2", "S3", "S4"], "coriolis"))
     assert margin.value == pytest.approx(best.streams["S4"].sigma)
+
+
+def test_a_budget_too_small_to_observe_the_keys_is_raised_and_not_dropped():
+    (remedy,) = snd.diagnose(snd.best_precision(splitter(), budget=1000)).remedies
+    assert (remedy.quantity, remedy.value, remedy.proved) == ("cost", 1600, True)
 
 
 def test_a_conflict_names_the_users_variables():
