@@ -49,19 +49,20 @@ class ReadingCells:
         """Show the number reader a column's decimal mark, and return the row of a number that has the mark.
 
         If that number is read as Python would read it, all are, which is far quicker than the reader. The row is -1
-        if no number has a mark, and None if both marks occur, so that each cell has to go through the reader.
+        if no number has a mark, and None if each cell has to go through the reader, as when both marks occur.
         """
         rows, cells = self._table.rows, self._cells(position)
         text = "\n".join(cells)
         marks = [found for mark in ".," if (found := re.search(rf"[{mark}]\d", text))]
-        if len(marks) > 1 or text.count("\n") >= len(cells):
-            self._numbers.survey(self._titles[position], zip(rows, cells, strict=True))
-            return None
         if not marks:
             return -1
-        sample = text.count("\n", 0, (_CLEAR.search(text) or marks[0]).start())
-        self._numbers.survey(self._titles[position], [(rows[sample], cells[sample])])
-        return sample
+        if len(marks) == 1 and text.count("\n") < len(cells):  # No cell has several lines.
+            sample = text.count("\n", 0, (_CLEAR.search(text) or marks[0]).start())
+            if abs(_plain(cells[sample])) < NO_READING:
+                self._numbers.survey(self._titles[position], [(rows[sample], cells[sample])])
+                return sample
+        self._numbers.survey(self._titles[position], zip(rows, cells, strict=True))
+        return None
 
     def _read(self, number: int, position: int) -> float:
         row, title = self._table.rows[number], self._titles[position]

@@ -8,6 +8,7 @@ S2,64.5             08:00,S2,64.5         S2,64.5,63.8
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from statistics import median_low
 
 from pyomo_snd.errors import InputError
 from pyomo_snd.io.readings.cells import label_of
@@ -17,8 +18,13 @@ from pyomo_snd.io.tables.columns import identify, squashed, without_unit, words_
 from pyomo_snd.io.tables.table import HEADER_SEARCH, Moment, Row, body
 from pyomo_snd.plant import limits
 
+TIME = "time of the list"
+"""The first title of a table that has been turned."""
+
 _NAMES = ("tagname", "tagid", "point", "pointname", "meter", "sensor", "instrument", "item")
 _VALUES = ("value", "values", "reading", "readings", "measured", "measurement", "measuredvalue", "pv", "val", "flow")
+_QUALITIES = ("quality", "status")
+_BAD = re.compile("bad", re.IGNORECASE)
 _TYPES = ("meter", "type", "metertype")
 _TIME_WORDS = re.compile(
     r"(local|utc)?(date|time|datetime)(stamp)?|ts|utc|day|hour|period|datum|zeit(stempel)?|uhrzeit|fecha|hora|heure"
@@ -30,10 +36,21 @@ def is_time_title(title: str) -> bool:
     return any(map(_TIME_WORDS.fullmatch, words_of(without_unit(title))))
 
 
+def score(cells: Sequence[str], titles: Titles) -> int:
+    """How well a row serves as the header: the number of streams that it names."""
+    return titles.count(cells) + (TIME in cells[:1])
+
+
 def name_column(rows: Sequence[Row], titles: Titles) -> int | None:
     """The column down which the first `rows` name the streams; None if the streams are titles across the top."""
     top = rows[:HEADER_SEARCH]
     width = min(max((len(row.cells) for row in top), default=0), limits.COLUMNS)
+    for row in top:  # The first tags of a long list may all be of other instruments, so its titles count by themselves.
+        names = [position for position, cell in enumerate(row.cells) if _is_name_title(cell)]
+        if names and _titled(row.cells, range(len(row.cells)), _VALUES) and not titles.count(row.cells):
+            return max(names, key=lambda position: titles.count(line.cell(position) for line in top))
+        if any(map(is_numeric, row.cells[1:])):
+            break
     across = max((titles.count(row.cells[:width]) for row in top), default=0)
     for position in range(width):
         cells = [row.cell(position) for row in top]
@@ -49,15 +66,7 @@ def upright(rows: Sequence[Row], titles: Titles, where: str) -> list[Row] | None
     """The header and the rows of a table that names the streams down a column; None for any other table."""
     if (names := name_column(rows, titles)) is None:
         return None
-    first = next(place for place, row in enumerate(rows) if titles.tag(row.cell(names)))
-    above = [place for place in range(first) if len(list(filter(None, rows[place].cells))) > 1]
-    titled = [place for place in above if _is_name_title(rows[place].cell(names))]
-    start = next(iter(titled or [place for place in above if not any(map(is_numeric, rows[place].cells))]), None)
-    header = rows[start].cells if start is not None else [""] * len(rows[first].cells)
-    lines = (
-        body(rows, start) if start is not None else [row for row in rows[[*above, first][0] :] if not row.is_comment]
-    )
-    lines = [row for row in lines if row.cell(names)]
+    header, lines = _split(rows, names, titles)
     for row in (row for row in lines if any(row.cells[len(header) :])):
         raise InputError(
             f"{where}, {row.label}: there are {len(row.cells)} cells where {len(header)} are expected; "
@@ -69,9 +78,27 @@ def upright(rows: Sequence[Row], titles: Titles, where: str) -> list[Row] | None
     times, values = _times_and_values(header, lines, names, [one for one in others if one not in types])
     if len(values) > 1:  # Each further column is a time.
         readings = ([label_of(header[position]), *(row.cell(position) for row in lines)] for position in values)
-        return [Row("header", ["time", *tags]), *(Row(f"column {cells[0]}", cells) for cells in readings)]
-    labels = (" ".join(label_of(row.cell(position)) for position in times) for row in lines)
-    return _pivoted(labels, tags, (row.cell(values[0]) if values else "" for row in lines), where)
+        return [Row("header", [TIME, *tags]), *(Row(f"column {cells[0]}", cells) for cells in readings)]
+    if not values:
+        return [Row("header", [TIME, *dict.fromkeys(tags)])]
+    labels = [" ".join(label_of(row.cell(position)) for position in times) for row in lines]
+    qualities = _titled(header, others, _QUALITIES)
+    cells = [next(filter(_BAD.match, map(row.cell, qualities)), row.cell(values[0])) for row in lines]
+    return _pivoted(labels, tags, cells, where)
+
+
+def _split(rows: Sequence[Row], names: int, titles: Titles) -> tuple[Sequence[str], list[Row]]:
+    """The titles, which are empty if the list has none, and the rows that have a name."""
+    first = next((place for place, row in enumerate(rows) if titles.tag(row.cell(names))), len(rows) - 1)
+    above = [place for place in range(first + 1) if sum(map(bool, rows[place].cells)) > 1]
+    above = [place for place in above if not titles.tag(rows[place].cell(names))]
+    headers = [place for place in above if _is_name_title(rows[place].cell(names))]
+    headers += [place for place in above if not any(map(is_numeric, rows[place].cells))]
+    if headers:
+        header, lines = rows[headers[0]].cells, body(rows, headers[0])
+    else:
+        header, lines = [""] * len(rows[first].cells), list(rows[min(above, default=first) :])
+    return header, [row for row in lines if row.cell(names) and not row.is_comment]
 
 
 def _is_name_title(title: str) -> bool:
@@ -96,6 +123,7 @@ def _times_and_values(
     """Of the `others` columns, those that say when a reading was taken, and those that hold readings."""
     cells = {position: [row.cell(position) for row in lines[:HEADER_SEARCH]] for position in others}
     numeric = [position for position in others if any(map(is_numeric, cells[position]))]
+    of_the_plant = [position for position in others if identify(header[position])]  # such as sigma or cost
     values = _titled(header, others, _VALUES)[:1]
     times = [
         position
@@ -103,24 +131,33 @@ def _times_and_values(
         if (is_time_title(header[position]) and not re.search(r"\d", header[position]))
         or (position not in numeric and all(map(_looks_like_a_time, cells[position])))
     ]
-    return times, values or [position for position in numeric if position > names and position not in times]
+    return times, values or [at for at in numeric if at > names and at not in times + of_the_plant]
 
 
 def _looks_like_a_time(cell: str) -> bool:
     return isinstance(cell, Moment) or bool(re.match(r"\d+[-/.:]\w+", cell))
 
 
-def _pivoted(labels: Iterable[str], tags: Iterable[str], cells: Iterable[str], where: str) -> list[Row]:
-    """A row for each label. A tag that comes again under one label is a further column, like a repeated title."""
-    columns: dict[tuple[str, int], int] = {}
-    rows: dict[str, dict[int, str]] = {}
+def _pivoted(labels: Sequence[str], tags: Sequence[str], cells: Sequence[str], where: str) -> list[Row]:
+    """A row for each label.
+
+    A tag that most labels have twice is two meters. One that comes again only now and then starts a further row, as
+    it must in the hour when the clocks go back.
+    """
+    counts: dict[str, list[int]] = {}
+    for (_, tag), count in Counter(zip(labels, tags, strict=True)).items():
+        counts.setdefault(tag, []).append(count)
+    meters = {tag: median_low(some) for tag, some in counts.items()}
+    columns = [(tag, copy) for tag, count in meters.items() for copy in range(count)]
+    rows: dict[tuple[str, int], dict[tuple[str, int], str]] = {}
     seen: Counter[tuple[str, str]] = Counter()
     for label, tag, cell in zip(labels, tags, cells, strict=True):
+        repeat, copy = divmod(seen[label, tag], meters[tag])
+        rows.setdefault((label, repeat), {})[tag, copy] = cell
         seen[label, tag] += 1
-        rows.setdefault(label, {})[columns.setdefault((tag, seen[label, tag]), len(columns))] = cell
     limits.check(len(rows) * len(columns), limits.CELLS, "cells in a table", where)
     lines = [
-        Row(label or "the readings", [label, *(row.get(column, "") for column in range(len(columns)))])
-        for label, row in rows.items()
+        Row(label or "in the list", [label, *(row.get(column, "") for column in columns)])
+        for (label, _), row in rows.items()
     ]
-    return [Row("header", ["time", *(tag for tag, _ in columns)]), *lines]
+    return [Row("header", [TIME, *(tag for tag, _ in columns)]), *lines]

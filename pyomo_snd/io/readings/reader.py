@@ -17,7 +17,7 @@ from pyomo_snd.io.problems.cases import locate
 from pyomo_snd.io.problems.settings import from_mapping
 from pyomo_snd.io.problems.sources import decimal_mark, read_table
 from pyomo_snd.io.readings.cells import NO_READING, ReadingCells, label_of
-from pyomo_snd.io.readings.lists import is_time_title, name_column, upright
+from pyomo_snd.io.readings.lists import TIME, is_time_title, name_column, score, upright
 from pyomo_snd.io.readings.titles import Tag, Titles
 from pyomo_snd.io.tables.amounts import is_blank, is_numeric
 from pyomo_snd.io.tables.frames import cell_of
@@ -65,7 +65,9 @@ def read_readings(source: Any, plant: Plant, **options: str | int | None) -> Rea
         return _of_frame(_as_frame(source), plant, titles, decimal_mark(settings))
     file = locate(source)
     wanted = f"the names of streams, such as {quoted(plant.names[0])}"
-    heading = Heading(titles.count, wanted, partial(upright, titles=titles, where=file.name), size=_SIZE)
+    heading = Heading(
+        partial(score, titles=titles), wanted, partial(upright, titles=titles, where=file.name), size=_SIZE
+    )
     return _of_table(read_table(file, heading, settings, "sheet"), plant, titles, decimal_mark(settings))
 
 
@@ -139,9 +141,10 @@ def _lay_out(table: Table, plant: Plant, titles: Titles, labelled: bool = False)
     header = [label_of(cell) for cell in table.header.cells]
     columns = {at: Column(header[at], tag) for at, tag in enumerate(titles.of_header(header)) if tag}
     if not columns:
-        found = f" among {listed(map(quoted, header), SHOWN)}" if header else ""
-        raise InputError(f"{table.name}: no column{found} is named for a stream, such as {quoted(plant.names[0])}")
-    others = [at for at in range(len(header)) if at not in columns and any(row.cell(at) for row in table.rows)]
+        found = listed((quoted(title) for title in header if title != TIME), SHOWN)
+        among = found and f" among {found}"
+        raise InputError(f"{table.name}: there is no stream's name{among}, such as {quoted(plant.names[0])}")
+    others = [at for at in range(len(header)) if at not in columns and _is_in_use(table, at)]
     times = [at for at in others if is_time_title(header[at])]
     times = [at for at in times if at < min(columns)] or times[:1]
     if not times and not labelled:
@@ -154,6 +157,10 @@ def _lay_out(table: Table, plant: Plant, titles: Titles, labelled: bool = False)
         hint = suggestion(header[unknown[0]], unread) if len(unknown) == 1 else ""
         warn(f"{table.name}: left out the columns that match no stream of {plant.name}: {names}{hint}")
     return times, columns
+
+
+def _is_in_use(table: Table, position: int) -> bool:
+    return not _UNTITLED.fullmatch(table.header.cell(position)) or any(row.cell(position) for row in table.rows)
 
 
 def _holds_labels(table: Table, position: int) -> bool:
@@ -195,7 +202,7 @@ def _only_readings(table: Table, times: list[int], columns: dict[int, Column]) -
         for position, column in columns.items():
             unit = "" if is_blank(cell := row.cell(position)) else cell.strip("()[]")
             columns[position] = column._replace(tag=column.tag._replace(unit=column.tag.unit or unit))
-    left_out = [f"{row.label} ({quoted(label_of(next(filter(None, row.cells))))})" for row in above + below]
+    left_out = [f"{row.label} ({quoted(label_of(next(filter(None, row.cells), '')))})" for row in above + below]
     notes = [f"Not read as readings: {listed(left_out, SHOWN)}"] if left_out else []
     return list(table.rows[len(above) : len(table.rows) - len(below)]), notes
 
@@ -207,7 +214,7 @@ def _finished(readings: Readings, plant: Plant, words: Counter[str]) -> Readings
     counts += [f"empty ({empty:,})"] if (empty := gaps - words.total()) else []
     if gaps == readings.values.size:
         found = f"; the cells are {listed(counts)}" if counts else ""
-        raise InputError(f"{readings.name}: there are no readings under the header{found}")
+        raise InputError(f"{readings.name}: there are no readings{found}")
     units = ((column, plant[column.tag.stream].unit) for column in readings.columns)
     if unlike := [
         f"{column.title} is in {column.tag.unit}, and the stream in {unit}"

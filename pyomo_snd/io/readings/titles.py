@@ -11,6 +11,7 @@ from pyomo_snd.plant.checks import folded
 from pyomo_snd.plant.meters import OWN_TYPE
 from pyomo_snd.plant.plant import Plant
 
+_NUMBER = re.compile(r"-?[\d.,]+")
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _SERVER = re.compile(r".*[\\|]")  # as in \\server\tag
 _PROCESS_VALUE = re.compile(r"[._:/ -]+(?:pv|value|val|meas)(?:\.cv)?$", re.IGNORECASE)
@@ -52,6 +53,8 @@ class Titles:
             seen.add(title)
 
     def _tag(self, title: str) -> Tag | None:
+        if _NUMBER.fullmatch(title):  # as nearly every cell is
+            return Tag(str(title)) if title in self._plant else None
         if stream := self._stream(title):
             return Tag(stream)
         if len(title) > LONGEST:

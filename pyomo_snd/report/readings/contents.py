@@ -113,7 +113,8 @@ def _blind_spots(found: Reconciled) -> list[str]:
 def _about_chart(found: Reconciled) -> str:
     return (
         "Above, the global test: a row fails where its χ² is past its limit. Below, the tests of the meters that are "
-        f"most in doubt: a sound meter stays under the dashed line in {100 * found.confidence:g}% of the rows."
+        f"most in doubt. With no fault, each is under its limit in {100 * found.confidence:g}% of the rows. A fault "
+        "raises the tests of the meters near it too, but its own most."
     )
 
 
@@ -155,8 +156,8 @@ def _rows(found: Reconciled, title: str, positions: Sequence[int], most: int | N
         | {"redundancy": row.redundancy, "passed": row.passed, "suspects": suspects_text(row.suspect_groups, most)}
         for row in found.summary.iloc[list(positions)].itertuples()
     ]
-    about = "χ² is the sum of the squared adjustments, each in sigmas. The redundancy is the number of checks."
-    shown = {"row": "", "chi_square": "χ²", "limit": "", "redundancy": "", "passed": "", "suspects": ""}
+    about = "Chi-square is the sum of the squared adjustments, each in sigmas. The redundancy is the number of checks."
+    shown = {"row": "", "chi_square": "chi-square", "limit": "", "redundancy": "", "passed": "", "suspects": ""}
     return Table(title, about, rows, shown=shown, detail=folded)
 
 

@@ -13,27 +13,36 @@ from typing import TextIO
 
 import numpy as np
 
+from pyomo_snd.arrays import Floats
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.checks import warn
 from pyomo_snd.report.contents import Contents
 from pyomo_snd.report.readings.contents import row_table, suspects_text
 from pyomo_snd.report.spreadsheets import csv_cell, write_xlsx
 from pyomo_snd.report.tables import Table
-from pyomo_snd.studies.reconcile.result import Reconciled
+from pyomo_snd.studies.reconcile.result import BY_NAME, Reconciled, tested_rows
 
 WORKBOOK_CELLS = 500_000
 """The most cells on a workbook's sheets by stream. A cell takes a hundred times as long to write as in a CSV file."""
 
 _SHEETS = {"estimates": "", "sigmas": "sigma", "tests": "test", "corrected": "corrected"}
 """The tables by stream or meter, each with the word after the name in a title of the CSV file."""
-_NUMBER = ",%.10g"
+_NUMBER = "%.12g"  # far more digits than any meter has
 
 
 def write_json(found: Reconciled, out: TextIO) -> None:
     """One JSON object, with each of its `rows` on a line."""
+    # One format for all the numbers of a row is several times quicker than the json module. A name in JSON holds no
+    # tab, so a tab can mark where each number starts.
+    numbers = ", ".join(f"{json.dumps(name).replace('%', '%%')}:\t{_NUMBER}" for name in found.estimates.columns)
+    fields = "".join(f', "{key}": {{{numbers}}}' for key in BY_NAME)
+    arrays = [getattr(found, key).to_numpy() for key in BY_NAME]
     out.write(json.dumps(found.overview(), indent=2).removesuffix("\n}") + ',\n  "rows": [')
-    for position, row in enumerate(found.rows()):
-        out.write(f"{',' * bool(position)}\n    {json.dumps(row, allow_nan=False)}")
+    for position, row in tested_rows(found):
+        text = (
+            _formatted(fields, arrays, position).replace("\tnan", " null").replace("\tinf", " null").replace("\t", " ")
+        )
+        out.write(f"{',' * bool(position)}\n    {json.dumps(row).removesuffix('}')}{text}}}")
     out.write("\n  ]\n}\n")
 
 
@@ -50,14 +59,17 @@ def _write_csv(found: Reconciled, path: Path) -> None:
     titles = ["label", "passed", "chi_square", "limit", "redundancy", "suspects"]
     titles += [f"{name} {word}".strip() for key, word in _SHEETS.items() for name in getattr(found, key).columns]
     arrays = [getattr(found, key).to_numpy() for key in _SHEETS]
-    numbers = _NUMBER * sum(array.shape[1] for array in arrays)
+    numbers = f",{_NUMBER}" * sum(array.shape[1] for array in arrays)
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         file.write(_csv_line(titles) + "\r\n")
         for position, row in enumerate(found.summary.itertuples()):
             test = row.passed, row.chi_square, row.limit, row.redundancy, suspects_text(row.suspect_groups)
-            values = np.concatenate([array[position] for array in arrays])
-            text = (numbers % tuple(values.tolist())).replace("nan", "").replace("inf", "")
+            text = _formatted(numbers, arrays, position).replace("nan", "").replace("inf", "")
             file.write(f"{_csv_line([str(row.Index), *test])}{text}\r\n")
+
+
+def _formatted(template: str, arrays: Sequence[Floats], position: int) -> str:
+    return template % tuple(np.concatenate([array[position] for array in arrays]).tolist())
 
 
 def _csv_line(cells: Sequence[str | float]) -> str:

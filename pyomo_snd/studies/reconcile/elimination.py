@@ -15,23 +15,33 @@ from pyomo_snd.studies.reconcile.network import Network
 MOST_SUSPECTS = 20
 """Elimination stops after this many steps in one row. With more, the sigmas or the balances are the likely fault."""
 
+GLARING = 0.001
+"""A test is glaring if readings without a fault would give one as large this seldom, among all that are looked at."""
+
 _FLOATS_AT_ONCE = 500_000  # rows times variables, which bounds the memory
 
 Suspects = tuple[tuple[str, ...], ...]
 """For each step of an elimination, the meter that it blames, or the several that it cannot tell apart."""
 
 
+def glaring_limit(tests: int) -> float:
+    """The size from which one of this many tests is glaring, by Bonferroni's inequality."""
+    return reading_limit(1 - GLARING / tests)
+
+
 def eliminate(fit: Fit, confidence: float, found: tuple[Ints, ...] = ()) -> Iterator[tuple[Fit, tuple[Ints, ...]]]:
     """Serial elimination. Yield each group of rows that have the same suspects: their fit without those, and those.
 
-    A row loses the reading with the largest test for as long as it fails the global test, and that reading fails
-    its own. The meters that nothing checks after this loss had the very same test, so they are suspects with it.
+    A row that fails the global test loses the reading with the largest test, provided that reading fails its own.
+    The meters that nothing checks after this loss had the very same test, so they are suspects with it. This goes on
+    until the rest pass and no test is glaring: among hundreds of balances, one bad reading need not fail the whole.
     """
     fails = fit.chi_square > global_limit(fit.redundancy, confidence)
-    if len(found) == MOST_SUSPECTS or not fails.any():
+    if len(found) == MOST_SUSPECTS or not (found or fails.any()):
         yield fit, found
         return
-    worst = np.where(fails & (fit.tests.max(axis=1) > reading_limit(confidence)), fit.tests.argmax(axis=1), -1)
+    limit = np.where(fails, reading_limit(confidence), glaring_limit(fit.fitter.meters) if found else np.inf)
+    worst = np.where(fit.tests.max(axis=1) > limit, fit.tests.argmax(axis=1), -1)
     for meter in set(worst.tolist()):
         places = np.flatnonzero(worst == meter)
         if meter < 0:

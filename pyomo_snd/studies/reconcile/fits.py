@@ -91,7 +91,7 @@ class Fitter:
     """Reconciles `readings`, which have a column for each of the meters at `positions`, less the `origin`."""
 
     def __init__(self, space: Space, weight: Floats, positions: Ints, readings: Floats, origin: Floats) -> None:
-        self.space, self._weight = space, weight
+        self.space, self._weight, self.meters = space, weight, len(positions)
         self._positions, self._readings, self._origin = positions, readings, origin[positions]
         self._whole = Factorisation(space, weight)
         self._factorised = lru_cache(_KEPT_FACTORISATIONS)(self._factorise)

@@ -1,6 +1,8 @@
 """`snd.reconcile`."""
 
 import os
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +19,7 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.sensors import Chosen, Sensors, with_installed
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.reconcile import operating_point
-from pyomo_snd.studies.reconcile.elimination import MOST_SUSPECTS, Findings
+from pyomo_snd.studies.reconcile.elimination import MOST_SUSPECTS, Findings, glaring_limit
 from pyomo_snd.studies.reconcile.fits import checked, indistinguishable
 from pyomo_snd.studies.reconcile.network import Network, network_of
 from pyomo_snd.studies.reconcile.result import Reconciled
@@ -156,11 +158,11 @@ def _result(plant: Plant, network: Network, labels: Any, findings: Findings, con
         corrected_sigmas=frame(findings.corrected_sigmas, variables),
         unchecked=tuple(name for position, name in names.items() if not is_checked[position]),
         indistinguishable=tuple(tuple(map(names.__getitem__, group)) for group in indistinguishable(space, used)),
-        notes=(*network.notes, *_notes(findings, variables)),
+        notes=(*network.notes, *_notes(findings, variables, network.names)),
     )
 
 
-def _notes(findings: Findings, variables: list[str]) -> list[str]:
+def _notes(findings: Findings, variables: list[str], meters: Sequence[str]) -> list[str]:
     """What the readings could not tell."""
     notes, rows = [], f"of {len(findings.limit):,} rows"
     never = np.isnan(findings.estimates).all(axis=0)
@@ -176,4 +178,13 @@ def _notes(findings: Findings, variables: list[str]) -> list[str]:
         )
     if diffuse := np.count_nonzero(~findings.explained & ~stopped):
         notes.append(f"{diffuse:,} {rows} fail, or still fail without their suspects, though no one reading stands out")
+    glaring = (findings.tests > glaring_limit(findings.tests.size)).any(axis=1) & (
+        findings.chi_square <= findings.limit
+    )
+    if glaring.any():
+        worst = Counter(meters[meter] for meter in np.nanargmax(findings.tests[glaring], axis=1))
+        notes.append(
+            f"{glaring.sum():,} {rows} pass, though one reading's own test is far beyond chance; "
+            f"look at {listed(name for name, _ in worst.most_common())}"
+        )
     return notes

@@ -14,6 +14,9 @@ from pyomo_snd.plant.plant import Plant
 if TYPE_CHECKING:
     import pandas as pd
 
+BY_NAME = ("estimates", "sigmas", "corrected", "corrected_sigmas")
+"""The tables that have a column for each stream and indicator."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconciled:
@@ -89,20 +92,10 @@ class Reconciled:
 
     def rows(self, positions: Sequence[int] | None = None) -> Iterator[dict[str, Any]]:
         """Yield each row, or those at `positions`, as plain data. None stands for what is undefined."""
-        names, meters = list(self.estimates.columns), list(self.meters)
-        by_name = ("estimates", "sigmas", "corrected", "corrected_sigmas")
-        arrays = {key: getattr(self, key).to_numpy() for key in (*by_name, "tests", "readings")}
-        summary = {key: column.tolist() for key, column in self.summary.items()}
-        labels = self.summary.index
-        for position in range(len(labels)) if positions is None else positions:
-            numbers = {key: array[position].tolist() for key, array in arrays.items()}
-            tests = zip(meters, numbers["tests"], numbers["readings"], strict=True)
-            yield {
-                "label": str(labels[position]),
-                **{key: json_safe(column[position]) for key, column in summary.items()},
-                "tests": {name: _finite(test) for name, test, reading in tests if not math.isnan(reading)},
-                **{key: dict(zip(names, map(_finite, numbers[key]), strict=True)) for key in by_name},
-            }
+        names, arrays = list(self.estimates.columns), {key: getattr(self, key).to_numpy() for key in BY_NAME}
+        for position, row in tested_rows(self, positions):
+            numbers = {key: map(_finite, array[position].tolist()) for key, array in arrays.items()}
+            yield row | {key: dict(zip(names, values, strict=True)) for key, values in numbers.items()}
 
     def overview(self) -> dict[str, Any]:
         """The fields of the JSON other than `rows`."""
@@ -126,6 +119,17 @@ class Reconciled:
 
     def _repr_html_(self) -> str:
         return REGISTRY.display(self)
+
+
+def tested_rows(found: Reconciled, positions: Sequence[int] | None = None) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The position of each row, and its fields other than those `BY_NAME`."""
+    summary = {key: column.to_numpy() for key, column in found.summary.items()}
+    labels, tests, readings = found.summary.index, found.tests.to_numpy(), found.readings.to_numpy()
+    for position in range(len(labels)) if positions is None else positions:
+        row = {key: json_safe(column.item(position)) for key, column in summary.items()}
+        meters = zip(found.meters, tests[position].tolist(), readings[position].tolist(), strict=True)
+        row["tests"] = {name: _finite(test) for name, test, reading in meters if not math.isnan(reading)}
+        yield position, {"label": str(labels[position]), **row}
 
 
 def _finite(number: float) -> float | None:

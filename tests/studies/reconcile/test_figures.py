@@ -42,12 +42,13 @@ def least_squares(plant, readings):
     return np.where(known, gain @ y, np.nan), sigmas, tests, residual @ residual, len(y) - rank
 
 
-def eliminated(plant, readings):
+def eliminated(plant, readings, meters):
     """The suspects by serial elimination, with a new least-squares problem at each step."""
     readings, groups = readings.copy(), []
     while True:
         *_, tests, chi_square, redundancy = least_squares(plant, readings)
-        if not redundancy or chi_square <= chi2.ppf(0.95, redundancy) or np.nanmax(tests) <= norm.ppf(0.975):
+        fails = redundancy and chi_square > chi2.ppf(0.95, redundancy)
+        if not (tests > (norm.ppf(0.975) if fails else norm.isf(0.0005 / meters) if groups else np.inf)).any():
             return tuple(groups)
         groups.append(plant.named(np.isclose(tests, np.nanmax(tests), rtol=1e-7)))
         readings[np.nanargmax(tests)] = np.nan
@@ -71,7 +72,7 @@ def test_rows_with_gaps_and_faults_agree_with_plain_least_squares(seed, afresh, 
     found = snd.reconcile(plant, frame)
     tests = found.tests.reindex(columns=plant.names)
     for row, readings in enumerate(frame.to_numpy()):
-        summary, suspects = found.summary.iloc[row], eliminated(plant, readings)
+        summary, suspects = found.summary.iloc[row], eliminated(plant, readings, len(found.meters))
         ours = (
             found.estimates.iloc[row],
             found.sigmas.iloc[row],
@@ -149,6 +150,14 @@ def test_the_search_for_suspects_stops_and_says_so_when_all_sigmas_are_wrong():
     found = snd.reconcile(plant, simulated(plant, 2, np.random.default_rng(0), faults=1))
     assert [len(groups) for groups in found.summary["suspect_groups"]] == [MOST_SUSPECTS] * 2
     assert not found.summary["explained"].any() and "check the sigmas" in found.notes[-1]
+
+
+def test_a_glaring_reading_is_not_lost_among_many_balances():
+    plant = snd.Plant(snd.Stream(f"S{i}", f"U{i}", f"U{(i + 1) % 100}", sigma=1) for i in range(100))
+    frame = pd.DataFrame(0.0, range(2), plant.names).assign(S3=7.0, S9=[0.0, 50.0])
+    found = snd.reconcile(plant, frame)
+    assert found.summary["suspects"].tolist() == [(), ("S9", "S3")]
+    assert found.notes == ("1 of 2 rows pass, though one reading's own test is far beyond chance; look at S3",)
 
 
 def test_a_failure_that_no_reading_stands_out_in_has_no_suspect():

@@ -54,7 +54,7 @@ def test_a_bare_title_means_the_installed_meter_or_the_one_among_the_sensors():
         (pipe(*CATALOGUE), {"out:vortex": 1}, "out cannot have a meter 'vortex'"),
         (pipe(), {"in": 1}, "stream in: sigma is empty"),
         (pipe(), {"out": None}, "there are no readings"),
-        (pipe(), {"x": 1}, "no column among 'x' is named for a stream"),
+        (pipe(), {"x": 1}, "there is no stream's name among 'x'"),
         (pipe(), 3, "give a file's path, a frame or a dict"),
         (3, {"out": 1}, "a Plant or a Design, not int"),
     ],
