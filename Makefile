@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint docs notebooks
 
 demo: $(VENV)/with-base
 	$(BIN)/snd solve refinery/upgrade --report refinery.html --report refinery.xlsx
@@ -17,6 +17,10 @@ lint: $(VENV)/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/with-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/html
+	@echo "Open build/html/index.html."
 
 notebooks: $(VENV)/with-notebooks
 	$(BIN)/jupyter lab notebooks

@@ -1,0 +1,84 @@
+"""The parts of the manual that are made from the program: a page for each public name, and each command's flags."""
+
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+import typer
+from docutils import nodes
+from pygments.lexers.special import TextLexer
+from sphinx.addnodes import pending_xref
+from sphinx.application import Sphinx
+
+import pyomo_snd as snd
+from pyomo_snd.cli.app import app as program
+
+API_PAGE = "docs/reference/api"
+CLI_PAGE = "docs/reference/cli"
+COMMANDS_MARK = "<!-- commands -->"
+PAGES_BELOW = {API_PAGE: "api/*", "notebooks/README": "[0-9]*\nsolutions/*", "models/README": "*/README"}
+"""The pages that hang under another in the menu. They are listed here, so that it stays plain Markdown."""
+
+
+def write_api_pages(app: Sphinx) -> None:
+    """Write a page for each public name, in a folder that git ignores."""
+    folder = Path(app.srcdir, API_PAGE)
+    folder.mkdir(exist_ok=True)
+    pages = {folder / f"{name}.rst": _api_page(name) for name in snd.__all__}
+    for stale in set(folder.iterdir()) - set(pages):
+        stale.unlink()
+    for path, text in pages.items():
+        if not path.exists() or path.read_text(encoding="utf-8") != text:
+            path.write_text(text, encoding="utf-8")
+
+
+def _api_page(name: str) -> str:
+    heading = f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: pyomo_snd\n\n"
+    if inspect.isclass(getattr(snd, name)):
+        return f"{heading}.. autoclass:: {name}\n   :members:\n"
+    return f"{heading}.. autofunction:: {name}\n"
+
+
+def complete_page(app: Sphinx, page: str, source: list[str]) -> None:
+    """List the pages below this one, and put the commands' help in the page on the command line."""
+    if page in PAGES_BELOW:
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n\n{PAGES_BELOW[page]}\n```\n"
+    elif page == CLI_PAGE:
+        app.env.note_reread()  # any module may have changed a flag
+        commands = typer.main.get_command(program).commands
+        source[0] = source[0].replace(COMMANDS_MARK, "\n".join(_command_help(*item) for item in commands.items()))
+
+
+def _command_help(name: str, command: Any) -> str:
+    context = typer.Context(command, info_name=name)
+    usage = " ".join(["snd", name, *command.collect_usage_pieces(context)])
+    records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
+    rows = [f"`{flag}`\n: {_plain(meaning)}\n" for flag, meaning in records]
+    return "\n".join([f"### snd {name}\n", _plain(command.help), f"\n```text\n{usage}\n```\n", *rows])
+
+
+def _plain(text: str) -> str:
+    """Help text as Markdown that shows every sign as it is, but for code in back quotes."""
+    parts = re.split(r"(`[^`]*`)", inspect.cleandoc(text))
+    return "".join(part if part.startswith("`") else re.sub(r"([-*_\[<$])", r"\\\1", part) for part in parts)
+
+
+def link_public_names(app: Sphinx, tree: nodes.document) -> None:
+    """Make code such as `snd.solve` or `MaxSigma` a link to its page, so that the Markdown needs no Sphinx roles."""
+    for code in list(tree.findall(nodes.literal)):
+        found = re.fullmatch(r"(snd\.)?(\w+)(\(.*\))?", code.astext())
+        if not found or found[2] not in snd.__all__ or not isinstance(code.parent, nodes.paragraph):
+            continue
+        # A bare word such as `solve` may also be a command, a solver or a method.
+        if found[1] or not re.fullmatch("[a-z]+", found[2]) or app.env.docname == API_PAGE:
+            link = pending_xref(refdomain="py", reftype="obj", reftarget=f"pyomo_snd.{found[2]}")
+            code.parent.replace(code, link)
+            link += code
+
+
+def setup(app: Sphinx) -> None:
+    app.add_lexer("csv", TextLexer)
+    app.connect("builder-inited", write_api_pages)
+    app.connect("source-read", complete_page)
+    app.connect("doctree-read", link_public_names)
