@@ -6,14 +6,14 @@
     σ_k + b_k ≤ limit                          software accuracy, or total error
 
 Here V₋ᵢ is the variance of meter i's stream when estimated without that meter, σ̄_k is the residual sigma of stream k,
-and ω comes from the test's confidence and power. Nguyen and Bagajewicz name these requirements in their paper on tree
-searches. None is monotone: a further meter is a further source of bias.
+and ω comes from the test's confidence and power. The requirements are Bagajewicz's (1997, 2005), and
+docs/theory/gross-errors.md explains them. None is monotone: a further meter is a further source of bias.
 
 - `components.py`: `MaxUndetectedBias`, `MaxInducedBias` and `MaxTotalError`
 - `section.py`: the statistical test, and ω
 - `figures.py`: the biases of one design
 - `cuts.py`: the oracles, with the cuts of `backups.py` and `covers.py`, and no-goods as the last resort
-- `pruning.py`: dropping sensors from a design, for the heuristics
+- `annealing.py` and `pruning.py`: good designs, found without assuming that a further sensor helps
 """
 
 from pyomo_snd.core.declarations import Formulation, Key, Kind, Section, StreamFigure, StreamKey, deferred
@@ -77,7 +77,7 @@ FORMULATION = Formulation(
             "induced_bias",
             about="The induced bias is the most that one such bias, of any meter, shifts the estimate.",
         ),
-        StreamFigure("total_error", about="The total error is sigma plus that.", with_percent=True),
-        StreamFigure("worst_meter", about="The worst meter is the one whose bias does it."),
+        StreamFigure("total_error", about="The total error is sigma plus the induced bias.", with_percent=True),
+        StreamFigure("worst_meter", about="The worst meter is the one whose bias causes it."),
     ),
 )

@@ -13,7 +13,7 @@ from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.reconciliation import Reconciliation
 
-_METERS_PER_ROUND = 10
+_METERS_PER_ROUND = 20  # the most searches for cuts in one call
 _WORTH_A_SEARCH = 0.2  # a meter of which x has less seldom has a violated cut
 
 
@@ -22,6 +22,7 @@ class Backups:
 
     def __init__(self, plant: Plant, meters: Ints, limits: Floats, weight: Floats, cheapness: Floats) -> None:
         self._space, self._weight, self._meters = plant.space, weight, meters
+        self._limits, self._rivals = limits, np.arange(len(plant)) if plant.rivals is None else plant.rivals
         self._least_slack = 1 / (1 + limits * weight[meters])
         self._usable = self.trimmed(plant.allowed)
         self._searched = self._usable[meters] & ~plant.space.forced_zero[meters]
@@ -60,8 +61,17 @@ class Backups:
         if not len(keys := self._turns.among(waiting & (slack < self._least_slack))):
             return []
         found = self._search.covers_by_key(x, keys, self._meters[keys])
-        rows = (Row(np.append(row.index, self._meters[key]), np.append(row.coef, -1.0), 0.0) for key, row in found)
-        return violated(rows, x)
+        return violated((self._if_chosen(key, row) for key, row in found), x)
+
+    def _if_chosen(self, key: int, cut: Row) -> Row:
+        """The precision `cut`, demanded if the key's meter is chosen, or a rival that needs as good a backup.
+
+        Rivals are on offer for a stream that has room for one meter, so they cannot back each other up.
+        """
+        own = self._rivals[self._meters[key]]
+        needy = self._meters[(self._rivals[self._meters] == own) & (self._limits <= self._limits[key])]
+        others = self._rivals[cut.index] != own
+        return Row(np.append(cut.index[others], needy), np.append(cut.coef[others], -np.ones(len(needy))), 0.0)
 
 
 def in_series(plant: Plant, streams: Ints) -> list[Ints]:

@@ -1,5 +1,6 @@
 """The Pyomo components for detectability, resilience and total error. They have no explicit form."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.stream_requirement import StreamRequirement
 from pyomo_snd.errors import InputError
-from pyomo_snd.formulations.gross_errors.cuts import DetectabilityOracle, ErrorOracle, sigma_caps
+from pyomo_snd.formulations.gross_errors.cuts import DetectabilityOracle, ErrorOracle
 from pyomo_snd.formulations.gross_errors.figures import bias_columns, errors, least_checked
 from pyomo_snd.formulations.gross_errors.section import Detection
 from pyomo_snd.formulations.precision.cuts import allowed_variance
@@ -44,7 +45,8 @@ class _BiasLimit(StreamRequirement):
 class MaxUndetectedBias(_BiasLimit):
     """Detectability: each meter on a stream is checked so well that a bias of `limit` sigmas is noticed.
 
-    The condition is δ_i / σ_i ≤ limit, with δ_i = ω √(σ_i² + V₋ᵢ). It asks nothing of an unmeasured stream.
+    The condition is δ_i / σ_i ≤ limit, with δ_i = ω √(σ_i² + V₋ᵢ). Here V₋ᵢ is the variance with which the other meters
+    estimate the stream, and ω follows from the test. It asks nothing of an unmeasured stream.
 
     Parameters
     ----------
@@ -56,6 +58,11 @@ class MaxUndetectedBias(_BiasLimit):
         The probability with which a bias must fail the test to count as noticed.
     test
         "measurement" tests each reading's adjustment, and "global" the sum of squares of all.
+
+    Raises
+    ------
+    InputError
+        If a meter has no sigma, a limit is on an indicator, or the test's settings make no sense.
 
     Examples
     --------
@@ -97,7 +104,7 @@ class _ErrorLimit(_BiasLimit):
         return self.plant.absolute(stream, limit, f"the largest {self.quantity}")
 
     def _kernel(self) -> ErrorOracle:
-        return ErrorOracle(self.kernel_plant, *self.current_limits(), self._share, self.detection)
+        return ErrorOracle(self.kernel_plant, *self.current_limits(), self._share, self.detection, self.plant)
 
     def _measure(self, measured: Mask, streams: Ints, limits: Floats) -> Iterable[tuple[float | None, bool]]:
         sigma, induced, _ = errors(reconcile(self.kernel_plant, measured), self.detection, streams)
@@ -106,22 +113,35 @@ class _ErrorLimit(_BiasLimit):
         return zip(deviation(self.kernel_plant, error**2).tolist(), met, strict=True)
 
     def monotone_margins(self, sensors: frozenset[str]) -> list[Margin]:
-        """The cap on each stream's residual sigma that its limit implies."""
-        plant, (streams, limits) = self.kernel_plant, self.current_limits()
-        caps = sigma_caps(plant, allowed_variance(plant, limits) ** 0.5, self._share, self.detection)[1]
-        residual = reconcile(plant, self.kernel_mask(sensors)).residual_variance(streams)[0] ** 0.5
-        quantity = f"for its limit on {self.quantity}, the residual sigma"
-        return [
-            Margin(self.name, value <= cap, quantity, plant.names[stream], value, "<=", float(f"{cap:.6g}"))
-            for stream, value, cap in zip(streams.tolist(), residual.tolist(), caps.tolist(), strict=True)
-        ]
+        """The limits on streams that are not redundant, whose error is infinite with any part of these sensors too."""
+        return [margin for margin in self.margins(sensors) if margin.value == math.inf]
 
 
 class MaxInducedBias(_ErrorLimit):
     """Resilience: no bias that goes unnoticed, of any one meter, shifts a stream's estimate by more than its limit.
 
-    The condition is ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma. A limit is absolute, or text such as
-    "5%" of the flow. The other parameters are those of `MaxUndetectedBias`.
+    The condition is ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma and ω follows from the test.
+
+    Parameters
+    ----------
+    limits
+        One limit for every stream, or a mapping by stream or indicator. Each is absolute, or text such as "5%".
+    confidence, power, test
+        As for `MaxUndetectedBias`.
+
+    Raises
+    ------
+    InputError
+        If a meter has no sigma, a percentage is of a stream without a flow, or the test's settings make no sense.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> plant = snd.read_plant("splitter/streams.csv").with_meters(snd.read_meters("splitter/meters.csv"))
+    >>> model = snd.min_cost(plant)
+    >>> model.net.limit = snd.MaxInducedBias({"S2": "5%"})
+    >>> snd.solve(model).objective
+    6600.0
     """
 
     quantity = "induced bias"
@@ -131,8 +151,28 @@ class MaxInducedBias(_ErrorLimit):
 class MaxTotalError(_ErrorLimit):
     """Software accuracy: a stream's sigma plus its induced bias is within its limit.
 
-    The condition is σ_k + ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma. A limit is absolute, or text such
-    as "5%" of the flow. The other parameters are those of `MaxUndetectedBias`.
+    The condition is σ_k + ω √(σ̄_k² − σ_k²) ≤ limit, where σ̄_k is the residual sigma and ω follows from the test.
+
+    Parameters
+    ----------
+    limits
+        One limit for every stream, or a mapping by stream or indicator. Each is absolute, or text such as "5%".
+    confidence, power, test
+        As for `MaxUndetectedBias`.
+
+    Raises
+    ------
+    InputError
+        If a meter has no sigma, a percentage is of a stream without a flow, or the test's settings make no sense.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> plant = snd.read_plant("splitter/streams.csv").with_meters(snd.read_meters("splitter/meters.csv"))
+    >>> model = snd.min_cost(plant)
+    >>> model.net.limit = snd.MaxTotalError({"S1": "4%", "S4": "4%"})
+    >>> snd.solve(model).objective
+    5600.0
     """
 
     quantity = "total error"

@@ -9,7 +9,7 @@
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import Row, SensorOracle, Turns, flip_while, violated
 from pyomo_snd.core.pruning import Pruning
+from pyomo_snd.formulations.gross_errors.annealing import BiasAnnealing
 from pyomo_snd.formulations.gross_errors.backups import Backups, in_series
 from pyomo_snd.formulations.gross_errors.covers import Anchor, CoverSearch, unless_dropped
 from pyomo_snd.formulations.gross_errors.figures import errors, undetected_bias
@@ -28,8 +29,11 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.reconciliation import Reconciliation
 
 _MOST_UPDATED = 4000  # the most sensors whose covariance is held whole for rank-one updates
-_KEYS_PER_ROUND, _NO_GOODS_PER_ROUND, _ANCHORS_PER_ROUND = 16, 2, 2
-_SEARCHES = 16  # in one round; a few keys get several each
+_SEARCHES = 48  # for covers in one round, and so the most keys; fewer keys get several each
+_TRIES = 12  # the most for one key
+_NO_GOODS_PER_ROUND = _ANCHORS_PER_ROUND = 2  # each takes many reconciliations
+_NEARLY_CHOSEN = 0.7  # a sensor of which x has more is in the design that an anchor is drawn from
+_MOST_LACKING, _FOR_LACKING = 0.7, 0.3  # how much of an anchor x may lack, and how much worse that makes it count
 _SPENT_ON_ANCHOR = 0.3  # the share of a design's excess over the limit that may be lost by shrinking L
 _TRACE = 1e-6  # of each sensor, which keeps every stream observable at a fractional point
 _SAFETY = 1 + 1e-7  # on a derived limit, so that rounding never makes it stricter than the requirement
@@ -139,13 +143,17 @@ class DetectabilityOracle(_BiasOracle):
 class ErrorOracle(_BiasOracle):
     """For stream `streams[n]`, `share` times its sigma plus its induced bias is `limits[n]` or less."""
 
-    def __init__(self, plant: Plant, streams: Ints, limits: Floats, share: float, detection: Detection) -> None:
+    def __init__(
+        self, plant: Plant, streams: Ints, limits: Floats, share: float, detection: Detection, original: Plant
+    ) -> None:
+        """`plant` has a stream for each meter that the `original` plant may have."""
         super().__init__(plant, detection)
         needed = ~plant.space.forced_zero[streams]
         self.streams, self.limits, self.share = streams[needed], allowed_variance(plant, limits[needed]) ** 0.5, share
         self._most_sigma, residual = sigma_caps(plant, self.limits, share, detection)
         self._residual = PrecisionOracle(plant, self.streams, residual, residual=True)
-        self._turns = Turns(_KEYS_PER_ROUND)
+        self._annealing = BiasAnnealing(original, plant, self.streams, self.limits, share, detection)
+        self._turns = Turns(_SEARCHES)
         self._anchors: list[list[Anchor]] = [[] for _ in self.streams]
 
     @property
@@ -179,6 +187,9 @@ class ErrorOracle(_BiasOracle):
             return super().pruning(measured)
         return BiasPruning(measured, self._state(measured), self.streams, judge)
 
+    def propose(self, x: Floats, lower: Floats, upper: Floats, remaining: Callable[[], float]) -> Iterable[Floats]:
+        return (design.astype(float) for design in self._annealing.designs(x, lower > 0, upper > 0, remaining))
+
     def initial(self) -> list[Row]:
         return super().initial() + self._residual.initial()
 
@@ -189,12 +200,12 @@ class ErrorOracle(_BiasOracle):
             return []
         keys = self._turns.among(waiting)
         culprits = self._state(x + _TRACE).residual_variance(self.streams[keys])[1]
-        tries = max(1, _SEARCHES // len(keys))
+        tries = min(_SEARCHES // len(keys), _TRIES)
         anchors = {key: anchor for key in keys.tolist() if (anchor := self._best_anchor(x, key))}
         found = self._covers.cuts(x, np.tile(keys, tries), np.tile(culprits, tries), anchors)
         rows = [row for cuts in found.values() for row in cuts] + super().separate(x)
         # A key that fails at the rounded point, and yet has no cut, needs a better anchor.
-        near = x > 0.7
+        near = x > _NEARLY_CHOSEN
         stuck = [key for key in keys[self._failing(near)[keys]].tolist() if key not in found]
         for key in stuck[:_ANCHORS_PER_ROUND]:
             self._anchor(near, key)
@@ -205,7 +216,7 @@ class ErrorOracle(_BiasOracle):
 
         def promise(anchor: Anchor) -> float:
             missing = len(anchor.sensors) - x[anchor.sensors].sum()
-            return anchor.sigma / anchor.factor * (1 + 0.3 * missing) if missing < 0.7 else np.inf
+            return anchor.sigma / anchor.factor * (1 + _FOR_LACKING * missing) if missing < _MOST_LACKING else np.inf
 
         best = min(self._anchors[key], key=promise, default=None)
         return best if best is not None and promise(best) < np.inf else None

@@ -1,0 +1,46 @@
+"""Plants on which the design with every meter fails, and a smaller one passes."""
+
+import numpy as np
+import pytest
+
+import pyomo_snd as snd
+from tests.plants import drum_plant
+
+THREE = ("feed", "top", "bottom")
+
+
+def model_of():
+    """The feed's total error is 4.349 with three meters, and 4.38 or more with those of the drum too."""
+    return snd.min_cost(drum_plant(), max_total_error={"feed": 4.36})
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs", "cpsat", "downward", "hybrid", "inverted", "cutsets", "level"])
+def test_a_solver_finds_the_design_although_the_full_one_fails(solver):
+    model = model_of()
+    assert not snd.evaluate(model, model.net.plant.names).feasible
+    result = snd.solve(model, solver=solver)
+    assert (result.status, result.design.sensors) == ("optimal", THREE)
+
+
+def test_a_diagnosis_blames_the_meters_that_the_user_insists_on():
+    model = model_of()
+    assert snd.diagnose(model).status == "feasible"
+    model.net.redundant = snd.MinEstimability({"vapour": 2})
+    found = snd.diagnose(model)
+    assert found.status == "conflict" and {condition.stream for condition in found.conflict} == {"feed", "vapour"}
+
+
+def test_an_explanation_rechecks_the_limit_after_each_loss():
+    sensors = snd.explain(model_of(), [*THREE, "vapour"]).sensors
+    assert {name for name, outage in sensors.items() if outage.broken} == set(THREE)
+
+
+def test_the_annealing_finds_a_design_that_adding_meters_never_reaches():
+    plant = snd.generate_plant(30, seed=1)
+    test = {"test": "global"}
+    everything = snd.evaluate(snd.min_cost(plant, max_total_error=1, gross_errors=test), plant.names)
+    key = max(plant.names, key=lambda name: everything.streams[name].undetected_bias)
+    model = snd.min_cost(plant, max_total_error={key: 0.9 * everything.streams[key].total_error}, gross_errors=test)
+    nothing, oracle = np.zeros(len(plant)), model.net.max_total_error._kernel()
+    designs = list(oracle.propose(nothing, nothing, nothing + 1, lambda: 1.0))
+    assert designs and all(snd.evaluate(model, plant.named(design > 0)).feasible for design in designs)
