@@ -177,6 +177,23 @@ def decision_diagram() -> Picture:
     return svg.picture(610, 184, parts, "The decision diagram of the feed")
 
 
+def undetected_bias() -> Picture:
+    """How far each meter's bias shifts the estimate of the feed before it is noticed."""
+    design = snd.evaluate(snd.min_cost(PLANT, max_total_error={"feed": 5}), ["feed", "top", "bottom"])
+    series = []
+    for label, meter in (("the feed's meter", "feed"), ("the top's or the bottom's", "top")):
+        bias = design.streams[meter].as_dict()["undetected_bias"] * PLANT[meter].sigma
+        shift = design.reconcile({name: bias * (name == meter) for name in design.sensors})["feed"]
+        series.append(Series(label, [(0, 0), (bias, shift)]))
+    picture = chart(series, x_label="bias of one meter, t/h", y_label="shift in the estimate of the feed, t/h")
+    axes = picture.figure.axes[0]
+    axes.set(xlim=(0, 7), ylim=(0, 4))
+    axes.axvspan(bias, 7, color=svg.PANEL, zorder=0)
+    axes.text(bias + 0.15, 0.2, f"a bias over {bias:.2f}\nis noticed")
+    axes.annotate(f"induced bias {shift:.2f}", (bias, shift), (1.5, 3.4), arrowprops={"arrowstyle": "->"})
+    return picture
+
+
 PICTURES: dict[str, Callable[[], Picture]] = {
     "classes": classes,
     "cycle-and-cutset": cycle_and_cutset,
@@ -185,6 +202,7 @@ PICTURES: dict[str, Callable[[], Picture]] = {
     "spanning-trees": spanning_trees,
     "robustness": robustness,
     "decision-diagram": decision_diagram,
+    "undetected-bias": undetected_bias,
 }
 
 

@@ -47,8 +47,8 @@ def complaints(notebook):
     return [output for output in outputs(notebook) if output.output_type == "error" or output.get("name") == "stderr"]
 
 
-def test_there_are_eight_lessons_each_with_solutions_and_a_row_in_the_readme():
-    assert [path.name[:3] for path in LESSONS] == [f"{number:02}-" for number in range(1, 9)]
+def test_each_lesson_has_its_own_number_solutions_and_a_row_in_the_readme():
+    assert len({int(path.name[:2]) for path in LESSONS}) == len(LESSONS) >= 8
     assert [path.name for path in SOLUTIONS] == [path.name for path in LESSONS]
     readme = (FOLDER / "README.md").read_text(encoding="utf-8")
     assert all(f"({path.relative_to(FOLDER).as_posix()})" in readme for path in LESSONS + SOLUTIONS)
