@@ -13,6 +13,8 @@ WARM_UP = "splitter/meters_precision"  # solved first in each process, so that n
 GRADES = {"coarse": (1.5, 0.6), "usual": (1.0, 1.0), "fine": (0.5, 1.7)}
 """Each type's sigma and cost, as multiples of those of the stream's own sensor."""
 OPTIMA = {"steam": 957.474, "zhang": 512.3, "crude": 692.603, "water_183": None}
+SHARE, GAP = 1 / 5, 0.02
+"""The targets: a proof in this share of the explicit form's time; where no optimum is known, this gap at the end."""
 
 
 def with_three_types(path: Path) -> snd.Problem:
@@ -46,17 +48,21 @@ def main() -> None:
     public, rows = parser.parse_args().public, []
     for name, optimum in OPTIMA.items():
         row: list[object] = [name]
-        seconds = []
-        for solver in ("auto", "scip-explicit"):
+        runs = []
+        for solver in ("auto", "scip-explicit") if optimum else ("auto",):
             (status, cost, gap, taken), _ = isolated(measure, public / name / "precision.toml", solver)
             if status == "optimal" and optimum and cost and abs(cost / optimum - 1) > 1e-5:
                 raise SystemExit(f"{name}: {solver} proves {cost}, and the optimum is {optimum}")
             verdict = "proved" if status == "optimal" else "-" if gap is None else f"{gap:.1%}"
             row += ["no design" if cost is None else f"{cost:.8g}", verdict, f"{taken:.2f}"]
-            seconds.append(taken)
-        rows.append([*row, f"{seconds[1] / seconds[0]:.0f}×"])
+            runs.append((status == "optimal", gap, taken))
+        (proved, gap, taken), (both_proved, _, explicit) = runs[0], runs[-1]
+        if optimum:  # an explicit form that was stopped would have needed longer still
+            row.append(f"{'' if both_proved else 'over '}{explicit / taken:.1f}×" if proved else "-")
+        met = proved and taken < SHARE * explicit if optimum else gap is not None and gap <= GAP
+        rows.append([*row, *["-"] * 4 * (not optimum), "met" if met else "missed"])
         print(*rows[-1], flush=True)
-    header = ["Plant", "Cost", "Gap", "Seconds", "Explicit: cost", "Gap", "Seconds", "Ratio"]
+    header = ["Plant", "Cost", "Gap", "Seconds", "Explicit: cost", "Gap", "Seconds", "Ratio", "Target"]
     replace_section("reference/performance.md", "meters", f"{markdown_table(header, rows)}\n\n{machine()}")
 
 

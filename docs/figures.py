@@ -194,10 +194,35 @@ def undetected_bias() -> Picture:
     return picture
 
 
+def meters_in_series() -> Picture:
+    """One stream with a choice of meters, and the pieces in series that stand for it."""
+    types, parts = ("orifice", "vortex", "Coriolis"), []
+    for y, title in (
+        (46, "One stream, with a choice of meters"),
+        (140, "Three streams in series, one sensor each"),
+    ):
+        parts += [svg.text(280, y - 38, title, "middle", font_weight="bold")]
+        parts += [svg.path("M", 60, y, "H", 500, stroke=svg.INK), svg.path("M", 506, y, "l-8-4v8z")]
+        parts += [box(34, y, "splitter", width=64), box(534, y, "drum", width=56)]
+    parts.append(box(286, 46, f"{', '.join(types[:-1])} or {types[-1]}?", svg.BLUE))
+    parts += [box(140 + 146 * number, 140, f"{name}?", svg.BLUE) for number, name in enumerate(types)]
+    parts += [svg.tag("circle", cx=x, cy=140, r=5, fill=svg.INK) for x in (213, 359)]
+    return svg.picture(566, 160, parts, "A choice of three meters as three streams in series")
+
+
+def best_precision() -> Picture:
+    """The best system precision that each budget buys."""
+    front = snd.pareto(snd.best_precision(PLANT, ["feed", "bottom"]), ["cost", "precision"])
+    steps = [(point.objectives["cost"], 100 * point.objectives["precision"]) for point in front.points]
+    return chart([Series("front", steps, "step", markers=True)], x_label="budget", y_label="system precision, %")
+
+
 PICTURES: dict[str, Callable[[], Picture]] = {
     "classes": classes,
     "cycle-and-cutset": cycle_and_cutset,
     "cost-and-precision": cost_and_precision,
+    "meters-in-series": meters_in_series,
+    "best-precision": best_precision,
     "duality": duality,
     "spanning-trees": spanning_trees,
     "robustness": robustness,
