@@ -7,9 +7,7 @@ The user's linear constraints on the sensors may be missed on the way, at a pena
 
 import math
 from collections.abc import Iterator
-from functools import reduce
 from itertools import pairwise
-from operator import add
 
 import numpy as np
 
@@ -38,16 +36,6 @@ class Annealing:
         self._place[columns] = range(len(columns))
         self._rows, self._excess = _penalties(task, self._place)
         self._seed = 0
-
-    @classmethod
-    def of(cls, task: Task) -> list["Annealing"]:
-        """A search for each flowsheet of the task on which some requirement can be judged in this way."""
-        groups: dict[tuple[int, int], tuple[Ints, list[Keys]]] = {}
-        for lazy in task.lazies:
-            if (oracle := lazy.oracle.on_sensors) is not None and (keys := oracle.keys):
-                columns = lazy.columns[: keys.graph.size]
-                groups.setdefault((id(keys.graph), int(columns[0])), (columns, []))[1].append(keys)
-        return [cls(task, columns, reduce(add, keys)) for columns, keys in groups.values()]
 
     def pruned(self, design: Mask, order: Ints) -> Mask | None:
         """The design with what the keys need added, and then less each of the task's columns in `order` that can go."""
@@ -86,8 +74,7 @@ def _penalties(task: Task, place: Ints) -> tuple[tuple[Ints, Ints, Floats], Floa
     excess: list[float] = []
     for row in task.linear:
         for coef, most in ((row.coef, row.upper), (-row.coef, -row.lower)):
-            is_budget = len(coef) == np.count_nonzero(task.cost) and np.array_equal(coef, task.cost[row.index])
-            if most < math.inf and (place[row.index] >= 0).all() and not is_budget:
+            if most < math.inf and (place[row.index] >= 0).all() and not task.is_objective(row.index, coef):
                 scale = _PENALTY / float(np.median(np.abs(coef)))
                 streams.append(place[row.index])
                 numbers.append(np.full(len(coef), len(excess)))

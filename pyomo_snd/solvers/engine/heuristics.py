@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from concurrent.futures import Future
 
 import numpy as np
 
@@ -10,15 +9,12 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import SensorOracle
 from pyomo_snd.solvers.engine.annealing import Annealing
-from pyomo_snd.solvers.engine.clock import in_a_thread
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.room import Room
 from pyomo_snd.solvers.engine.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
-_FIRST_MOVES, _GROWTH = 1.0, 1.5  # the first annealing's moves for each sensor, and the factor for each later one
-_MOVES_PER_WORK = 0.03, 0.1  # about a fifth of the search's time, and with a thread of its own most of it
-_NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
+_FIRST_MOVES = 1.0  # of the first annealing, for each sensor
 _FIRST_COMPLETIONS = 8  # so many designs get the best values of the user's own variables; later ones ever more rarely
 
 
@@ -36,10 +32,9 @@ class Heuristics:
             self._remoteness[columns] = np.minimum(self._remoteness[columns], oracle.remoteness)
         self._check_seconds = 0.0  # the longest that checking one design has taken
         self._room = Room(task)
-        self._annealings = Annealing.of(task)
+        self._annealings = [Annealing(task, *found) for found in task.flowsheet_keys()]
         self._is_local = len(self._annealings) == 1 and not self._room and all(z.keys for z, _ in self._checks)
         """Whether the annealing's own test of the key streams covers every requirement."""
-        self._moves, self._length, self._pending = 0.0, _FIRST_MOVES, list[Future[Floats]]()
         self._offers = 0
         self._first = True
         self._random = np.random.default_rng(0)
@@ -63,31 +58,10 @@ class Heuristics:
 
     def anneal(self, moves: float, x: Floats, heat: float = 1.0) -> None:
         """Offer what annealing finds in so many `moves` for each sensor, starting near `x` or from the best design."""
-        self._take(self._annealed(moves, x if self.run.best is None else self.run.best, heat))
+        self.take(self.annealed(moves, x if self.run.best is None else self.run.best, heat))
 
-    def keep_pace(self, work: float, x: Floats) -> None:
-        """Anneal in step with a search that has done this much `work` and is at `x`: ever longer, and ever more rarely.
-
-        With a second thread each annealing runs beside the search, and is waited for when the next one is due.
-        """
-        beside = self.run.options.threads > 1
-        moves = self._length * _GROWTH
-        if not self._annealings or self._moves + moves * len(self._free) > work * _MOVES_PER_WORK[beside]:
-            return
-        self._length, self._moves = moves, self._moves + moves * len(self._free)
-        start = x[: len(self.task)].copy()
-        self.collect()
-        if beside:
-            self._pending = [in_a_thread(lambda: self._annealed(moves, start, _NEAR_THE_RELAXATION))]
-        else:
-            self._take(self._annealed(moves, start, _NEAR_THE_RELAXATION))
-
-    def collect(self) -> None:
-        """Wait for the annealing that runs beside the search, which ends at once if the run should stop."""
-        while self._pending:
-            self._take(self._pending.pop().result())
-
-    def _annealed(self, moves: float, x: Floats, heat: float) -> Floats:
+    def annealed(self, moves: float, x: Floats, heat: float) -> Floats:
+        """The point that annealing from `x` ends with. It offers nothing, so it may run beside the search."""
         run, x = self.run, self.task.rounded(x)
         for search in self._annealings:
             own = search.columns
@@ -97,7 +71,8 @@ class Heuristics:
                     break
         return x
 
-    def _take(self, x: Floats) -> None:
+    def take(self, x: Floats) -> None:
+        """Offer a point whose sensors meet the requirements that annealing sees."""
         if self._annealings and self.task.trivial_bound(x) < self.run.cutoff:
             before = self.run.best
             offer_completed(self.run, self._room.in_order(x))

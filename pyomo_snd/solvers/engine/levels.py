@@ -11,7 +11,6 @@ from pyomo_snd.arrays import Ints
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.errors import TooLargeError
-from pyomo_snd.solvers.engine.annealing import Annealing
 from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
@@ -85,7 +84,7 @@ class _LevelSearch:
             self._ask(self.levels.next(None, missed), _WORK)
         while self.best is not None and not run.should_stop and (level := self._between(self.best, missed)):
             step = self._step(level)
-            if step.task.is_empty or not Annealing.of(step.task):
+            if step.task.is_empty or not step.task.flowsheet_keys():
                 return
             Heuristics(step).anneal(moves, run.best)  # type: ignore[arg-type]
             if step.best is None or not run.offer(step.best):

@@ -3,6 +3,8 @@
 import copy
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +16,7 @@ from pyomo_snd.core.lazy import Context, LazyComponent, scratch_block
 from pyomo_snd.core.metric import Metric
 from pyomo_snd.core.oracle import MonotoneOracle, Oracle, Row, SensorOracle
 from pyomo_snd.errors import UnsupportedError
+from pyomo_snd.plant.vicinity import Keys
 from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.constraints import Linear, Nonlinear, SpecialOrderedSet
 from pyomo_snd.solvers.engine.program import Program
@@ -158,6 +161,19 @@ class Task:
         if x is not None:
             best[self.sensors] = x[self.sensors]
         return math.fsum([self.offset, *(self.cost[used] * best[used]).tolist()])
+
+    def is_objective(self, index: Ints, coef: Floats) -> bool:
+        """Whether the sum Σ coef · x[index] is the objective, less its offset."""
+        return len(coef) == np.count_nonzero(self.cost) and np.array_equal(coef, self.cost[index])
+
+    def flowsheet_keys(self) -> list[tuple[Ints, Keys]]:
+        """For each flowsheet, its sensors' columns and the requirements that can be judged stream by stream."""
+        groups: dict[tuple[int, int], tuple[Ints, list[Keys]]] = {}
+        for lazy in self.lazies:
+            if (oracle := lazy.oracle.on_sensors) is not None and (keys := oracle.keys):
+                columns = lazy.columns[: keys.graph.size]
+                groups.setdefault((id(keys.graph), int(columns[0])), (columns, []))[1].append(keys)
+        return [(columns, reduce(add, keys)) for columns, keys in groups.values()]
 
     def rounded(self, x: Floats) -> Floats:
         """The task's columns of `x`, within bounds and with integers made whole."""

@@ -13,8 +13,8 @@ from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats
 from pyomo_snd.core.oracle import Row
 from pyomo_snd.errors import TooLargeError
+from pyomo_snd.solvers.engine.companion import Companion
 from pyomo_snd.solvers.engine.completion import settle
-from pyomo_snd.solvers.engine.heuristics import Heuristics
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
@@ -33,10 +33,10 @@ class Callbacks:
         run: Run,
         task: Task,
         scaling: Scaling,
-        heuristics: Heuristics | None,
+        companion: Companion | None,
     ) -> None:
         self.scip, self.variables, self.scaling = scip, variables, scaling
-        self.run, self.task, self.heuristics = run, task, heuristics
+        self.run, self.task, self.companion = run, task, companion
         self.earlier_nodes = run.nodes
         self.error: BaseException | None = None
         self._limit = math.inf
@@ -205,11 +205,11 @@ class Rounding(pyscipopt.Heur):
         self._calls += 1
         shared.run.work += len(shared.task) + self.model.getNLPRows()
         solved = not infeasible and self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
-        if shared.heuristics and solved and self._calls >= self._next and not shared.run.should_stop:
+        if shared.companion and solved and self._calls >= self._next and not shared.run.should_stop:
             self._next = self._calls + min(8 + self._calls // 8, 40)
-            shared.heuristics.round(x := shared.point())
-            shared.heuristics.improve(x)
-            shared.heuristics.keep_pace(shared.run.work, x)
+            shared.companion.heuristics.round(x := shared.point())
+            shared.companion.heuristics.improve(x)
+            shared.companion.keep_pace(x)
         shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 

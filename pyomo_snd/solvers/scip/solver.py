@@ -11,7 +11,7 @@ from pyomo_snd.core.oracle import SensorOracle
 from pyomo_snd.errors import InputError, SolverError, UnboundedError
 from pyomo_snd.solvers.conic.cuts import ConeOracle
 from pyomo_snd.solvers.conic.outer import outer_approximation
-from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.companion import Companion
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
@@ -56,11 +56,11 @@ _LARGE_FORM = 5_000  # with more added variables than this, SCIP's presolve over
 
 def solve(run: Run) -> None:
     """Solve with lazy cuts."""
-    heuristics = Heuristics(run)
-    heuristics.start()
+    companion = Companion(run)
+    companion.heuristics.start()
     if not run.should_stop:
-        branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), heuristics)
-        heuristics.collect()
+        branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), companion)
+        companion.collect()
 
 
 def solve_explicit(run: Run) -> None:
@@ -69,7 +69,7 @@ def solve_explicit(run: Run) -> None:
         branch_and_cut(run, outer_approximation(run, task, cones=False), None)
 
 
-def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
+def branch_and_cut(run: Run, task: Task, companion: Companion | None) -> None:
     """Search `task`, which is the run's own with more algebra, for solutions below the run's cutoff.
 
     A function with a pole, such as a logarithm, is first kept clear of it, which finds solutions but proves nothing.
@@ -81,21 +81,21 @@ def branch_and_cut(run: Run, task: Task, heuristics: Heuristics | None) -> None:
     if any(map(has_poles, task.nonlinear)):
         clear = Run(run.task, run.options, run.clock, parent=run)
         clear.limit, clear.first_only, clear.collection = run.cutoff, run.first_only, run.collection
-        _search(clear, task, heuristics, clear_of_poles=True)
+        _search(clear, task, companion, clear_of_poles=True)
         run.absorb(clear)
         if clear.best is not None:
             run.offer(clear.best)
     if not run.should_stop:
-        _search(run, task, heuristics, clear_of_poles=False)
+        _search(run, task, companion, clear_of_poles=False)
 
 
-def _search(run: Run, task: Task, heuristics: Heuristics | None, clear_of_poles: bool) -> None:
+def _search(run: Run, task: Task, companion: Companion | None, clear_of_poles: bool) -> None:
     scip, scaling = pyscipopt.Model(), Scaling(run, task)
     try:
         _configure(scip, run, task)
         if (variables := write(scip, task, scaling, run.clock, clear_of_poles)) is None:
             return
-        callbacks = Callbacks(scip, variables, run, task, scaling, heuristics)
+        callbacks = Callbacks(scip, variables, run, task, scaling, companion)
         _attach(scip, callbacks)
         callbacks.tighten()
         if math.isfinite(run.clock.remaining):

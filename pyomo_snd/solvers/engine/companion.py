@@ -1,0 +1,63 @@
+"""What is done in step with a branch and cut on a flowsheet: annealing for better designs, windows for a better bound.
+
+Each gets a share of the search's own work, in ever longer turns. Work is counted and never timed, so a solve takes the
+same course every time. With a second thread a turn runs beside the search, and is waited for when the next one is due.
+"""
+
+from concurrent.futures import Future
+
+from pyomo_snd.arrays import Floats
+from pyomo_snd.solvers.engine.clock import in_a_thread
+from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.run import Run
+from pyomo_snd.solvers.engine.windows import Windows
+
+_FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, and the factor until each later one
+_MOVES_PER_WORK = 0.03, 0.1  # annealing takes about a fifth of the search's time; with a thread of its own, most of it
+_STEPS_PER_WORK = 4000  # windows take about twice the search's time where every stream is a key
+_NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
+
+
+class Companion:
+    """The helpers of one run's search."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.heuristics = run, Heuristics(run)
+        self._windows = [Windows(run.task, *found) for found in run.task.flowsheet_keys()]
+        self._start, self._paid_for = run.work, 0.0
+        self._pending: Future[Floats] | None = None
+
+    def keep_pace(self, x: Floats) -> None:
+        """Take a turn if one is due. The search is at the point `x`."""
+        run, work = self.run, self.run.work - self._start
+        if not self._windows or work < max(_FIRST_TURN, _GROWTH * self._paid_for):
+            return
+        self.collect()
+        is_beside, start = run.options.threads > 1, x[: len(run.task)].copy()
+        moves = _MOVES_PER_WORK[is_beside] * (work - self._paid_for) / len(run.task.sensors)
+        self._paid_for = work
+
+        def turn() -> Floats:
+            annealed = self.heuristics.annealed(moves, start, _NEAR_THE_RELAXATION)
+            for windows in self._windows:
+                windows.advance(_STEPS_PER_WORK * windows.density**2 * work, lambda: run.should_stop)
+            return annealed
+
+        if is_beside:
+            self._pending = in_a_thread(turn)
+        else:
+            self._take(turn())
+
+    def collect(self) -> None:
+        """Wait for the turn that runs beside the search, which ends at once if the run should stop."""
+        if (pending := self._pending) is not None:
+            self._pending = None
+            self._take(pending.result())
+
+    def _take(self, x: Floats) -> None:
+        self.heuristics.take(x)
+        for windows in self._windows:
+            if windows.design is not None:
+                x[windows.columns], windows.design = windows.design, None
+                self.heuristics.take(x)
+            self.run.raise_bound(windows.bound)
