@@ -114,6 +114,7 @@ Bounds bounds_of(Vicinity *near, const Key *key, const bool *measured, Int reach
 int verdict_on(Vicinity *near, const Key *key, const bool *measured, Int reach) {
     Int work = MODEST_WORK;
     Bounds found = bounds_of(near, key, measured, reach, &work);
+    near->work += MODEST_WORK - work + near->edges;
     return found.high <= key->limit ? PASSES : found.low > key->limit ? FAILS : CANNOT_TELL;
 }
 

@@ -26,6 +26,7 @@ typedef struct {
     Int joins, *join;              /* the unmeasured streams that hold the nodes together */
     Int units, *unit;              /* the units of the nodes, the environment's apart */
     Int look, *seen, *node;        /* unit u is in node[u] if seen[u] is this look's number */
+    Int work;                      /* the steps that all verdicts have taken */
     Int *queue, *arrival, *one, *other, *kept;
 } Vicinity;
 

@@ -5,7 +5,7 @@ typedef unsigned __int128 Set; /* of the window's streams */
 #define ONLY(i) ((Set)1 << (i))
 
 enum { WIDEST = 128, MOST_COVERS = 8192, MOST_LIVE = 1 << 20, REACH = 64 };
-enum { DECISION_WORK = 20, VERDICT_WORK = 600 }; /* in steps, each of which is one look at a cover */
+enum { DECISION_WORK = 20, VERDICT_WORK = 200, PER_VICINITY_STEP = 20 }; /* in looks at a cover */
 
 /* What the streams below `left` can save at most, after decisions whose consequences are `state`. */
 typedef struct { Set state; double most; Int left; } Memo;
@@ -87,7 +87,7 @@ static bool fails(Search *search, const Key *key, Set unmeasured) {
     for (Set rest = unmeasured; rest; rest ^= ONLY(last_of(rest))) search->measured[search->streams[last_of(rest)]] = false;
     bool failed = verdict_on(&search->near, key, search->measured, REACH) == FAILS;
     for (Set rest = unmeasured; rest; rest ^= ONLY(last_of(rest))) search->measured[search->streams[last_of(rest)]] = true;
-    search->work -= VERDICT_WORK;
+    search->work -= VERDICT_WORK + PER_VICINITY_STEP * search->near.work, search->near.work = 0;
     return failed;
 }
 
