@@ -27,7 +27,7 @@ REGISTRY.draw = deferred("pyomo_snd.report.drawing.flowsheet:draw_design")
 REGISTRY.display = deferred("pyomo_snd.report.page:for_notebook")
 end_workers_before_each_fork()
 
-_FOR_ANY_SOLVER = ("time_limit", "timelimit", "gap")
+_FOR_ANY_SOLVER = ("time_limit", "timelimit", "gap", "threads")
 """Settings that may also stand among the `options`, where Pyomo's users are used to writing them."""
 
 

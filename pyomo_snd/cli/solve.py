@@ -23,6 +23,7 @@ def solve(
     solver: common.Solver = "auto",
     time_limit: common.TimeLimit = None,
     gap: Annotated[float, typer.Option(metavar="G", help="Stop at this relative gap.")] = tolerances.GAP,
+    threads: common.Threads = 1,
     every: Annotated[bool, typer.Option("--all", help="List all optimal designs.")] = False,
     best: Annotated[int | None, typer.Option(metavar="K", help="List the K best designs.")] = None,
     limit: Annotated[
@@ -68,6 +69,7 @@ def solve(
             "solver": solver,
             "time_limit": time_limit,
             "gap": gap,
+            "threads": threads,
             "tee": log,
             "progress": progress,
         }

@@ -28,20 +28,19 @@ def regions(graph: Flowsheet, chosen: Mask, largest: int) -> list[Region]:
     Neighbours are joined while they fit, first those that share most streams for their size. The environment joins
     nothing: its region has only the streams that meet no unit.
     """
-    at_unit: dict[int, set[int]] = {}
-    for stream in np.flatnonzero(chosen).tolist():
-        for unit in {int(graph.tails[stream]), int(graph.heads[stream])} - {0} or {0}:
-            at_unit.setdefault(unit, set()).add(stream)
-    found = {unit: Region(frozenset([unit]), frozenset(streams)) for unit, streams in at_unit.items()}
-    shared = {unit: Counter[int]() for unit in found}
-    for tail, head in zip(graph.tails[chosen].tolist(), graph.heads[chosen].tolist(), strict=True):
+    at_unit: list[set[int]] = [set() for _ in graph.units]
+    shared = {unit: Counter[int]() for unit in range(len(at_unit))}
+    for stream, (tail, head) in enumerate(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True)):
+        for unit in ({tail, head} - {0} or {0}) if chosen[stream] else ():
+            at_unit[unit].add(stream)
         if tail and head and tail != head:
             shared[tail][head] += 1
             shared[head][tail] += 1
+    found = {unit: Region(frozenset([unit]), frozenset(streams)) for unit, streams in enumerate(at_unit)}
 
     def pairs(one: int) -> list[tuple[float, int, int]]:
-        size = len(found[one].streams)
-        return [(size * len(found[other].streams) / count, one, other) for other, count in shared[one].items()]
+        size = len(found[one].streams) + 1
+        return [(size * (len(found[other].streams) + 1) / count, one, other) for other, count in shared[one].items()]
 
     waiting, fresh = sorted(pair for unit in found for pair in pairs(unit)), len(graph.units)
     while waiting:
@@ -74,7 +73,7 @@ def along(graph: Flowsheet, region: Region) -> Ints:
             cost += 2.0**width  # about the number of states of a search that has come this far
             behind += links[order[-1]]
             noise[order[-1]] = np.inf
-            order.append(int(np.argmin(np.where(behind > 0, links.sum(axis=1) - 2 * behind + noise, np.inf))))
+            order.append(int(np.argmin(np.where(behind > 0, links.sum(axis=1) - 2 * behind, len(streams)) + noise)))
         return cost, order
 
     meets = meets[min(attempt() for _ in range(_ORDERS_TRIED))[1]]

@@ -19,7 +19,7 @@ from pyomo_snd.solvers.engine.task import Task
 
 _REACH = 8  # the nodes of a key's vicinity, unless its first proof needs more
 _HOT, _COLD = 0.25, 0.02  # the first and the last temperature, in prices of a typical sensor
-_PENALTY = 2.0  # for missing a constraint by a typical coefficient, in the same prices
+_PENALTY = 1.5  # for missing a constraint by a typical coefficient, in prices of the dearest sensor that is in it
 _BATCH = 2000  # moves between looks at the clock
 
 
@@ -34,7 +34,7 @@ class Annealing:
         self._price = cost / self._unit
         self._place = np.full(len(task), -1)
         self._place[columns] = range(len(columns))
-        self._rows, self._excess = _penalties(task, self._place)
+        self._rows, self._excess = _penalties(task, self._place, self._price)
         self._seed = 0
 
     def pruned(self, design: Mask, order: Ints) -> Mask | None:
@@ -65,7 +65,7 @@ class Annealing:
         return kernels.anneal(*keys, *sensors, *rows, len(order), order, moves, hot, cold, self._seed, design, best)
 
 
-def _penalties(task: Task, place: Ints) -> tuple[tuple[Ints, Ints, Floats], Floats]:
+def _penalties(task: Task, place: Ints, price: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats]:
     """The rows on the columns that have a `place`, each side as Σ a q ≤ b in units of its penalty: a by column, and −b.
 
     A budget on the objective itself is left out, since the search is doing all it can for that.
@@ -75,7 +75,7 @@ def _penalties(task: Task, place: Ints) -> tuple[tuple[Ints, Ints, Floats], Floa
     for row in task.linear:
         for coef, most in ((row.coef, row.upper), (-row.coef, -row.lower)):
             if most < math.inf and (place[row.index] >= 0).all() and not task.is_objective(row.index, coef):
-                scale = _PENALTY / float(np.median(np.abs(coef)))
+                scale = _PENALTY * np.abs(price[place[row.index]]).max(initial=1.0) / float(np.median(np.abs(coef)))
                 streams.append(place[row.index])
                 numbers.append(np.full(len(coef), len(excess)))
                 coefs.append(scale * coef)

@@ -14,7 +14,7 @@ from pyomo_snd.solvers.engine.windows import Windows
 
 _FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, and the factor until each later one
 _MOVES_PER_WORK = 0.03, 0.1  # annealing takes about a fifth of the search's time; with a thread of its own, most of it
-_STEPS_PER_WORK = 4000  # windows take about twice the search's time where every stream is a key
+_STEPS_PER_WORK = 5000  # windows take about twice the search's time where every stream is a key
 _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 
 

@@ -28,7 +28,7 @@ class Options:
     options: Mapping[str, Any] = field(default_factory=dict)
     """Settings of the chosen solver: SCIP's or HiGHS's own parameters, or a search's limits."""
     threads: int = 1
-    """With 2 or more, the heuristic of `scip` runs beside its search."""
+    """With 2 or more, the annealing and the windows of `scip` run beside its search, on one further thread."""
 
     def __post_init__(self) -> None:
         if not whole(self.threads, "threads"):

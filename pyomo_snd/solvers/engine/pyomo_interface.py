@@ -162,6 +162,7 @@ def _solution(answer: _Answer) -> tuple[Solution, SymbolMap]:
 def solve_for_new_interface(model: BlockData, config: Any) -> modern.Results:
     """Solve for `pyomo.contrib.solver`. The package's own `Result` is in `extra_info.result`."""
     settings = {"solver": config.solver, "time_limit": config.time_limit, "gap": config.rel_gap}
+    settings["threads"] = config.threads or 1
     options = Options.of(settings | {"warmstart": config.warmstart, "options": config.solver_options.value()})
     answer = _solve(model, _logging_to(config.tee, options))
     result, results = answer.result, modern.Results()

@@ -54,20 +54,25 @@ class Windows:
 
     def _solve_all(self) -> Iterator[int]:
         """Solve window after window, and yield the steps taken now and then."""
-        tops = regions(self._keys.graph, self._free, _WIDEST)
-        is_whole = sum(len(top.streams) for top in tops) == self._free.sum()  # no stream is in two of them
+        graph = self._keys.graph
+        tops = regions(graph, self._free, _WIDEST)
+        top_of = np.zeros(len(graph.units), dtype=np.intp)
+        for number, top in enumerate(tops):
+            top_of[list(top.units)] = number
+        # Parts of a plant that meet only in the environment have no effect on one another.
+        is_whole = bool(((top_of[graph.tails] == top_of[graph.heads]) | (graph.tails * graph.heads == 0)).all())
         first = _AT_ONCE if is_whole and all(len(top.streams) <= _AT_ONCE for top in tops) else _FIRST
         design, most = self._allowed.astype(float), dict[Region, float]()
 
         def most_saved(region: Region) -> float:
             if region in most or len(region.streams) <= first or not region.parts:
-                return most.get(region, np.inf)
+                return most.get(region, np.inf if region.streams else 0.0)
             return sum(map(most_saved, region.parts))
 
         for region in sorted((one for top in tops for one in _down_to(first, top)), key=lambda one: len(one.streams)):
             if len(region.streams) > _WIDEST:  # one unit with that many streams
                 return
-            streams = along(self._keys.graph, region)
+            streams = along(graph, region)
             most[region], unmeasured = yield from self._solve(region, streams, is_whole and region in tops)
             design[streams] = ~unmeasured
             bound = self._with_every_sensor - sum(map(most_saved, tops))
@@ -98,6 +103,7 @@ class Windows:
 
 def _down_to(size: int, region: Region) -> Iterator[Region]:
     """The region, and if it has more streams than `size` its parts likewise."""
-    yield region
+    if region.streams:
+        yield region
     for part in region.parts if len(region.streams) > size else ():
         yield from _down_to(size, part)
