@@ -31,6 +31,11 @@ class Designs(dict[str, Design]):
         return cls({"": designs} if isinstance(designs, Design) else designs)
 
     @property
+    def purchases(self) -> dict[str, Design]:
+        """A design for each separate set of meters, by its network's name; or under "", if there is only one set."""
+        return {"": next(iter(self.values()))} if self.shared or len(self) == 1 else dict(self)
+
+    @property
     def cost(self) -> float | None:
         """The price of all new meters, in which a shared one counts once; None if the plants do not say."""
         costs = [design.cost for design in self.values() if design.cost is not None]

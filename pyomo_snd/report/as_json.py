@@ -1,10 +1,12 @@
 """Results as the dictionaries that `--json` prints."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.solvers.engine.result import Result
 
 if TYPE_CHECKING:
@@ -18,17 +20,17 @@ def of_result(result: Result) -> dict[str, Any]:
     scalars = ("status", "objective", "bound", "gap", "solver", "seconds", "nodes", "cuts", "stopped")
     content = {name: getattr(result, name) for name in scalars}
     content |= {key: result.details[key] for key in ("evaluations", "cheapest_tie", "trouble") if key in result.details}
-    if result.design is None:
+    if not result.networks:
         return content | {"sensors": [], "cost": None, "streams": {}}
-    return content | _in_full(result.design)
+    return content | _of_each(result.networks, _in_full)
 
 
-def of_evaluation(design: Design) -> dict[str, Any]:
+def of_evaluation(design: Design | Designs) -> dict[str, Any]:
     """The fields of `snd evaluate`."""
     violations = [{"message": str(margin), **asdict(margin)} for margin in design.violations]
     for violation in violations:
         del violation["met"]
-    return {"feasible": design.feasible, "violations": violations, **_in_full(design)}
+    return {"feasible": design.feasible, "violations": violations, **_of_each(design, _in_full)}
 
 
 def of_ranking(ranking: "Ranking") -> dict[str, Any]:
@@ -39,14 +41,28 @@ def of_ranking(ranking: "Ranking") -> dict[str, Any]:
 def of_front(front: "Front") -> dict[str, Any]:
     """The fields of `snd pareto`."""
     points = [
-        {**point.objectives, "designs": [_in_brief(design) for design in point.designs], "complete": point.complete}
+        {
+            **point.objectives,
+            "designs": [_of_each(one.networks, _in_brief) for one in point.solutions],
+            "complete": point.complete,
+        }
         for point in front.points
     ]
     return {"points": points, "complete": front.complete, "stopped": front.stopped, "seconds": front.seconds}
 
 
 def _of_solution(solution: "Solution") -> dict[str, Any]:
-    return {"objective": next(iter(solution.objectives.values())), **_in_brief(solution.design)}
+    return {"objective": next(iter(solution.objectives.values())), **_of_each(solution.networks, _in_brief)}
+
+
+def _of_each(given: Design | Mapping[str, Design], fields: Callable[[Design], dict[str, Any]]) -> dict[str, Any]:
+    """The `fields` of the one design. Those of several go under `networks`, after the cost and any shared meters."""
+    designs = Designs.of(given)
+    first, *others = designs.values()
+    if not others:
+        return fields(first)
+    shared = {key: value for key, value in _in_brief(first).items() if designs.shared and key in ("sensors", "meters")}
+    return {**shared, "cost": designs.cost, "networks": {name: fields(design) for name, design in designs.items()}}
 
 
 def _in_brief(design: Design) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """What a report says. The terminal, the page, the workbook and a notebook all show this, each in its own way."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from pathlib import PurePath
 from typing import Literal
 
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.wording import plain, rounded, worded
 from pyomo_snd.errors import InputError
 from pyomo_snd.report import decision, tables
@@ -17,11 +18,11 @@ from pyomo_snd.report.tables import Cell, Row, Table, counted
 from pyomo_snd.solvers.engine.result import Result
 from pyomo_snd.studies.diagnosis import Diagnosis
 from pyomo_snd.studies.enumeration import Ranking
-from pyomo_snd.studies.explanation import SECONDS, Explanation, explain
+from pyomo_snd.studies.explanation import SECONDS, Explanation, Explanations, explain
 from pyomo_snd.studies.pareto import Front
 from pyomo_snd.studies.reconcile.result import Reconciled
 
-Reportable = Result | Design | Ranking | Front | Reconciled
+Reportable = Result | Design | Designs | Ranking | Front | Reconciled
 
 _WHY = {
     "time_limit": "the time limit was reached",
@@ -37,6 +38,7 @@ _TIES = {
     True: "Of the designs that are equally good, this is the cheapest.",
     False: "Of the designs that are equally good, this is the cheapest found; --then cost searches to the end.",
 }
+_OF_THE_METERS = ("cost", "sensors")  # the facts that are the same at every operating point
 _OBJECTIVE_DIGITS = 6
 _NO_DESIGN = "Infeasible: it is proved that no design meets the requirements."
 
@@ -90,14 +92,14 @@ class Contents:
 class _Depth:
     """How much a report says of a design."""
 
-    explanation: Explanation | None
+    explanation: Explanation | Explanations | None
     most: int | None
     details: bool
 
 
 def contents(
     thing: Reportable,
-    explanation: Explanation | None = None,
+    explanation: Explanation | Explanations | None = None,
     diagnosis: Diagnosis | None = None,
     most: int | None = None,
     *,
@@ -109,8 +111,8 @@ def contents(
     Without `details`, no time is spent on the tables of every stream and sensor.
     """
     depth = _Depth(explanation, most, details)
-    if isinstance(thing, Design):
-        found = _of_design(thing, depth)
+    if isinstance(thing, Design | Designs):
+        found = _of_designs(Designs.of(thing), depth)
     elif isinstance(thing, Result):
         found = _of_result(thing, depth)
     elif isinstance(thing, Ranking):
@@ -135,14 +137,14 @@ def contents(
     return found
 
 
-def _of_design(design: Design, depth: _Depth) -> Contents:
+def _of_designs(designs: Designs, depth: _Depth) -> Contents:
     found = Contents("", "The design meets every requirement.", "good")
-    margins = _add_designs(found, {"": design}, depth)[0].design.margins
+    margins = _add_designs(found, designs, depth).margins
     if missed := sum(not margin.met for margin in margins):
         found.verdict, found.tone = f"The design misses {missed} of its {counted(len(margins), 'limit')}.", "bad"
     elif not margins:
         found.verdict, found.tone = "A design with no requirements to meet.", "open"
-    if missed and not design.cost and not found.before:
+    if missed and not designs.cost and not found.before:
         found.headline = "The installed meters alone"
     return found
 
@@ -159,7 +161,7 @@ def _of_result(result: Result, depth: _Depth) -> Contents:
     if "trouble" in result.details:
         found.verdict += f" A solver failed along the way: {str(result.details['trouble']).removesuffix('.')}."
         found.tone = "open" if found.tone == "good" else found.tone
-    _add_designs(found, result.networks, depth)
+    _add_designs(found, Designs.of(result.networks), depth)
     if result.networks and len({(state.objective, state.bound) for state in result.history}) > 1:
         found.sections.append(Figure("The search", partial(plot, result), detail=True))
     found.solve = {name: getattr(result, name) for name in ("status", "objective", "bound", "solver", "nodes", "cuts")}
@@ -221,38 +223,67 @@ def _of_front(front: Front, most: int | None) -> Contents:
     return found
 
 
-def _add_designs(found: Contents, designs: Mapping[str, Design], depth: _Depth) -> list[Explanation]:
-    """Add the facts and sections of each network's design, and return the explanations that they are from."""
-    given, seconds = depth.explanation, SECONDS if depth.details else 0
-    explained = {
-        name: given if given and _is_of(given, design) else explain(design, time_limit=seconds)
-        for name, design in designs.items()
-    }
-    if given is not None and not any(one is given for one in explained.values()):
-        raise InputError("the explanation is of another design than the one that is reported")
+def _add_designs(found: Contents, designs: Designs, depth: _Depth) -> Designs:
+    """Add the facts and sections of each network's design. Return the designs with the margins that were reported.
+
+    The operating points of one plant share their meters, so what is bought is said once.
+    """
+    explained = _explanations(designs, depth)
     several = len(designs) > 1
-    for network, explanation in explained.items():
-        design, suffix = explanation.design, f" of {network}" if several else ""
+    for number, (network, explanation) in enumerate(explained.items()):
+        design, suffix = explanation.design, f" {'in' if designs.shared else 'of'} {network}" * several
         before = explanation.before if explanation.before and not _is_of(explanation, explanation.before) else None
-        found.title = found.title or PurePath(design.plant.name).name
-        headline = f"{network}: " * several + decision.headline(design)
-        found.headline = "; ".join(filter(None, [found.headline, headline]))
+        found.title = found.title or (", ".join(designs) if several else PurePath(design.plant.name).name)
         earlier = decision.facts_before(design, before) if before else {}
         for facts, figures in ((found.facts, decision.facts(design)), (found.before, earlier)):
-            facts |= {name.replace("_", " ") + suffix: fact for name, fact in figures.items() if fact is not None}
+            for name, fact in figures.items():
+                if fact is not None:
+                    facts[name.replace("_", " ") + ("" if designs.shared and name in _OF_THE_METERS else suffix)] = fact
+        parts: list[Table | Figure] = []
+        if not designs.shared:
+            headline = f"{network}: " * several + decision.headline(design)
+            found.headline = "; ".join(filter(None, [found.headline, headline]))
+            parts += decision.meters(design)
+        elif number == 0:
+            found.headline, about = decision.headline(design), f"For all operating points. Figures are those{suffix}."
+            found.sections += [replace(table, about=about) for table in decision.meters(design)]
         drawing = partial(draw_design, design, most=MAX_ON_A_PAGE)
-        parts: list[Table | Figure] = [*decision.meters(design), decision.requirements(design, before)]
+        parts += [decision.requirements(design, before)]
         parts += [Figure("Flowsheet" if design.plant.is_flowsheet else "Balances", drawing, _CLASSES, of_plant=True)]
         if depth.details:
             parts += [tables.streams(explanation, depth.most), tables.sensors(explanation, depth.most)]
         found.sections += [replace(part, title=part.title + suffix) for part in parts]
-        found.notes += explanation.notes if depth.details else design.notes
+        notes = explanation.notes if depth.details else design.notes
+        found.notes += [f"in {network}, " * several + note for note in notes]
+    for design in list(designs.values())[:1]:  # any design will do, to word the joint margins
+        joint = decision.requirements(replace(design, margins=explained.designs.joint), None)
+        found.sections.append(replace(joint, title="Joint requirements"))
     found.flat = lambda: [
         {"network": network if several else None, **row}
         for network, explanation in explained.items()
         for row in tables.by_stream(explanation)
     ]
-    return list(explained.values())
+    return explained.designs
+
+
+def _explanations(designs: Designs, depth: _Depth) -> Explanations:
+    """The explanation of each design: the one that was given, or else one made without the model."""
+    given, seconds = depth.explanation, SECONDS if depth.details else 0
+    offered = given if isinstance(given, Explanations) else {} if given is None else dict.fromkeys(designs, given)
+    explained = {}
+    for name, design in designs.items():
+        # Two networks of one plant can have the same meters, and are then told apart by their requirements.
+        fits = name in offered and _is_of(offered[name], design)
+        fits = fits and (len(designs) == 1 or _asked(design) <= _asked(offered[name].design))
+        explained[name] = offered[name] if fits else explain(design, time_limit=seconds)
+    if not {id(one) for one in offered.values()} <= {id(one) for one in explained.values()}:
+        raise InputError("the explanation is of another design than the one that is reported")
+    joint = given.designs.joint if isinstance(given, Explanations) else designs.joint
+    return Explanations(explained, Designs(designs, designs.shared, joint))
+
+
+def _asked(design: Design) -> set[str]:
+    return {margin.requirement for margin in design.margins}
 
 
 def _is_of(explanation: Explanation, design: Design) -> bool:

@@ -13,7 +13,7 @@ from pyomo_snd.report.drawing.picture import Picture
 from pyomo_snd.report.readings import exports
 from pyomo_snd.report.spreadsheets import write_csv, write_xlsx
 from pyomo_snd.studies.diagnosis import Diagnosis
-from pyomo_snd.studies.explanation import Explanation
+from pyomo_snd.studies.explanation import Explanation, Explanations
 from pyomo_snd.studies.reconcile.result import Reconciled
 
 SUFFIXES = (".html", ".csv", ".xlsx", ".svg")
@@ -23,7 +23,7 @@ def write_report(
     thing: Reportable,
     path: str | os.PathLike[str],
     *,
-    explanation: Explanation | None = None,
+    explanation: Explanation | Explanations | None = None,
     diagnosis: Diagnosis | None = None,
     title: str | None = None,
 ) -> None:
@@ -34,7 +34,7 @@ def write_report(
     Parameters
     ----------
     thing
-        A `Result`, a `Design`, a `Ranking` or a `Front`.
+        A `Result`, a `Design`, a `Ranking` or a `Front`; or what `evaluate` returns for several networks.
     path
         Its suffix chooses the form: .html is one page that needs no other file, .xlsx has the same tables, .csv the
         main table, and .svg the main picture.

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.errors import InputError
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.report.drawing.charts import Series, chart
@@ -103,10 +104,9 @@ def objective_name(result: Result) -> str:
     """What a result's objective is called. A model's own may be any expression, so it is known by its value."""
     if (name := next(iter(result.details.get("objectives", ())), "")) in REGISTRY.objectives:
         return name.replace("_", " ")
-    if result.objective is None or len(result.networks) != 1:
+    if result.objective is None or not (designs := Designs.of(result.networks)):
         return "objective"
-    (design,) = result.networks.values()
-    figures = {"cost": design.cost, **design.figures}
+    figures = {"cost": designs.cost, **(next(iter(designs.values())).figures if len(designs) == 1 else {})}
     same = [name for name, v in figures.items() if v is not None and math.isclose(v, result.objective, rel_tol=1e-6)]
     return same[0].replace("_", " ") if len(same) == 1 else "objective"
 

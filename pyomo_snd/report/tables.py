@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 from pyomo_snd.core.declarations import REGISTRY
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.margin import Margin
 from pyomo_snd.core.wording import Shown, bound_words, plain, rounded, worded
 from pyomo_snd.errors import listed
@@ -157,9 +158,9 @@ def designs(solutions: Sequence[Solution], most: int | None) -> Table:
 def usage(solutions: Sequence[Solution]) -> Table:
     """How many of the solutions use each sensor."""
     counts = Counter(
-        f"{network}: {name}" if len(solution.networks) > 1 else name
+        f"{network}: {name}" if network else name
         for solution in solutions
-        for network, design in solution.networks.items()
+        for network, design in Designs.of(solution.networks).purchases.items()
         for name in design.chosen.labels
     )
     names: dict[int, list[str]] = {}
@@ -177,8 +178,8 @@ def points(front: Front, most: int | None) -> tuple[Table, Table]:
         reached = values(point.objectives, next(iter(point.solutions[0].networks.values())).plant)
         rows = [{"point": number, **_solution(solution, most), **reached} for solution in point.solutions]
         count = len(rows) if point.complete else f"{len(rows)} or more"
-        example = rows[0].get("sensors") if rows else None
-        brief.append({"point": number, **reached, "designs": count, "sensors": example})
+        example = {column: cell for column, cell in rows[0].items() if column.rpartition(".")[2] == "sensors"}
+        brief.append({"point": number, **reached, "designs": count, **example})
         full += rows
     about = "No design beats one of these points in both objectives. The sensors are those of its first design."
     return Table("Points", about, brief), Table("Designs", "The designs that reach each point.", full, detail=True)
@@ -190,11 +191,12 @@ def causes(diagnosis: Diagnosis) -> Table:
         {"quantity": plain(margin.quantity or margin.requirement), "stream": margin.stream}
         | {"must_be": None if margin.limit is None else bound_words(margin.sense), "limit": margin.limit}
         | {"best_possible": margin.value, "requirement": margin.requirement}
+        | {"network": diagnosis.networks.get(margin.requirement)}
         for margin in diagnosis.unreachable
     ]
     conflict = sorted(diagnosis.conflict, key=lambda one: one.stream is not None)  # lest many streams hide a budget
     rows += [{"stream": one.stream, "condition": one.words, "requirement": one.name} for one in conflict]
-    shown = dict.fromkeys(("stream", "quantity", "condition", "must_be", "limit", "best_possible"), "")
+    shown = dict.fromkeys(("stream", "network", "quantity", "condition", "must_be", "limit", "best_possible"), "")
     return Table("Causes", f"{diagnosis.headline.removesuffix(':')}. {diagnosis.extent}".strip(), rows, shown=shown)
 
 
@@ -228,11 +230,17 @@ def _outage(outage: Outage, most: int | None) -> dict[str, Cell]:
 
 def _solution(solution: Solution, most: int | None) -> dict[str, Cell]:
     row = values(solution.objectives, next(iter(solution.networks.values())).plant)
-    for network, design in solution.networks.items():
-        prefix = f"{network}." if len(solution.networks) > 1 else ""
-        cells = values({"cost": design.cost, **design.figures}, design.plant)
-        cells["sensors"] = _names(design.chosen.labels, most)
-        row |= {prefix + column: cell for column, cell in cells.items()}
+    designs = Designs.of(solution.networks)
+
+    def add(network: str, cells: Row) -> None:
+        row.update({f"{network}.{column}" if network else column: cell for column, cell in cells.items()})
+
+    for network, design in designs.purchases.items():
+        add(network, values({"cost": design.cost}, design.plant))
+    for network, design in designs.items():
+        add(network * (len(designs) > 1), values(design.figures, design.plant))
+    for network, design in designs.purchases.items():
+        add(network, {"sensors": _names(design.chosen.labels, most)})
     return row
 
 

@@ -137,10 +137,10 @@ class Parts:
         component = self._copy.model().find_component(margin.requirement)
         return component.plant if isinstance(component, NetworkPart) else self.program.networks[0][0].plant
 
-    def where(self, name: str) -> str:
-        """The words " in winter" for a requirement of the network `winter`, if the model has several networks."""
+    def network_of(self, name: str) -> str:
+        """The name of a requirement's network; empty if the model has only one."""
         component = self._copy.model().find_component(name) if len(self.program.networks) > 1 else None
-        return f" in {component.network.name}" if isinstance(component, NetworkPart) else ""
+        return component.network.name if isinstance(component, NetworkPart) else ""
 
     def program_of(self, parts: Collection[Part]) -> Program:
         """The program with these conditions alone. It shares the model's components, so the next call spoils it."""
@@ -171,7 +171,7 @@ class Parts:
                 limit = component.as_typed(stream, limit)
                 typed = worded(limit, component.quantity, component.plant, stream, limit, TYPED_DIGITS).text
                 demand = f"{component.quantity} {bound_words(component.limit_sense)} {typed}"
-                demand += self.where(component.name)
+                demand += within(self.network_of(component.name))
                 yield Part(Condition(component.name, stream, demand), component=component, value=limit)
         else:
             demand = "a non-redundant network" if isinstance(component, NonRedundant) else type(component).__name__
@@ -189,6 +189,11 @@ class Parts:
 
     def _needs(self, columns: Ints) -> list[Part]:
         return [self._defines[column] for column in columns.tolist() if column in self._defines]
+
+
+def within(network: str) -> str:
+    """Such words as " in winter", to follow a limit of that network; none if it has no name."""
+    return f" in {network}" if network else ""
 
 
 def _held(variable: VarData, least: float, most: float) -> Condition:

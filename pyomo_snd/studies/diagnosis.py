@@ -20,7 +20,7 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.sensors import Sensors, best_sensors
 from pyomo_snd.solvers.engine.driver import start_clock
 from pyomo_snd.solvers.engine.options import Options
-from pyomo_snd.studies.conflict import Condition, Part, Parts, Search
+from pyomo_snd.studies.conflict import Condition, Part, Parts, Search, within
 from pyomo_snd.studies.remedies import (
     DROPPED,
     Remedy,
@@ -64,8 +64,8 @@ class Diagnosis:
     remedies: tuple[Remedy, ...] = ()
     notes: tuple[str, ...] = ()
     only: bool | None = None
-    places: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
-    """In a model with several networks, such words as " in winter" for each requirement that is out of reach."""
+    networks: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
+    """In a model with several networks, that of each requirement that is out of reach."""
 
     @property
     def extent(self) -> str:
@@ -104,7 +104,7 @@ class Diagnosis:
         return {"status": self.status, "message": str(self), **lists, **findings}
 
     def __str__(self) -> str:
-        items = [_shortfall(margin, self.places.get(margin.requirement, "")) for margin in self.unreachable]
+        items = [_shortfall(margin, self.networks.get(margin.requirement, "")) for margin in self.unreachable]
         items += _in_words(self.conflict)
         lines = [f"  - {item}" for item in items[:_MOST_LINES]]
         lines += [f"  and {len(items) - _MOST_LINES} more"] if len(items) > _MOST_LINES else []
@@ -240,7 +240,7 @@ def _of_unreachable(search: Search, unreachable: Sequence[Margin], source: Probl
         remedies=tuple(filter(None, remedies if any(remedies) else [dropped_together(search, everything)])),
         notes=(*_given(search.parts, ("forbidden",)), *_better_meters(search.parts, unreachable)),
         only=only if len(blamed) == len(missed) else None,
-        places={margin.requirement: search.parts.where(margin.requirement) for margin in unreachable},
+        networks={margin.requirement: search.parts.network_of(margin.requirement) for margin in unreachable},
     )
 
 
@@ -297,9 +297,9 @@ def _in_words(conflict: Sequence[Condition]) -> Iterator[str]:
             yield from map(str, group)
 
 
-def _shortfall(margin: Margin, where: str) -> str:
+def _shortfall(margin: Margin, network: str) -> str:
     if not (isinstance(margin.value, Shown) and isinstance(margin.limit, Shown)):
-        return plain(str(margin)) + where
+        return plain(str(margin)) + within(network)
     subject = f"{margin.quantity} of {margin.stream}" if margin.stream else margin.quantity
     best = "it stays infinite" if math.isinf(margin.value) else f"the best is {margin.value.text}"
-    return f"{subject}{where} must be {bound_words(margin.sense)} {margin.limit.text}; {best}"
+    return f"{subject}{within(network)} must be {bound_words(margin.sense)} {margin.limit.text}; {best}"

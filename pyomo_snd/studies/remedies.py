@@ -22,7 +22,7 @@ from pyomo_snd.plant.plant import Plant
 from pyomo_snd.plant.stream import SENSOR_DATA, Stream
 from pyomo_snd.solvers.engine.driver import checked_designs, solve_program
 from pyomo_snd.solvers.engine.reading import read_model
-from pyomo_snd.studies.conflict import Part, Search, without
+from pyomo_snd.studies.conflict import Part, Search, within, without
 from pyomo_snd.studies.goals import Goal
 from pyomo_snd.studies.source import model_to_judge
 
@@ -108,7 +108,9 @@ def eased_limit(search: Search, part: Part, everything: Sequence[Part]) -> Remed
             break
     if margin is None or margin.value is None or not _is_a_limit(margin):
         return _dropping([part])
-    advice = _easing(replace(margin, limit=part.value), component.plant, proved, search.parts.where(component.name))
+    advice = _easing(
+        replace(margin, limit=part.value), component.plant, proved, search.parts.network_of(component.name)
+    )
     return Remedy(component.name, margin.quantity, margin.value, proved, margin.stream, advice)
 
 
@@ -246,9 +248,11 @@ def _is_a_limit(margin: Margin) -> bool:
     return margin.value is not None and math.isfinite(margin.value) and (margin.sense == "<=" or margin.value > 0)
 
 
-def _easing(margin: Margin, plant: Plant, proved: bool, where: str = "") -> str:
+def _easing(margin: Margin, plant: Plant, proved: bool, network: str = "") -> str:
     asked, needed = loosened(margin, plant)
-    subject = f"the limit on the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "") + where
+    subject = (
+        f"the limit on the {margin.quantity}" + (f" of {margin.stream}" if margin.stream else "") + within(network)
+    )
     subject = "the budget" if (margin.quantity, margin.sense) == ("cost", "<=") else subject
     change = f"{'Raise' if margin.sense == '<=' else 'Lower'} {subject} from {asked} to {needed}"
     return f"{change}; no smaller change {'will do' if proved else 'was found'}."

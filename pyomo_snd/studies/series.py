@@ -12,6 +12,7 @@ import numpy as np
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints
 from pyomo_snd.core.design import Design
+from pyomo_snd.core.designs import Designs
 from pyomo_snd.core.oracle import Row
 from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.errors import InputError
@@ -58,11 +59,11 @@ class Solution:
 
 
 def table_of(solutions: Iterable[Solution]) -> "pd.DataFrame":
-    """A row for each solution: its objectives, then the sensors of each network."""
+    """A row for each solution: its objectives, then the sensors, of each network unless they share them."""
     import pandas as pd
 
     def sensors(networks: Mapping[str, Design]) -> dict[str, tuple[str, ...]]:
-        return {name if len(networks) > 1 else "sensors": design.chosen.labels for name, design in networks.items()}
+        return {name or "sensors": design.chosen.labels for name, design in Designs.of(networks).purchases.items()}
 
     return pd.DataFrame([{**solution.objectives, **sensors(solution.networks)} for solution in solutions])
 

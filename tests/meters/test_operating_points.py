@@ -6,10 +6,14 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
+from pyomo_snd.json_text import json_safe
+from pyomo_snd.report import as_json, terminal
+from pyomo_snd.report.contents import contents
 from tests.meters import catalogues as brute
 from tests.meters.catalogues import TYPES, splitter
 from tests.meters.test_against_brute_force import SEEDS
@@ -161,6 +165,42 @@ def test_a_forbidden_meter_is_allowed_for_all_seasons_at_once():
     text = str(snd.diagnose(feed_within("1.5%", catalogue=False, forbidden="S1")))
     assert "sigma of S1 in winter must be at most 1.5%" in text and "in summer" not in text
     assert text.count("Allow a meter on S1.") == 1 and "forbidden: S1." in text
+
+
+def test_a_report_buys_the_meters_once_and_judges_each_season(tmp_path, capsys):
+    model = feed_within("1.5%")
+    model.few = pyo.Constraint(expr=model.summer.count + model.winter.count <= 8)
+    result, explanation = snd.solve(model), snd.explain(model)
+    terminal.show(contents(result, explanation))
+    text = " ".join(capsys.readouterr().out.split())
+    assert text.startswith("summer, winter: Buy 1 meter at a cost of 2500 The objective, cost, is 2500.")
+    assert text.count("coriolis") == 1 and "limits met in winter 1 of 1 (before: 0 of 1)" in text
+    assert "Requirements in summer" in text and "Requirements in winter" in text and "Joint requirements" in text
+    for suffix in (".html", ".xlsx", ".csv", ".svg"):
+        snd.write_report(result, tmp_path / f"seasons{suffix}", explanation=explanation)
+    sheets = openpyxl.load_workbook(tmp_path / "seasons.xlsx").sheetnames
+    assert [name for name in sheets if name.startswith("Buy")] == ["Buy"] and "Streams in winter" in sheets
+    assert (tmp_path / "seasons.html").read_text(encoding="utf-8").count("<h2>Flowsheet in ") == 2
+    found = json_safe(as_json.of_result(result))
+    assert (found["cost"], found["meters"]) == (2500, {"S1": ["coriolis"]})
+    assert [one["streams"]["S1"]["sigma"] for one in found["networks"].values()] == pytest.approx([1.501, 1.2])
+    with pytest.raises(snd.InputError, match="another design"):
+        contents(result, snd.explain(model, ["S1:vortex"]))
+
+
+def test_a_proposal_a_front_and_a_diagnosis_are_reported_too():
+    model = feed_within("1.5%", catalogue=False)
+    proposal = snd.evaluate(model, ["S2", "S4"])
+    assert "misses 1 of its 2 limits" in proposal._repr_html_() and not as_json.of_evaluation(proposal)["feasible"]
+    model.summer.metric, model.winter.metric = snd.SystemReliability(["S1"]), snd.SystemReliability(["S2"])
+    front = snd.pareto(model, ["cost", "reliability"])
+    points, designs = contents(front).tables
+    assert points.rows[0]["sensors"] == ", ".join(front.table()["sensors"][0]) and points.rows[0]["cost"] == 3000
+    assert {"summer.reliability", "winter.reliability"} < set(designs.columns) and "winter.cost" not in designs.columns
+    assert list(as_json.of_front(front)["points"][0]["designs"][0]["networks"]) == ["summer", "winter"]
+    stuck = feed_within("1.5%", catalogue=False, forbidden="S1")
+    _, causes = contents(snd.solve(stuck), diagnosis=snd.diagnose(stuck)).tables
+    assert causes.rows[0]["network"] == "winter" and "network" in causes.headings
 
 
 def test_operating_points_must_agree_on_what_can_be_bought():
