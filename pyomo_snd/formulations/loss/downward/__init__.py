@@ -2,8 +2,10 @@
 
 - `solver.py`: the solver itself.
 - `rules.py`: the model as rows on the sensors and the loss.
-- `start.py`, `exchange.py`: first designs, and their improvement.
-- `relaxation.py`: a first bound.
+- `circuit.py`: the loss on a flowsheet as an electric circuit, on which the kernels work.
+- `start.py`, `exchange.py`, `annealing.py`: first designs, and their improvement.
+- `relaxation.py`: bounds from fractional designs.
 - `presolve.py`: an order among streams in series.
-- `search.py`: the tree, which uses `removal.py` for its bounds and `spanning.py` to fix sensors.
+- `search.py`: the tree, which prices removals by the circuit or else by `removal.py`, and fixes sensors by
+  `spanning.py`.
 """

@@ -2,17 +2,27 @@
 
 Each tangent loss(q') ≥ 2·value − gain @ q' holds for every design, so its least value over the designs is a bound.
 That is found for one row at a time, by Lagrangian relaxation, over the designs that observe what they must.
+
+On a flowsheet a kernel does the same for all rows together, and quickly enough to bound every node of the search.
+Each node starts from its parent's fractional point and multipliers.
 """
 
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_snd import tolerances
-from pyomo_snd.arrays import Floats, Mask
+from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Rules
+from pyomo_snd.native import kernels
 
+Records = NDArray[np.void]
+"""Open nodes of the search, with the fields of `root_record`."""
+
+_GRADES = 127  # a point is stored as the square roots of its values, in so many steps
+_FIRST_MULTIPLIER = 0.1  # of a row, when it and the objective are both counted in their sizes
 _MULTIPLIERS = 20  # the most that are tried for one row
 
 
@@ -63,3 +73,33 @@ def relax(rules: Rules, stop: Callable[[], bool]) -> Iterator[tuple[float, float
         yield float(rules.offset + constant[0] + bound), float(value), point
         step += 1
         point = point + 2 / step * (target - point)
+
+
+def root_record(rules: Rules, bound: float) -> Records:
+    """The root as an open node: its `decisions` and `bound`, and the `point` and `multipliers` of its relaxation."""
+    streams, rows = (rules.root.shape, rules.upper.shape) if rules.is_relaxed_by_kernel else ((0,), (0,))
+    fields = [("decisions", np.int8, rules.root.shape), ("bound", float)]
+    root = np.zeros(1, [*fields, ("point", np.int8, streams), ("multipliers", float, rows)])
+    root["decisions"], root["bound"], root["point"] = rules.root, bound, _GRADES * 0.5**0.5
+    if rules.is_relaxed_by_kernel:
+        sizes = rules.sizes(rules.coef, rules.slope)
+        root["multipliers"] = _FIRST_MULTIPLIER * sizes[0] / sizes
+    return root
+
+
+def relax_nodes(rules: Rules, nodes: Records, steps: int, enough: Floats, most_rise: float = math.inf) -> Ints:
+    """On a flowsheet, raise each node's bound by so many `steps`, or until it is `enough`.
+
+    Return a sensor to branch on for each, or −1. A rise in loss beyond `most_rise` counts for no more in that choice.
+    """
+    assert rules.circuit is not None and rules.loss is not None
+    points, multipliers = nodes["point"].copy(), nodes["multipliers"].copy()
+    bounds, sensors = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
+    offset = rules.offset - rules.slope[0] * rules.loss.noise
+    kernels.relax_nodes(
+        *(rules.circuit.plan, rules.circuit.data, rules.spanning),
+        *(len(rules.upper), rules.coef, rules.slope, rules.upper, rules.sizes(rules.coef, rules.slope)),
+        *(len(nodes), nodes["decisions"], steps, enough - offset, most_rise, points, multipliers, bounds, sensors),
+    )
+    nodes["point"], nodes["multipliers"], nodes["bound"] = points, multipliers, np.fmax(nodes["bound"], bounds + offset)
+    return sensors

@@ -5,6 +5,7 @@ A node is a row of KEPT, FREE and REMOVED, one for each stream. Its top design h
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from pyomo_snd.core.oracle import Row
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
 from pyomo_snd.formulations.loss.cuts import LossLimitOracle, LossOracle
+from pyomo_snd.formulations.loss.downward.circuit import Circuit
 from pyomo_snd.formulations.loss.figures import Loss
 from pyomo_snd.formulations.precision.cuts import PrecisionOracle
 from pyomo_snd.solvers.engine.task import Lazy, Task
@@ -23,6 +25,8 @@ KEPT, FREE, REMOVED = 1, 0, -1
 Nodes = NDArray[np.int8]
 
 _MOST_BUDGETS = 12  # each costs a spanning forest at every node; further rows on the sensors alone become clauses
+_FEW = 5  # the sensors whose terms make a large change in a row
+_FEWEST_RELAXED = 100  # free sensors
 _MOST_LEARNT = 1500  # cuts of the requirements that are remembered
 
 
@@ -83,6 +87,16 @@ class Rules:
         """Whether the requirements make every stream observable."""
         self.exchanges_left = math.inf
         """How many more rounds the local search may take."""
+
+    @cached_property
+    def circuit(self) -> Circuit | None:
+        """On a flowsheet, the loss as the kernels compute it."""
+        return Circuit.of(self.loss)
+
+    @cached_property
+    def is_relaxed_by_kernel(self) -> bool:
+        """Whether the relaxation bounds every node. On a small plant that takes more time than it saves."""
+        return bool((self.root == FREE).sum() > _FEWEST_RELAXED) and self.circuit is not None
 
     @classmethod
     def if_possible(cls, task: Task) -> "Rules | None":
@@ -163,6 +177,18 @@ class Rules:
     def meets_requirements(self, design: Mask) -> bool:
         """Whether the design passes the monotone oracles. If not, no design with fewer sensors does."""
         return all(oracle.feasible(design.astype(float)) for oracle in self.monotone)
+
+    def sizes(self, coef: Floats, slope: Floats) -> Floats:
+        """For each row, a change in it that counts as large: that of a few sensors, or of the least loss."""
+        terms = np.abs(coef).sum(axis=1) / np.maximum((coef != 0).sum(axis=1), 1)
+        size = _FEW * terms + slope * (self.loss.typical if self.loss else 0.0)
+        return np.where(size > 0, size, 1.0)
+
+    def learn_from(self, point: Floats) -> int:
+        """Remember the cuts of each requirement that the point fails, and return their number."""
+        failing = [lazy for lazy in self.task.lazies if not lazy.oracle.feasible(point[lazy.columns])]
+        self.learn(cuts := [cut for z in failing for cut in z.placed(z.oracle.enforce(point[z.columns]))])
+        return len(cuts)
 
     def learn(self, cuts: Iterable[Row]) -> None:
         """Remember those of the task's cuts that are on the sensors alone."""

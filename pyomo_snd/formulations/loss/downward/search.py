@@ -6,7 +6,10 @@ import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
+from pyomo_snd.formulations.loss.downward.annealing import Annealer
+from pyomo_snd.formulations.loss.downward.circuit import Circuit
 from pyomo_snd.formulations.loss.downward.exchange import descend
+from pyomo_snd.formulations.loss.downward.relaxation import Records, relax_nodes
 from pyomo_snd.formulations.loss.downward.removal import Removals
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
 from pyomo_snd.formulations.loss.downward.spanning import propagate
@@ -17,6 +20,9 @@ _BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy 
 _ROUND = 8  # a round expands the best eighth of the open nodes
 _BEAM = 16  # the nodes that a dive follows
 _DIVE_SPACING, _BATCHES_TO_A_DIVE = 1.5, 10  # the next dive waits for this multiple of the nodes, and these batches
+_STEPS = 40  # of the relaxation at a node
+_A_LONG_WAY = 0.1  # a node whose bound covers this share of its way to the cutoff waits for its new turn
+_EVALUATIONS_OF_A_NODE = 5  # what pricing a node takes, counted in evaluations of the loss
 _ROUNDING = 1e-12  # of a sum, as a share of its largest term
 _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
 
@@ -24,9 +30,12 @@ _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its lo
 class Search:
     """The search. An open node is only its decisions and a bound, so millions fit in memory."""
 
-    def __init__(self, run: Run, rules: Rules, removals: Removals) -> None:
-        self.run, self.rules, self.removals = run, rules, removals
-        self._batch = int(np.clip(_BATCH_CELLS / len(rules.root) ** 2, 1, _MOST_IN_A_BATCH))
+    def __init__(self, run: Run, rules: Rules, removals: Removals | Circuit, annealer: Annealer | None) -> None:
+        self.run, self.rules, self.removals, self.annealer = run, rules, removals, annealer
+        self._evaluations = 0
+        """How often the relaxations have computed the loss."""
+        cells = rules.circuit.work if rules.circuit else len(rules.root) ** 2
+        self._batch = int(np.clip(_BATCH_CELLS / cells, 1, _MOST_IN_A_BATCH))
         self._margin = run.options.gap if run.options.gap > tolerances.GAP else tolerances.REQUIREMENT
         self._forgone = np.maximum(-rules.coef, 0) * (1 - _ROUNDING)
         """The room that each budget loses with each sensor's removal. A big-M term leaves its rounding in the room."""
@@ -37,47 +46,45 @@ class Search:
         cutoff = self.run.cutoff
         return cutoff - self._margin * abs(cutoff) if cutoff < math.inf else cutoff
 
-    def solve(self) -> None:
-        """Search until the run says stop, or nothing is left."""
-        run, root = self.run, self._probed(self.rules.root)
-        nodes, bounds = root, np.full(len(root), run.bound)
-        next_dive = 0
+    def solve(self, root: Records) -> None:
+        """Search below the `root` until the run says stop, or nothing is left."""
+        run, nodes, next_dive = self.run, root, 0
+        nodes["decisions"] = self._probed(self.rules.root)
         while len(nodes) and not run.should_stop:
             diving = run.nodes >= next_dive and len(nodes) > self._batch
+            diving &= run.best is None or not self.rules.is_relaxed_by_kernel or bool(self.rules.others)
             count = _BEAM if diving else max(self._batch, len(nodes) // _ROUND)
-            undecided = (nodes == FREE).sum(axis=1) if nodes.nbytes > _POOL_BYTES else None
-            chosen = _least(bounds if undecided is None else undecided.astype(float), count)
-            parts = [(nodes[~chosen], bounds[~chosen])]
+            undecided = (nodes["decisions"] == FREE).sum(axis=1) if nodes.nbytes > _POOL_BYTES else None
+            chosen = _least(nodes["bound"] if undecided is None else undecided.astype(float), count)
             best = run.best
-            parts += (self._dive if diving else self._sweep)(nodes[chosen], bounds[chosen])
+            parts = (self._dive if diving else self._sweep)(nodes[chosen])
+            if self.annealer:
+                self.annealer.keep_up(_EVALUATIONS_OF_A_NODE * run.nodes + self._evaluations)
             if run.best is not None and run.best is not best:
                 descend(run, self.rules, run.best[self.rules.columns] > 0.5)
             next_dive = int(_DIVE_SPACING * run.nodes) + _BATCHES_TO_A_DIVE * self._batch if diving else next_dive
-            nodes, bounds = (np.concatenate(part) for part in zip(*parts, strict=True))
-            if not (promising := bounds < self._cutoff).all():
-                nodes, bounds = nodes[promising], bounds[promising]
+            nodes = np.concatenate([part[part["bound"] < self._cutoff] for part in (nodes[~chosen], *parts)])
             if len(nodes):
-                run.raise_bound(float(bounds.min()))
+                run.raise_bound(float(nodes["bound"].min()))
         if not len(nodes):
             run.raise_bound(self._cutoff if self._margin > tolerances.GAP and run.best is not None else math.inf)
 
-    def _sweep(self, nodes: Nodes, bounds: Floats) -> list[tuple[Nodes, Floats]]:
+    def _sweep(self, nodes: Records) -> list[Records]:
         """The children of the nodes; or, once it is time to stop, the nodes themselves."""
-        order, parts = np.argsort((nodes == REMOVED).sum(axis=1)), []
+        order, parts = np.argsort((nodes["decisions"] == REMOVED).sum(axis=1)), []
         for batch in np.array_split(order, math.ceil(len(order) / self._batch)):
-            pair = nodes[batch], bounds[batch]
-            parts.append(pair if self.run.should_stop else self._expand(*pair))
+            parts.append(nodes[batch] if self.run.should_stop else self._expand(nodes[batch]))
             self.run.report()
         return parts
 
-    def _dive(self, nodes: Nodes, bounds: Floats) -> list[tuple[Nodes, Floats]]:
+    def _dive(self, nodes: Records) -> list[Records]:
         """Follow the best few children down to the leaves, in search of a better design."""
         parts = []
         while len(nodes) and not self.run.should_stop:
-            chosen = _least(bounds, min(_BEAM, self._batch))
-            parts.append((nodes[~chosen], bounds[~chosen]))
-            nodes, bounds = self._expand(nodes[chosen], bounds[chosen])
-        return [*parts, (nodes, bounds)]
+            chosen = _least(nodes["bound"], min(_BEAM, self._batch))
+            parts.append(nodes[~chosen])
+            nodes = self._expand(nodes[chosen])
+        return [*parts, nodes]
 
     def _probed(self, root: Nodes) -> Nodes:
         """The root, without each sensor that the rows alone show cannot be kept."""
@@ -94,13 +101,13 @@ class Search:
         self.rules.upper[0] = self._cutoff - self.rules.offset
         return self.rules.upper - least
 
-    def _expand(self, nodes: Nodes, bounds: Floats) -> tuple[Nodes, Floats]:
+    def _expand(self, records: Records) -> Records:
         """Price the nodes, decide the sensors that leave no choice, and return the children with their bounds."""
-        rules = self.rules
+        rules, nodes = self.rules, records["decisions"].copy()
         self.run.nodes += len(nodes)
         rules.upper[0] = self._cutoff - rules.offset
         alive, least, luxuries = propagate(rules, nodes)
-        nodes, bounds, least, luxuries = nodes[alive], bounds[alive], least[alive], luxuries[alive]
+        records, nodes, least, luxuries = records[alive], nodes[alive], least[alive], luxuries[alive]
         loss, rise = self.removals.price(nodes == REMOVED)
         alive = self._offer_tops(nodes, loss)
         self._settle_ties(nodes, least, loss, rise)
@@ -111,15 +118,32 @@ class Search:
         alive &= free.any(axis=1) & (room >= 0).all(axis=(1, 2)) & ~(keep & remove).any(axis=1)
         nodes[keep], nodes[remove] = KEPT, REMOVED
         floor = rules.offset + least[:, 0]
-        bounds = np.maximum(bounds, floor + rules.slope[0] * self._forced_rise(nodes, rise))
-        alive &= bounds < self._cutoff
+        records["decisions"] = nodes
+        records["bound"] = np.maximum(records["bound"], floor + rules.slope[0] * self._forced_rise(nodes, rise))
+        alive &= records["bound"] < self._cutoff
         changed = (keep | remove).any(axis=1)
-        again, split = alive & changed, np.flatnonzero(alive & ~changed)
-        sensors = self._branching_sensors(nodes[split], rise[split])
-        kept, removed, each = nodes[split], nodes[split], np.arange(len(split))
-        kept[each, sensors], removed[each, sensors] = KEPT, REMOVED
-        without = np.maximum(bounds[split], floor[split] + rules.slope[0] * rise[split, sensors])
-        return np.vstack([nodes[again], kept, removed]), np.concatenate([bounds[again], bounds[split], without])
+        again, split = alive & changed, alive & ~changed
+        return np.concatenate([records[again], self._split(records[split], floor[split], rise[split])])
+
+    def _split(self, nodes: Records, floor: Floats, rise: Floats) -> Records:
+        """The two children of each node; or the node itself, if the relaxation has just raised its bound a long way."""
+        sensors, now = self._branching_sensors(nodes["decisions"], rise), np.ones(len(nodes), dtype=bool)
+        if self.rules.is_relaxed_by_kernel:
+            sensors, now = self._relax(nodes, sensors)
+        kept, removed, sensors, each = nodes[now], nodes[now], sensors[now], np.arange(now.sum())
+        kept["decisions"][each, sensors], removed["decisions"][each, sensors] = KEPT, REMOVED
+        removed["bound"] = np.maximum(removed["bound"], floor[now] + self.rules.slope[0] * rise[now, sensors])
+        children = np.concatenate([nodes[~now], kept, removed])
+        return children[children["bound"] < self._cutoff]
+
+    def _relax(self, nodes: Records, sensors: Ints) -> tuple[Ints, Mask]:
+        """Raise the nodes' bounds. Return better `sensors` to branch on, and which nodes are still worth branching."""
+        slope, cutoff = self.rules.slope[0], self._cutoff
+        enough = nodes["bound"] + _A_LONG_WAY * (cutoff - nodes["bound"])
+        most_rise = (cutoff - self.run.bound) / slope if slope else math.inf
+        promising = relax_nodes(self.rules, nodes, _STEPS, enough, most_rise)
+        self._evaluations += len(nodes) * _STEPS
+        return np.where(promising >= 0, promising, sensors), nodes["bound"] <= enough
 
     def _settle_ties(self, nodes: Nodes, least: Floats, loss: Floats, rise: Floats) -> None:
         """Compute the exact loss of nodes that nearly fill a budget, so that those tied with the best are pruned."""
@@ -166,7 +190,7 @@ class Search:
                 if self.run.should_stop:
                     self.run.give_up_below(float(use[node, 0]) + rules.offset)
                 elif not self._offer(point := rules.point(top)):
-                    self._learn_from(point)
+                    self.run.cuts += rules.learn_from(point)
                     alive[node] = rules.meets_requirements(top) and (
                         rules.loss is None or rules.loss.value(top) < math.inf
                     )
@@ -176,17 +200,6 @@ class Search:
         """Whether the run has kept the point, as its best or in its collection."""
         run = self.run
         return run.offer(point) or (run.collection is not None and run.task.accepted(point) is not None)
-
-    def _learn_from(self, point: Floats) -> None:
-        """Remember the cuts of each requirement that the point fails."""
-        cuts = [
-            cut
-            for lazy in self.run.task.lazies
-            if not lazy.oracle.feasible(point[lazy.columns])
-            for cut in lazy.placed(lazy.oracle.enforce(point[lazy.columns]))
-        ]
-        self.run.cuts += len(cuts)
-        self.rules.learn(cuts)
 
 
 def _least(keys: Floats, count: int) -> Mask:

@@ -12,9 +12,10 @@ from pyomo_snd.core.requirement import Requirement
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
 from pyomo_snd.formulations.loss.cuts import LossOracle
 from pyomo_snd.formulations.loss.downward import start
+from pyomo_snd.formulations.loss.downward.annealing import Annealer
 from pyomo_snd.formulations.loss.downward.exchange import descend
 from pyomo_snd.formulations.loss.downward.presolve import order_twins
-from pyomo_snd.formulations.loss.downward.relaxation import relax
+from pyomo_snd.formulations.loss.downward.relaxation import Records, relax, relax_nodes, root_record
 from pyomo_snd.formulations.loss.downward.removal import Removals
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Rules
 from pyomo_snd.formulations.loss.downward.search import Search
@@ -34,6 +35,9 @@ _MOST_STEPS = 256  # of the relaxation
 _SHARE_OF_LIMIT = 0.3  # of the time limit, planned for the relaxation or for another solver's first designs
 _MOST_SECONDS_FOR_OTHERS = 2.0  # the most that is planned for those designs
 _SECONDS_PER_STREAM = 3e-5  # what one step of the relaxation, or one round of exchanges, takes for each stream
+_KERNEL_STEPS = 1000  # of the relaxation at the root, on a flowsheet
+_KERNEL_WORK = 5e8  # or as many as take this much work, about half a second
+_FIRST_ANNEALING = 0.5  # seconds planned for annealing before a search, which goes on with it
 _FIRST_ROUNDING = 8  # the step at which the relaxation's point is first rounded to a design
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
 
@@ -56,13 +60,22 @@ def solve(run: Run) -> None:
     if not _has_a_design(rules):
         run.finish()
         return
-    if run.collection is not None:  # a list of designs needs no start, and must keep the twins
-        removals = _prices(run, rules)
-    elif removals := _prepare(run, rules, _planned_steps(rules, _SHARE_OF_LIMIT * run.clock.limit), alone=True):
+    is_listing = run.collection is not None  # a list of designs needs no start, and must keep the twins
+    is_searched = len(rules.root) <= MAX_SEARCHED_STREAMS
+    root, annealer = root_record(rules, run.bound), None if is_listing else _annealer(run, rules)
+    if not is_listing:
+        seconds = _SHARE_OF_LIMIT * run.clock.limit
+        _prepare(run, rules, root, seconds, alone=True)
+        if annealer and _is_large(rules):
+            annealer.start(min(seconds, _FIRST_ANNEALING) if is_searched else 2 * seconds)
+    if run.should_stop or not is_searched:
+        return
+    prices = rules.circuit or _removals(run, rules, offer=not is_listing)
+    if not is_listing:
         order_twins(rules)
-    if removals is not None:
-        rules.learn(run.task.initial_rows())
-        Search(run, rules, removals).solve()
+    rules.learn(run.task.initial_rows())
+    root["bound"] = run.bound
+    Search(run, rules, prices, annealer).solve(root)
 
 
 def offer_designs(run: Run) -> None:
@@ -74,8 +87,12 @@ def offer_designs(run: Run) -> None:
     rules = None if inner.task.is_empty else Rules.if_possible(inner.task)
     if rules is not None and _has_a_design(rules):
         seconds = min(_SHARE_OF_LIMIT * run.clock.limit, _MOST_SECONDS_FOR_OTHERS)
-        rules.exchanges_left = steps = _planned_steps(rules, seconds / 2)
-        _prepare(inner, rules, steps, alone=False)
+        rules.exchanges_left = _planned_steps(rules, seconds / 2)
+        _prepare(inner, rules, root_record(rules, inner.bound), seconds / 2, alone=False)
+        if annealer := _annealer(inner, rules):
+            annealer.start(seconds / 2)
+        elif len(rules.root) <= MAX_SEARCHED_STREAMS and not inner.should_stop:
+            _removals(inner, rules, offer=True)
         if inner.best is not None:
             offer_completed(run, inner.best)
             left_out = task.other_columns[task.cost[task.other_columns] != 0]
@@ -119,33 +136,42 @@ def _planned_steps(rules: Rules, seconds: float) -> float:
     return seconds / (_SECONDS_PER_STREAM * len(rules.root))
 
 
-def _prepare(run: Run, rules: Rules, steps: float, alone: bool) -> Removals | None:
-    """Find first designs, and a first bound from so many `steps` of the relaxation.
+def _is_large(rules: Rules) -> bool:
+    return bool((rules.root == FREE).sum() > _QUICKLY_SEARCHED)
 
-    Working `alone`, with no other solver to follow, it asks SCIP if it finds no design itself. It returns the prices
-    of removals, unless the time is up or the plant is too large to search.
+
+def _annealer(run: Run, rules: Rules) -> Annealer | None:
+    return Annealer(run, rules, rules.circuit) if rules.circuit and (rules.root == FREE).any() else None
+
+
+def _prepare(run: Run, rules: Rules, root: Records, seconds: float, alone: bool) -> None:
+    """Find first designs, and a first bound from a relaxation of the `root` for which so many `seconds` are planned.
+
+    Working `alone`, with no other solver to follow, it asks SCIP if it finds no design itself.
     """
-    top, loss = rules.root != REMOVED, rules.loss
+    top, loss, is_large = rules.root != REMOVED, rules.loss, _is_large(rules)
     start.offer_extremes(run, rules)
-    is_large = (rules.root == FREE).sum() > _QUICKLY_SEARCHED
     if loss is not None:
         run.raise_bound(float(rules.offset + rules.slope[0] * loss.value(top) + np.minimum(rules.coef[0], 0) @ top))
         start.offer_ranked(run, rules, loss.factor.any(axis=1).astype(float), polish=not is_large)
     if alone and run.best is None and is_large and not run.should_stop:
         start.offer_any(run, rules)
-    if loss is not None and is_large and not run.should_stop:
-        _use_the_relaxation(run, rules, steps)
+    if rules.circuit and rules.is_relaxed_by_kernel and not run.should_stop:
+        relax_nodes(rules, root, int(min(_KERNEL_STEPS, _KERNEL_WORK / rules.circuit.work)), np.array([run.cutoff]))
+        run.raise_bound(float(root["bound"][0]))
+        start.offer_ranked(run, rules, root["point"][0].astype(float))
+    elif loss is not None and is_large and not run.should_stop:
+        _use_the_relaxation(run, rules, _planned_steps(rules, seconds))
     if run.best is not None:
         descend(run, rules, run.best[rules.columns] > 0.5)
-    if (removals := _prices(run, rules)) is not None and not run.should_stop:
+
+
+def _removals(run: Run, rules: Rules, offer: bool) -> Removals:
+    """The prices of removals where there is no circuit. With `offer`, greedy removal gives a design too."""
+    removals = Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
+    if offer and not run.should_stop:
         start.offer_ranked(run, rules, start.greedy_merit(rules, removals))
     return removals
-
-
-def _prices(run: Run, rules: Rules) -> Removals | None:
-    if run.should_stop or len(rules.root) > MAX_SEARCHED_STREAMS:
-        return None
-    return Removals(rules.loss, rules.root != REMOVED, rules.root == FREE)
 
 
 def _use_the_relaxation(run: Run, rules: Rules, planned: float) -> None:

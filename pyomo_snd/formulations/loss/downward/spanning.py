@@ -10,6 +10,7 @@ import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, REMOVED, Nodes, Rules
+from pyomo_snd.native import kernels
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.elimination import outside_span, projected
 from pyomo_snd.plant.flowsheet import Flowsheet
@@ -68,37 +69,10 @@ def _steps(chosen: Mask, order: Ints) -> list[tuple[Ints, Mask]]:
 
 
 def _by_forests(space: Flowsheet, nodes: Nodes, dear_first: Ints) -> Completion:
-    """Kruskal's algorithm on all nodes at once: the unmeasured streams are a forest, as dear as can be.
-
-    `path` holds, as bits, the free streams between each unit and the root of its tree. A stream that closes a
-    cycle marks the streams on it, and those never marked are bridges: the kept sensors determine them.
-    """
-    every, free = np.arange(len(nodes)), nodes == FREE
-    tree = np.tile(np.arange(len(space.units), dtype=np.int16), (len(nodes), 1))
-    possible = np.ones(len(nodes), dtype=bool)
-    for streams, active in _steps(nodes == REMOVED, dear_first):
-        tail, head = tree[every, space.tails[streams]], tree[every, space.heads[streams]]
-        possible &= ~active | (tail != head)
-        tree += (tree == tail[:, None]) * ((head - tail) * active)[:, None]
-    essential = free & (tree[:, space.tails] == tree[:, space.heads])
-    steps = _steps(free & ~essential, dear_first)
-    path = np.zeros((len(steps) // 64 + 1, *tree.shape), dtype=np.uint64)
-    on_cycles = np.zeros((len(path), len(nodes)), dtype=np.uint64)
-    cheapest, luxuries = essential.copy(), np.zeros(nodes.shape, dtype=bool)
-    for step, (streams, active) in enumerate(steps):
-        tails, heads = space.tails[streams], space.heads[streams]
-        tail, head = tree[every, tails], tree[every, heads]
-        loop = path[:, every, tails] ^ path[:, every, heads]
-        loop[step // 64] |= np.uint64(1 << step % 64)
-        closes = active & (tail == head)
-        on_cycles |= loop * closes
-        cheapest[every, streams] |= closes
-        moved = (tree == tail[:, None]) & (active & ~closes)[:, None]
-        tree += moved * (head - tail)[:, None]
-        path ^= moved * loop[:, :, None]
-    for step, (streams, active) in enumerate(steps):
-        luxuries[every, streams] |= active & (on_cycles[step // 64] & np.uint64(1 << step % 64) == 0)
-    return Completion(possible, cheapest, luxuries, essential)
+    """Kruskal's algorithm: the unmeasured streams are a forest, as dear as can be. Its bridges are the luxuries."""
+    possible, sets = np.zeros(len(nodes), dtype=bool), np.zeros((3, *nodes.shape), dtype=bool)
+    kernels.complete_forests(space.packed, len(nodes), nodes, dear_first, possible, *sets)
+    return Completion(possible, *sets)
 
 
 def _by_projection(space: Balances, nodes: Nodes, cheap_first: Ints) -> Completion:
