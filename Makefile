@@ -19,7 +19,7 @@ lint: $(VENV)/with-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/with-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/html
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/html
 	@echo "Open build/html/index.html."
 
 notebooks: $(VENV)/with-notebooks

@@ -1,4 +1,4 @@
-"""The parts of the manual that are made from the program: a page for each public name, and each command's flags."""
+"""What the site adds to the Markdown: the menu, a page for each public name, and each command's flags."""
 
 import inspect
 import re
@@ -8,6 +8,7 @@ from typing import Any
 import typer
 from docutils import nodes
 from pygments.lexers.special import TextLexer
+from pyomo.core.base.component import Component
 from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 
@@ -17,8 +18,14 @@ from pyomo_snd.cli.app import app as program
 API_PAGE = "docs/reference/api"
 CLI_PAGE = "docs/reference/cli"
 COMMANDS_MARK = "<!-- commands -->"
-PAGES_BELOW = {API_PAGE: "api/*", "notebooks/README": "[0-9]*\nsolutions/*", "models/README": "*/README"}
-"""The pages that hang under another in the menu. They are listed here, so that it stays plain Markdown."""
+PAGES_BELOW = {API_PAGE: ["api/*"], "notebooks/README": ["[0-9]*", "solutions/*"], "models/README": ["*/README"]}
+"""The pages that hang under another in the menu."""
+MEMBERS = """
+    as_dict balances changes check complete cost covariance cutsets design designs draw evaluate explicit feasible
+    figures gap indicators is_flowsheet known_figures margins meters notes overview passed reconcile row rows separate
+    streams suspects table violations with_indicators with_meters
+"""
+"""The methods and properties that are for users. A class's others serve the package's own modules."""
 
 
 def write_api_pages(app: Sphinx) -> None:
@@ -29,25 +36,45 @@ def write_api_pages(app: Sphinx) -> None:
     for stale in set(folder.iterdir()) - set(pages):
         stale.unlink()
     for path, text in pages.items():
-        if not path.exists() or path.read_text(encoding="utf-8") != text:
-            path.write_text(text, encoding="utf-8")
+        path.write_text(text, encoding="utf-8")
 
 
 def _api_page(name: str) -> str:
     heading = f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: pyomo_snd\n\n"
-    if inspect.isclass(getattr(snd, name)):
-        return f"{heading}.. autoclass:: {name}\n   :members:\n"
-    return f"{heading}.. autofunction:: {name}\n"
+    thing = getattr(snd, name)
+    if not inspect.isclass(thing):
+        return f"{heading}.. autofunction:: {name}\n"
+    # Plain attributes are in the class's own docstring.
+    members = [
+        member
+        for member in MEMBERS.split()
+        if inspect.isroutine(found := getattr(thing, member, None)) or isinstance(found, property)
+    ]
+    return f"{heading}.. autoclass:: {name}\n" + (f"   :members: {', '.join(members)}\n" if members else "")
+
+
+def own_signature(app: Sphinx, kind: str, name: str, thing: Any, *_: Any) -> tuple[str, None] | None:
+    """Show a component's own arguments, where Sphinx would show the `*args` of Pyomo's `__new__`."""
+    if kind != "class" or not issubclass(thing, Component):
+        return None
+    _self, *parameters = inspect.signature(thing.__init__).parameters.values()
+    return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters])), None
 
 
 def complete_page(app: Sphinx, page: str, source: list[str]) -> None:
-    """List the pages below this one, and put the commands' help in the page on the command line."""
-    if page in PAGES_BELOW:
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n\n{PAGES_BELOW[page]}\n```\n"
+    """Add the commands' help, or the menu, which has the first page's headings and the links below each."""
+    if page == app.config.root_doc:
+        for heading, text in re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", source[0], re.MULTILINE):
+            source[0] += _menu(f":caption: {heading}", re.findall(r"\]\(([^)#]*)\.md\)", text))
+    elif page in PAGES_BELOW:
+        source[0] += _menu(":glob:", PAGES_BELOW[page])
     elif page == CLI_PAGE:
-        app.env.note_reread()  # any module may have changed a flag
         commands = typer.main.get_command(program).commands
         source[0] = source[0].replace(COMMANDS_MARK, "\n".join(_command_help(*item) for item in commands.items()))
+
+
+def _menu(option: str, pages: list[str]) -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", option, "", *pages, "```", ""])
 
 
 def _command_help(name: str, command: Any) -> str:
@@ -80,5 +107,6 @@ def link_public_names(app: Sphinx, tree: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("builder-inited", write_api_pages)
+    app.connect("autodoc-process-signature", own_signature)
     app.connect("source-read", complete_page)
     app.connect("doctree-read", link_public_names)
