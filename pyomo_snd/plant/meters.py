@@ -27,7 +27,7 @@ class Meter:
     name
         The type, such as "coriolis".
     stream
-        Where it is offered: a stream, a pattern such as "10-FI-*", or None for every stream. For one type, a row with
+        Where it is offered: a stream, a pattern such as `10-FI-*`, or None for every stream. For one type, a row with
         a stream's name overrides one with a pattern, which overrides the row for all.
     cost, sigma, reliability, failure_rate
         As for a `Stream`, except that `sigma` may also be a percentage of the stream's flow, such as "2%".

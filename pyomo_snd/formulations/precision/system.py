@@ -26,7 +26,7 @@ _WIDEST_SPAN = 100.0
 
 
 class SystemPrecision(Metric):
-    """P(q) = max σ_k(q) / |z_k| over the `key_streams`, where z_k is the nominal flow. Smaller is better.
+    """P(q) = max σ_k(q) / `|z_k|` over the `key_streams`, where z_k is the nominal flow. Smaller is better.
 
     Minimise `expr`, or bound it from above. It is a fraction: 0.02 means that every key stream is known to 2%.
     It is infinite if a key stream is unobservable, and a model that uses `expr` admits no such design.
