@@ -11,7 +11,7 @@ import pytest
 import pyomo_snd as snd
 
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-PENDING = "AverageLoss Front MatrixInequality Meter SystemPrecision best_precision conic_bound"
+PENDING = "AverageLoss MatrixInequality conic_bound"
 PENDING += " min_loss Reconciled MaxInducedBias MaxTotalError MaxUndetectedBias"
 NAMES = [name for name in snd.__all__ if name not in PENDING.split()]
 

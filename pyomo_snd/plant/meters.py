@@ -36,6 +36,23 @@ class Meter:
         already: it is free, and may be taken out. "forbidden" keeps the type off the stream.
     origin, currency
         Where the row was read, for messages, and the currency of its cost, for reports.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or an installed meter names no stream.
+
+    Examples
+    --------
+    >>> import pyomo_snd as snd
+    >>> catalogue = [
+    ...     snd.Meter("coriolis", cost=2500, sigma="1%"),
+    ...     snd.Meter("old orifice", "S1", sigma="4%", status="installed"),
+    ... ]
+    >>> plant = snd.read_plant("splitter/streams.csv").with_meters(catalogue)
+    >>> design = snd.solve(snd.min_cost(plant, max_sigma={"S1": "1%"})).design
+    >>> print(design.changes["S1"])
+    replace old orifice with coriolis
     """
 
     name: str

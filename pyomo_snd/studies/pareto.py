@@ -36,7 +36,7 @@ class Front:
 
     A `complete` front without points means that the model is infeasible.
 
-    Attributes
+    Parameters
     ----------
     objectives
         The names of the two objectives.

@@ -26,15 +26,37 @@ _WIDEST_SPAN = 100.0
 
 
 class SystemPrecision(Metric):
-    """P(q) = max σ_k(q) / `|z_k|` over the `key_streams`, where z_k is the nominal flow. Smaller is better.
+    """The precision of the least precise key stream, as a metric for an objective or a constraint.
 
-    Minimise `expr`, or bound it from above. It is a fraction: 0.02 means that every key stream is known to 2%.
-    It is infinite if a key stream is unobservable, and a model that uses `expr` admits no such design.
+    It is P = max σₖ / |zₖ| over the key streams k, where σₖ is the standard deviation of the reconciled estimate and zₖ
+    the nominal flow. Smaller is better.
+
+    Minimise ``expr``, or bound it from above. It is a fraction: 0.02 means that every key stream is known to 2%.
+    It is infinite if a key stream is unobservable, and a model that uses ``expr`` admits no such design.
 
     Parameters
     ----------
     key_streams
         Names of streams or indicators, each with a nominal value that is not 0. By default, all streams.
+    **kwargs
+        ``network=`` names the `SensorNetwork`, if the metric is not added to one. The rest go to Pyomo's ``Block``.
+
+    Raises
+    ------
+    InputError
+        When it is added to a model, if a key stream has no flow or a sensor has no sigma.
+
+    Examples
+    --------
+    The cheapest meters that give both the feed and a product to 2%:
+
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_snd as snd
+    >>> model = snd.min_cost(snd.read_plant("splitter/meters_precision"))
+    >>> model.net.precision = snd.SystemPrecision(["S1", "S2"])
+    >>> model.good_enough = pyo.Constraint(expr=model.net.precision.expr <= 0.02)
+    >>> snd.solve(model).objective
+    3000.0
     """
 
     quantity = "precision"
