@@ -36,6 +36,7 @@ _NEARLY_CHOSEN = 0.7  # a sensor of which x has more is in the design that an an
 _MOST_LACKING, _FOR_LACKING = 0.7, 0.3  # how much of an anchor x may lack, and how much worse that makes it count
 _SPENT_ON_ANCHOR = 0.3  # the share of a design's excess over the limit that may be lost by shrinking L
 _TRACE = 1e-6  # of each sensor, which keeps every stream observable at a fractional point
+_SAFE_TO_SQUARE = 1e-100, 1e100
 _SAFETY = 1 + 1e-7  # on a derived limit, so that rounding never makes it stricter than the requirement
 
 
@@ -132,8 +133,10 @@ class DetectabilityOracle(_BiasOracle):
         return unless_dropped(self._outside(measured, lambda trial: fails(least, trial), key), np.flatnonzero(lower))
 
     def pruning(self, measured: Mask) -> Pruning:
-        def judge(variance: Floats, increase: Floats, slack: Floats, redundancy: int) -> bool:
-            return bool((slack[self.streams] * self.limits**2 >= self.detection.factor(redundancy) ** 2).all())
+        most = self.limits.clip(*_SAFE_TO_SQUARE) ** 2  # neither 0 nor infinite, since a slack may be either
+
+        def judge(keys: Ints, variance: Floats, increase: Floats, slack: Floats, redundancy: int) -> bool:
+            return bool((self.detection.factor(redundancy) ** 2 <= slack[self.streams] * most).all())
 
         if measured.sum() > _MOST_UPDATED:
             return super().pruning(measured)
@@ -179,9 +182,9 @@ class ErrorOracle(_BiasOracle):
         return meters, _SAFETY * high
 
     def pruning(self, measured: Mask) -> Pruning:
-        def judge(variance: Floats, increase: Floats, slack: Floats, redundancy: int) -> bool:
+        def judge(keys: Ints, variance: Floats, increase: Floats, slack: Floats, redundancy: int) -> bool:
             error = self.share * np.sqrt(variance) + self.detection.factor(redundancy) * np.sqrt(increase)
-            return bool((error <= self.limits).all())
+            return bool((error <= self.limits[keys]).all())
 
         if measured.sum() > _MOST_UPDATED or not self.feasible(measured):
             return super().pruning(measured)

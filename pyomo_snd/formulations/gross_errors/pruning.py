@@ -9,10 +9,11 @@ from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.plant.reconciliation import Reconciliation
 
 _NO_SLACK = 1e-10  # a sensor with less slack than this counts as unchecked
+_AT_ONCE = 16  # rows that are worked on together: few, so that they stay in the cache and a failure shows early
 
-Judge = Callable[[Floats, Floats, Floats, int], bool]
-"""Whether a design passes, from the keys' variances, the most that losing a sensor adds to each, the slack of each
-sensor (infinite where there is none), and the degree of redundancy."""
+Judge = Callable[[Ints, Floats, Floats, Floats, int], bool]
+"""Whether a design passes for some keys. It is given their positions, their variances, the most that losing a sensor
+adds to each, the slack of each sensor (infinite where there is none), and the degree of redundancy."""
 
 
 class BiasPruning(Pruning):
@@ -33,11 +34,21 @@ class BiasPruning(Pruning):
         slack, variance = self._slack.copy(), self._variance + with_keys**2
         slack[self._sensors] -= among**2
         slack[sensor] = np.inf
-        updated = self._with_keys + np.outer(with_keys, among)
-        increase = (updated**2 / np.maximum(slack[self._sensors], _NO_SLACK)).max(axis=1, initial=0)
-        self._next = among, updated, variance, slack, self._redundancy - int(is_checked)
-        return self._judge(variance, increase, slack, self._next[-1])
+        redundancy, checking = self._redundancy - int(is_checked), np.maximum(slack[self._sensors], _NO_SLACK)
+        self._next = among, with_keys, variance, slack, redundancy
+        for keys in _in_blocks(np.argsort(self._variance / variance)):  # the keys that lose most come first
+            gains = self._with_keys[keys] + np.outer(with_keys[keys], among)
+            if not self._judge(keys, variance[keys], (gains**2 / checking).max(axis=1, initial=0), slack, redundancy):
+                return False
+        return True
 
     def drop(self, sensor: int) -> None:
-        among, self._with_keys, self._variance, self._slack, self._redundancy = self._next
-        self._among += np.outer(among, among)
+        among, with_keys, self._variance, self._slack, self._redundancy = self._next
+        for matrix, column in ((self._among, among), (self._with_keys, with_keys)):
+            for rows in _in_blocks(np.flatnonzero(column)):
+                matrix[rows] += np.outer(column[rows], among)
+
+
+def _in_blocks(rows: Ints) -> list[Ints]:
+    """The rows, a few at a time. There is always one block, even if it is empty."""
+    return [rows[start : start + _AT_ONCE] for start in range(0, len(rows) or 1, _AT_ONCE)]

@@ -39,6 +39,10 @@ class Case:
     def demands(self):
         return {self.key: self.limits, "gross_errors": self.test}
 
+    def oracle(self):
+        model = snd.min_cost(self.plant, **self.demands)  # a component does not keep its model alive
+        return model.net.component(self.key)._kernel()
+
     def flags(self, design):
         return sensors_of(self.plant, self.types(design)).mask_on(self.plant.series_for(self.limits))
 
@@ -90,7 +94,7 @@ def test_the_table_has_the_figures_of_the_definitions(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_cut_holds_for_every_passing_design_and_every_failing_design_is_cut_off(seed):
     case, rng = case_of(seed), np.random.default_rng(seed)
-    oracle = snd.min_cost(case.plant, **case.demands).net.component(case.key)._kernel()
+    oracle = case.oracle()
     passing = np.array([case.flags(design) for design in case.passing], dtype=float).reshape(-1, len(oracle.plant))
     assert all(oracle.feasible(x) and (oracle.on_sensors or oracle).feasible(x) for x in passing[-40:])
     rows, failing = oracle.initial(), sorted(set(brute.designs(case.plant)) - set(case.passing), key=brute.as_types)
@@ -101,6 +105,21 @@ def test_every_cut_holds_for_every_passing_design_and_every_failing_design_is_cu
         blurred = np.where(rng.random(len(x)) < 0.3, rng.random(len(x)), x) * oracle.plant.allowed
         rows += [no_good, *cuts, *oracle.separate(blurred)]
     assert all((passing[:, row.index] @ row.coef >= row.lower - 1e-9).all() for row in rows)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_pruning_drops_exactly_the_meters_that_can_go(seed):
+    case = case_of(seed)
+    oracle = case.oracle()
+    for design in map(case.flags, sorted(case.passing, key=len)[-2:]):
+        pruning = oracle.pruning(design.copy())
+        for sensor in np.flatnonzero(design).tolist():
+            design[sensor] = False
+            assert pruning.allows(sensor) == oracle.feasible(design)
+            if oracle.feasible(design):
+                pruning.drop(sensor)
+            else:
+                design[sensor] = True
 
 
 @pytest.mark.parametrize("seed", SEEDS)
