@@ -15,7 +15,7 @@ from pyomo_snd.plant.plant import Plant
 def best_precision(plant: Plant, key_streams: Iterable[str] | None = None, **demands: Any) -> ConcreteModel:
     """Build the model of the best precision that a budget buys.
 
-    It minimises max σₖ / |zₖ| over the key streams k: the standard deviation of the least precise one, as a fraction of
+    It minimises max σₖ / zₖ over the key streams k: the standard deviation of the least precise one, as a fraction of
     its nominal flow. This is the Tuy dual of `min_cost` with limits on sigma.
 
     Parameters

@@ -28,8 +28,8 @@ _WIDEST_SPAN = 100.0
 class SystemPrecision(Metric):
     """The precision of the least precise key stream, as a metric for an objective or a constraint.
 
-    It is P = max σₖ / |zₖ| over the key streams k, where σₖ is the standard deviation of the reconciled estimate and zₖ
-    the nominal flow. Smaller is better.
+    It is P = max σₖ / zₖ over the key streams k, where σₖ is the standard deviation of the reconciled estimate and zₖ
+    the size of the nominal flow. Smaller is better.
 
     Minimise ``expr``, or bound it from above. It is a fraction: 0.02 means that every key stream is known to 2%.
     It is infinite if a key stream is unobservable, and a model that uses ``expr`` admits no such design.
