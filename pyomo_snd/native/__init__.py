@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_snd.arrays import Floats
 from pyomo_snd.errors import UnsupportedError
 from pyomo_snd.native import compiler
 
@@ -66,3 +67,9 @@ class _Kernels:
 
 
 kernels = _Kernels()
+
+
+def uniform(count: int, seed: int) -> Floats:
+    """Random numbers from 0 to 1. Importing NumPy's own generators would take as long as a small solve."""
+    kernels.uniforms(count, seed, numbers := np.empty(count))
+    return numbers

@@ -77,7 +77,7 @@ KERNEL void fundamental_cycles(const Int *packed, const bool *tree, Int count, c
 /* Write the shortest cycle through `stream`, and return its number of streams; 0 if none is shorter than `below`.
    Dijkstra's search runs from both ends and always extends the end that has done less work. It thus stays near the
    stream, and seldom looks at all the streams of the environment. */
-KERNEL Int shortest_cycle(const Int *packed, const double *length, Int stream, double below, Int *cycle) {
+Int shortest_cycle(const Int *packed, const double *length, Int stream, double below, Int *cycle) {
     Graph graph = unpacked(packed);
     Int ends[2] = {graph.tail[stream], graph.head[stream]}, count = 0, meeting = -1, work[2] = {0, 0};
     double best = below - length[stream];
@@ -124,4 +124,22 @@ KERNEL Int shortest_cycle(const Int *packed, const double *length, Int stream, d
     free(entries);
     release(scratch);
     return meeting >= 0 ? count : 0;
+}
+
+/* The shortest cycle through each of the `streams`, in order of position. Cycle n ends at cycles[ends[n]]. Stops after
+   `most` have been found, or when `room` might not hold the next, and returns how many streams are done. */
+KERNEL Int shortest_cycles(const Int *packed, const double *length, Int count, const Int *streams, const double *below,
+                           Int most, Int room, Int *cycles, Int *ends) {
+    Int longest = 2 * unpacked(packed).units + 1, written = 0, done = 0;
+    Scratch scratch = NULL;
+    Ranked *order = NEW(&scratch, Ranked, longest);
+    for (; done < count && most && written + longest <= room; done++) {
+        Int size = shortest_cycle(packed, length, streams[done], below[done], cycles + written);
+        FOR(i, size) order[i] = (Ranked){0, cycles[written + i]};
+        sort(order, size);
+        FOR(i, size) cycles[written++] = order[i].item;
+        ends[done] = written, most -= size > 0;
+    }
+    release(scratch);
+    return done;
 }

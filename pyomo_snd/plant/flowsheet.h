@@ -29,4 +29,4 @@ static inline Int group_of(Int *parent, Int member) {
     return member;
 }
 
-KERNEL Int shortest_cycle(const Int *packed, const double *length, Int stream, double below, Int *cycle);
+Int shortest_cycle(const Int *packed, const double *length, Int stream, double below, Int *cycle);

@@ -1,7 +1,8 @@
 """A flowsheet as a multigraph: units are nodes, streams are edges, and node 0 is the environment."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pyomo_snd.native import kernels
 from pyomo_snd.plant import limits
 from pyomo_snd.plant.stream import ENVIRONMENT
 from pyomo_snd.plant.tableau import Tableau
+
+_USUAL_CYCLE = 16  # streams; room is made for cycles of this length
 
 
 class Groups:
@@ -115,10 +118,20 @@ class Flowsheet:
         kernels.bridges(self.packed, kept, found)
         return found
 
-    def shortest_cycle(self, length: Floats, stream: int, below: float = np.inf) -> Ints:
-        """The streams of the shortest cycle through `stream`, in order of position; none unless it is `below` this."""
-        cycle = np.empty(2 * len(self.units) + 1, dtype=np.intp)
-        return np.sort(cycle[: kernels.shortest_cycle(self.packed, length, stream, below, cycle)])
+    def shortest_cycles(self, length: Floats, streams: Ints, below: Floats | float, most: int = -1) -> Iterator[Ints]:
+        """For each stream its shortest cycle, in order of position; empty unless that is `below` this length.
+
+        With `most`, only so many cycles are looked for at a time.
+        """
+        below = np.broadcast_to(below, len(streams))
+        while len(streams):
+            room = 2 * len(self.units) + _USUAL_CYCLE * len(streams)
+            cycles, ends = np.empty(room, dtype=np.intp), np.zeros(len(streams) + 1, dtype=np.intp)
+            done = kernels.shortest_cycles(
+                self.packed, length, len(streams), streams, below, most, room, cycles, ends[1:]
+            )
+            yield from (cycles[start:end] for start, end in pairwise(ends[: done + 1].tolist()))
+            streams, below = streams[done:], below[done:]
 
     def distances(self, streams: Ints) -> Floats:
         """For each stream, how many units lie between it and the nearest of `streams`, not through the environment."""

@@ -72,7 +72,7 @@ class Sensors(frozenset[str]):
     @property
     def streams(self) -> tuple[str, ...]:
         """The measured streams, in the plant's order."""
-        return tuple(self.plant.names[stream] for stream in np.unique(self.plant.slot_streams[self.flags]).tolist())
+        return tuple(self.plant.names[stream] for stream in sorted(set(self.plant.slot_streams[self.flags].tolist())))
 
     @property
     def positions(self) -> tuple[int, ...]:

@@ -64,7 +64,7 @@ class EstimabilityOracle(MonotoneOracle):
         if len(self.streams) < _MANY_KEYS or not isinstance(space, Flowsheet) or not self.plant.has("cost"):
             return []
         cost = np.where(self.plant.allowed, self.plant.data("cost", "cost"), np.inf)
-        levels = np.unique(cost)
+        levels = sorted(set(cost.tolist()))
         return [
             row
             for level in levels[:: -(-len(levels) // _PRICE_LEVELS)]
@@ -117,10 +117,9 @@ class EstimabilityOracle(MonotoneOracle):
             return []
         length = x + _PER_STREAM
         length[row.index] = 0
-        for stream in np.setdiff1d(self.streams, row.index).tolist():
-            if len(cycle := graph.shortest_cycle(length, stream, _LIGHT_PATH)):
-                return [Row.at_least(2, np.union1d(row.index, cycle))]
-        return []
+        cycles = graph.shortest_cycles(length, self.streams[length[self.streams] > 0], _LIGHT_PATH, most=1)
+        cycle = next(filter(len, cycles), None)
+        return [] if cycle is None else [Row.at_least(2, sorted({*row.index.tolist(), *cycle.tolist()}))]
 
     def _rank_cuts(self, graph: Flowsheet, chosen: Mask) -> list[Row]:
         """The rank cut of each part of the streams `chosen` that stays connected once their bridges are taken out."""
@@ -141,9 +140,7 @@ def light_cycles(plant: Plant, length: Floats, streams: Ints, below: Floats) -> 
     """
     space = plant.space
     if isinstance(space, Flowsheet):
-        lengths = length + _PER_STREAM
-        found = (space.shortest_cycle(lengths, *pair) for pair in zip(streams.tolist(), below.tolist(), strict=True))
-        return [[cycle] if len(cycle) else [] for cycle in found]
+        return [[cycle] if len(cycle) else [] for cycle in space.shortest_cycles(length + _PER_STREAM, streams, below)]
     entries = space.tableau((length + 1e-9) ** 4 / space.scale**2).entries
     totals, cycles = entries.column_sums(length[entries.rows]), entries.transposed()
     through = (entries.in_row(stream) for stream in streams.tolist())

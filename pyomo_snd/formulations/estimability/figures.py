@@ -45,7 +45,7 @@ def estimability(
     degree[pending] = 2
     if cap > 2 and isinstance(space, Flowsheet):
         length = measured.astype(float)
-        cycles = (space.shortest_cycle(length, stream, cap) for stream in streams[pending].tolist())
+        cycles = space.shortest_cycles(length, streams[pending], cap)
         degree[pending] = [measured[cycle].sum() if len(cycle) else cap for cycle in cycles]
     elif cap > 2 and pending.any():
         search = LossSearch(plant.balances, measured, remaining)

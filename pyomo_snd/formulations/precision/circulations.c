@@ -9,6 +9,13 @@ static const double USELESS = 1e30;    /* a c that caps every stream, for a sear
 static const double LEAST_FLOW = 1e-9; /* a v_k below this share of the largest flow is mostly rounding */
 static const double LEAST_LEVEL = 0.02; /* a refit takes the capped streams to leave this much of the right side */
 static const double SHORT_CIRCUIT = 1e-4, TRACE = 1e-3, RIDGE = 1e-10; /* resistances that keep a refit regular */
+static const double TINY = 0.02, TINY_TOGETHER = 0.1; /* coefficients this small are given up, if their sum is this small */
+static const double WORTHWHILE = 0.01; /* the least violation of a cut */
+static const double SAME_DEPTH = 1e-4; /* two cuts of a key whose depths differ by less are taken to be the same */
+
+/* These were set by trial. They only steer the searches, and cannot make a cut wrong. */
+static const double SHAKE = 2, UNSHAKEN = 0.02; /* the noise in a greedy order, and in each key's first one */
+static const double SHAKE_CAP = 0.6, SHAKE_FREE = 0.3; /* a refit caps streams this near to it, and frees this share */
 
 static inline double dot(Int size, const double *a, const double *b) {
     double sums[4] = {0};
@@ -31,11 +38,15 @@ static void energies(Int size, Int cycles, const double *basis, const double *mi
     FOR(i, size) energy[i] = usable ? weight[i] * (energy[i] / on_key) * (energy[i] / on_key) : USELESS;
 }
 
-/* Add each sensor in `order` that leaves the key stream too imprecise. Each addition is a Kalman update of the
-   covariance of the cycles, and the key's column of the last one is the circulation. */
+/* Add each sensor, by falling x and then `ties`, that leaves the key stream too imprecise. The order is shaken for all
+   but the first `plain` searches. Each addition is a Kalman update of the covariance of the cycles, and the key's column
+   of the last one is the circulation. */
 KERNEL void greedy_circulations(Int count, Int size, Int cycles, bool shared, const double *bases, const double *weights,
-                                const Int *keys, const Int *orders, double *energy, bool *design) {
+                                const Int *keys, const double *points, const double *ties, Int plain, Int seed,
+                                double *energy, bool *design) {
     Scratch scratch = NULL;
+    uint64_t random = (uint64_t)seed;
+    Ranked *order = NEW(&scratch, Ranked, size);
     double *covariance = NEW(&scratch, double, cycles * (cycles + 2));
     double *with_key = covariance + cycles * cycles, *with_sensor = with_key + cycles;
     FOR(search, count) {
@@ -44,8 +55,13 @@ KERNEL void greedy_circulations(Int count, Int size, Int cycles, bool shared, co
         memset(covariance, 0, sizeof(double) * (size_t)(cycles * cycles));
         FOR(j, cycles) covariance[j * cycles + j] = IGNORANCE, with_key[j] = IGNORANCE * key_row[j];
         double variance = dot(cycles, key_row, with_key);
+        FOR(i, size) {
+            double level = points[search * size + i] * (1 + (search < plain ? UNSHAKEN : SHAKE) * uniform(&random));
+            order[i] = (Ranked){-level - ties[search * size + i] * (0.2 + 0.8 * uniform(&random)), i};
+        }
+        sort(order, size);
         FOR(step, size) {
-            Int sensor = orders[search * size + step], terms = 0;
+            Int sensor = order[step].item, terms = 0;
             const double *row = basis + sensor * cycles;
             memset(with_sensor, 0, sizeof(double) * (size_t)cycles);
             FOR(j, cycles) if (row[j]) add_times(cycles, with_sensor, row[j], covariance + j * cycles), terms++;
@@ -74,17 +90,22 @@ static void solve(Int size, double *matrix, double *right) {
     FOR(i, size) right[i] = (right[i] - dot(i, matrix + i * size, right)) / matrix[i * size + i];
 }
 
-/* The electrical current under the resistances W_i min(1, x_i / level), with the capped streams as short circuits. */
+/* The electrical current under the resistances W_i min(1, x_i / level), with the capped streams as short circuits.
+   Those are, after a shake, the streams whose coefficient in the `earlier` cut is 1. */
 KERNEL void refitted_circulations(Int count, Int size, Int cycles, bool shared, const double *bases, const double *weights,
-                                  const Int *keys, const double *points, const bool *caps, double *energy) {
+                                  const Int *keys, const double *points, const double *earlier, Int seed, double *energy) {
     Scratch scratch = NULL;
+    uint64_t random = (uint64_t)seed;
+    bool *capped = NEW(&scratch, bool, size);
     double *matrix = NEW(&scratch, double, cycles * (cycles + 1)), *mix = matrix + cycles * cycles;
     FOR(search, count) {
         const double *basis = bases + !shared * search * size * cycles, *weight = weights + search * size;
         const double *x = points + search * size;
-        const bool *capped = caps + search * size;
-        double level = 1;
-        FOR(i, size) level -= capped[i] * x[i];
+        double level = 1, nearly_capped = 1 - SHAKE_CAP * uniform(&random);
+        FOR(i, size) {
+            capped[i] = earlier[search * size + i] >= nearly_capped && !(x[i] > 0 && uniform(&random) < SHAKE_FREE);
+            level -= capped[i] * x[i];
+        }
         memset(matrix, 0, sizeof(double) * (size_t)(cycles * cycles));
         FOR(j, cycles) matrix[j * cycles + j] = RIDGE, mix[j] = basis[keys[search] * cycles + j];
         FOR(i, size) {
@@ -101,26 +122,65 @@ KERNEL void refitted_circulations(Int count, Int size, Int cycles, bool shared, 
 }
 
 /* Try as F each start of the streams in order of falling x, less those that overflow the knapsack. */
-KERNEL void best_settled(Int count, Int size, const double *all_energies, const double *points, bool *chosen) {
-    Scratch scratch = NULL;
-    Ranked *order = NEW(&scratch, Ranked, size);
-    bool *inside = NEW(&scratch, bool, size);
-    FOR(search, count) {
-        const double *c = all_energies + search * size, *x = points + search * size;
-        Int used = 0, best = 0;
-        FOR(i, size) if (x[i] > 1e-4 && c[i] > 0) inside[used] = false, order[used++] = (Ranked){-x[i], i};
-        sort(order, used);
-        double room = 1, least = INFINITY;
-        for (Int length = 0; length <= used; length++) {
-            if (length) {
-                if (!(inside[length - 1] = c[order[length - 1].item] < room - ROOM)) continue;
-                room -= c[order[length - 1].item];
-            }
-            double activity = 1e-7 * room; /* of two equal cuts, the one with the larger F is the stronger */
-            FOR(i, used) if (!inside[i]) activity -= order[i].key * MIN(1, c[order[i].item] / room);
-            if (activity < least) least = activity, best = length;
+static void best_settled(Int size, const double *c, const double *x, Ranked *order, bool *settled) {
+    Int used = 0, best = 0;
+    FOR(i, size) if (settled[i] = false, x[i] > 1e-4 && c[i] > 0) order[used++] = (Ranked){-x[i], i};
+    sort(order, used);
+    double room = 1, least = INFINITY;
+    for (Int length = 0; length <= used; length++) {
+        if (length) {
+            Int next = order[length - 1].item;
+            if (!(settled[next] = c[next] < room - ROOM)) continue;
+            room -= c[next];
         }
-        FOR(i, best) chosen[search * size + order[i].item] = inside[i];
+        double activity = 1e-7 * room; /* of two equal cuts, the one with the larger F is the stronger */
+        FOR(i, used) if (!settled[order[i].item]) activity -= order[i].key * MIN(1, c[order[i].item] / room);
+        if (activity < least) least = activity, best = length;
+    }
+    for (Int i = best; i < used; i++) settled[order[i].item] = false;
+}
+
+/* The coefficients of the cut for c and F = `settled`. False if c(F) reaches 1, so that there is none.
+   Streams with the same number in `rival` share one place, and `best` is zeroed room for a value for each number. */
+KERNEL bool knapsack_cut(Int size, const double *c, const bool *settled, const Int *rival, double *best, double *coef) {
+    double room = 1, small = 0, given_up = 0;
+    FOR(i, size) if (settled[i] && c[i] > best[rival[i]]) room -= c[i] - best[rival[i]], best[rival[i]] = c[i];
+    FOR(i, size) coef[i] = MAX(c[i] - best[rival[i]], 0) / room, small += coef[i] < TINY ? coef[i] : 0;
+    FOR(i, size) best[rival[i]] = 0;
+    /* Streams with tiny coefficients are moved into F, which keeps the cut valid and makes it sparse. */
+    double tiny = small < TINY_TOGETHER ? TINY : TINY_TOGETHER / (double)size;
+    FOR(i, size) if (coef[i] < tiny) given_up += coef[i], coef[i] = 0;
+    FOR(i, size) coef[i] = MIN(1, coef[i] / (1 - given_up));
+    return room > ROOM;
+}
+
+/* Make each search's cut for the best F, and if `has_designs` also for its own design as F. The `most` deepest of each
+   key that x violates go into `cuts`, and their searches into `chosen`. Returns their number. */
+KERNEL Int deepest_cuts(Int count, Int size, const double *energy, bool has_designs, const bool *designs,
+                        const double *points, const Int *rivals, Int places, const Int *keys, Int most, Int *chosen,
+                        double *cuts) {
+    Scratch scratch = NULL;
+    Ranked *order = NEW(&scratch, Ranked, size), *found = NEW(&scratch, Ranked, 2 * count);
+    double *coefs = NEW(&scratch, double, 2 * count * size), *best = NEW(&scratch, double, places);
+    bool *settled = NEW(&scratch, bool, size);
+    Int violated = 0, kept = 0;
+    FOR(search, count) FOR(own, 1 + has_designs) {
+        const double *c = energy + search * size, *x = points + search * size;
+        double *coef = coefs + (2 * search + own) * size;
+        if (!own) best_settled(size, c, x, order, settled);
+        if (!knapsack_cut(size, c, own ? designs + search * size : settled, rivals + search * size, best, coef)) continue;
+        double miss = 1 - dot(size, coef, x);
+        if (miss > WORTHWHILE) found[violated++] = (Ranked){-miss / (sqrt(dot(size, coef, coef)) + ROOM), 2 * search + own};
+    }
+    sort(found, violated);
+    FOR(i, violated) {
+        Int search = found[i].item / 2, taken = 0;
+        bool is_new = true;
+        FOR(j, kept) if (keys[chosen[j]] == keys[search]) taken++, is_new &= found[i].key - found[j].key >= SAME_DEPTH;
+        if (!is_new || taken == most) continue;
+        memcpy(cuts + kept * size, coefs + found[i].item * size, sizeof(double) * (size_t)size);
+        found[kept] = found[i], chosen[kept++] = search;
     }
     release(scratch);
+    return kept;
 }

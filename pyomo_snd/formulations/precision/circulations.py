@@ -5,6 +5,9 @@ v, that is Σ c_i q_i ≥ 1 with c_i = W_i v_i². That is a knapsack, so for any
 
     Σ over i outside F of min(1, c_i / (1 − c(F))) q_i ≥ 1.
 
+Where a stream has room for one meter, its meters are *rivals*: only the best of them in F counts towards c(F), and any
+other only for what it has beyond that one.
+
 F empty gives the capped cut. F a maximal failing design gives the cover "some sensor outside F". The searches here
 only choose v and F. Each cut is then computed from an exact circulation, so their rounding errors cannot make it wrong.
 """
@@ -17,71 +20,54 @@ import numpy as np
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.native import kernels
 
-_ROOM = 1e-9  # the least 1 − c(F) that is trusted
-_TINY, _TINY_TOGETHER = 0.02, 0.1  # coefficients this small are given up, if their sum is this small
-
 
 @dataclass(frozen=True)
 class Batch:
-    """Several searches for cuts, stacked so that NumPy runs them together.
+    """Several searches for cuts, stacked so that one call of a kernel (circulations.c) runs them all.
 
-    Search b works on some of the plant's streams. They have the weights `weight[b]` and the values `x[b]`, and the
-    key stream is in place `key[b]`. Its circulations are `basis[b] @ u`; a basis that all share is given once.
+    Search b works on the plant's `streams[b]`. They have the weights `weight[b]` and the values `x[b]`, and the key
+    stream is in place `key[b]`. Its circulations are `basis[b] @ u`; a basis that all share is given once.
     """
 
+    streams: Ints
     basis: Floats
     weight: Floats
     key: Ints
     x: Floats
 
     def _arguments(self) -> tuple[Any, ...]:
-        return *self.x.shape, self.basis.shape[2], len(self.basis) == 1, self.basis, self.weight, self.key
+        return *self.x.shape, self.basis.shape[2], len(self.basis) == 1, self.basis, self.weight, self.key, self.x
 
-    def greedy(self, order: Ints) -> tuple[Floats, Mask]:
-        """Add each sensor in `order` that leaves the key stream too imprecise. Return c and the design F reached.
+    def greedy(self, ties: Floats, plain: int, seed: int) -> tuple[Floats, Mask]:
+        """Add each sensor, by falling x and then `ties`, that leaves the key too imprecise. Return c and the design.
 
-        Each addition is a Kalman update of the covariance, and the key's column of the last one is the circulation.
+        The order is shaken for all but the first `plain` searches.
         """
         energy, design = np.empty(self.x.shape), np.empty(self.x.shape, dtype=bool)
-        kernels.greedy_circulations(*self._arguments(), order, energy, design)
+        kernels.greedy_circulations(*self._arguments(), ties[self.streams], plain, seed, energy, design)
         return energy, design
 
-    def refitted(self, capped: Mask) -> Floats:
-        """The c of the circulation whose cut x violates most, if the streams `capped` have coefficient 1.
+    def refitted(self, earlier: Floats, seed: int) -> Floats:
+        """The c of the circulation whose cut x violates most, if it caps about the streams that an `earlier` one does.
 
         They use up x(capped) of the cut's right side, and leave a `level`. Any other stream then belongs in F
         if its x is above that level, so the best circulation is the electrical current under the resistances
         W_i min(1, x_i / level), with the capped streams as short circuits.
         """
         energy = np.empty(self.x.shape)
-        kernels.refitted_circulations(*self._arguments(), self.x, capped, energy)
+        kernels.refitted_circulations(*self._arguments(), earlier, seed, energy)
         return energy
 
-
-def knapsack_cuts(energy: Floats, settled: Mask, rivals: Ints | None = None) -> Floats:
-    """The coefficients of the cut for c = `energy` and F = `settled`; all NaN if c(F) reaches 1.
-
-    Streams with tiny coefficients are moved into F, which keeps the cut valid and makes it sparse.
-
-    `rivals` numbers the meters for a stream that has room for one. A design has one of them at most, so only the best
-    in F counts towards c(F), and any other only for what it has beyond that one.
-    """
-    used, beyond = energy * settled, np.where(settled, 0, energy)
-    if rivals is not None:
-        places = (*np.indices(settled.shape, sparse=True)[:-1], np.broadcast_to(rivals, settled.shape))
-        best = np.zeros((*settled.shape[:-1], rivals.max() + 1))
-        np.maximum.at(best, places, used)
-        used, beyond = best, (energy - best[places]).clip(0)
-    room = 1 - used.sum(axis=-1, keepdims=True)
-    coef = beyond / np.where(room > _ROOM, room, np.nan)
-    tiny = coef < _TINY
-    tiny &= (coef * tiny).sum(axis=-1, keepdims=True) < _TINY_TOGETHER
-    tiny |= coef < _TINY_TOGETHER / energy.shape[-1]
-    return np.minimum(1, np.where(tiny, 0, coef) / (1 - (coef * tiny).sum(axis=-1, keepdims=True)))
+    def cuts(self, energy: Floats, design: Mask | None, rivals: Ints, keys: Ints, most: int) -> tuple[Ints, Floats]:
+        """The `most` deepest cuts of each of the `keys` that x violates: their searches, and their coefficients."""
+        count, size = self.x.shape
+        chosen, cuts = np.empty(2 * count, dtype=np.intp), np.empty((2 * count, size))
+        given = energy, design is not None, () if design is None else design, self.x, rivals[self.streams], len(rivals)
+        kept = kernels.deepest_cuts(count, size, *given, keys, most, chosen, cuts)
+        return chosen[:kept], cuts[:kept]
 
 
-def best_settled(energy: Floats, x: Floats) -> Mask:
-    """The F, among those of the form "x_i at least some level, and c_i not too large", that x violates most."""
-    settled = np.zeros(x.shape, dtype=bool)
-    kernels.best_settled(*x.shape, energy, x, settled)
-    return settled
+def knapsack_cut(energy: Floats, settled: Mask) -> Floats | None:
+    """The coefficients of the cut for c = `energy` and F = `settled`; None if c(F) reaches 1."""
+    coef, size = np.empty(len(energy)), len(energy)
+    return coef if kernels.knapsack_cut(size, energy, settled, np.arange(size), np.zeros(size), coef) else None

@@ -2,36 +2,35 @@
 
 import math
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import Row
-from pyomo_snd.formulations.precision.circulations import Batch, best_settled, knapsack_cuts
+from pyomo_snd.formulations.precision.circulations import Batch
 from pyomo_snd.formulations.precision.neighbourhoods import Neighbourhoods, neighbourhoods
+from pyomo_snd.native import uniform
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
 
-_WHOLE = 100  # up to this many streams a plant is searched whole, and beyond it near each key stream
+WHOLE = 100  # up to this many streams a plant is searched whole, and beyond it near each key stream
 _FIRST_CYCLES, _MOST_CYCLES = 28, 100  # the size of a neighbourhood, which grows when it proves too small
 _ALIKE = 4.0  # keys whose limits on the variance are within this factor share a circuit
 _GREEDY_SEARCHES = 10  # in one round, unless there are more keys
 _REFITS = 24  # in one round
-_SEEDS = 500  # cuts remembered as starting points
+_REMEMBERED = 500  # cuts, as starting points
 _CUTS_PER_KEY = 4  # in one round
-_WORTHWHILE = 0.01  # the least violation of a cut
 
 # These were set by trial. They only steer the searches, and cannot make a cut wrong.
 _MEMORY = 0.8  # the weight of earlier rounds in the running average of x
 _FOR_RECENT_USE, _FOR_CHEAPNESS = 0.05, 1e-3  # what is added to x, to rank the sensors that it leaves tied
-_UNSHAKEN = 0.01  # the share of the noise that each key's first greedy search gets
 _IN_USE, _CROWDED = 0.01, 0.7  # a neighbourhood is widened once it has this many sensors in use for each cycle
 _TIGHT, _SLACK = 1.05, 1.5  # a cut whose left side is below the first is tight; above the second it is not refitted
-_SHAKE_CHOICE, _SHAKE_CAP, _SHAKE_FREE = 0.05, 0.6, 0.3  # the noise in which cuts are refitted, and in their caps
+_SHAKE_CHOICE = 0.05  # the noise in which cuts are refitted
 _RECENT_RESISTANCE, _LEAST_RESISTANCE = 0.3, 1e-2  # added to x in a circuit: for recent use, and for every stream
 _LEAST_WEIGHT = 1e-4  # a poorer sensor counts as this good in a circuit
 _AS_GOOD_AS_LOST = 1e-30  # a factor on a sensor's weight that can be undone
-_SAME_DEPTH = 1e-4  # two cuts of a key whose depths differ by less are taken to be the same
 
 
 class PrecisionSearch:
@@ -46,18 +45,18 @@ class PrecisionSearch:
     def __init__(self, plant: Plant, streams: Ints, limits: Floats, weight: Floats, cheapness: Floats) -> None:
         self._space, self._streams, self._limits, self._weight = plant.space, streams, limits, weight
         self._cheapness, self._lately = cheapness, np.zeros(len(plant))
-        self._rivals = plant.rivals
-        self._random = np.random.default_rng(0)
+        self._rivals = np.arange(len(plant)) if plant.rivals is None else plant.rivals
+        self._seed = count()
         space = plant.space
         self._basis: Floats | None = None
         self._cycles = np.full(len(streams), _FIRST_CYCLES)
         self._parts: dict[int, tuple[Ints, Floats]] = {}
-        if space.size <= _WHOLE:
+        if space.size <= WHOLE:
             whole = space.tableau(weight).matrix if isinstance(space, Flowsheet) else space.directions
             self._basis = np.ascontiguousarray(whole[None], dtype=float)
-        self._seeds = np.zeros((_SEEDS, len(plant)), dtype=np.float32)
-        self._seed_keys, self._seed_losses = np.zeros(_SEEDS, dtype=np.intp), np.zeros(_SEEDS, dtype=np.intp)
-        self._last_tight, self._calls = np.full(_SEEDS, -1), 0
+        self._known = np.zeros((_REMEMBERED, len(plant)), dtype=np.float32)
+        self._known_keys, self._known_losses = np.zeros((2, _REMEMBERED), dtype=np.intp)
+        self._last_tight, self._calls = np.full(_REMEMBERED, -1), 0
 
     def covers(self, x: Floats, keys: Ints, lost: Ints) -> list[Row]:
         """Cuts from greedy searches: for each key one in the order of x, and if there is room more in shaken orders."""
@@ -65,13 +64,10 @@ class PrecisionSearch:
 
     def covers_by_key(self, x: Floats, keys: Ints, lost: Ints) -> list[tuple[int, Row]]:
         """The cuts of `covers`, each with its key."""
-        starts = max(1, _GREEDY_SEARCHES // len(keys))
         self._move_to(x, keys)
-        count, keys, lost = len(keys), np.tile(keys, starts), np.tile(lost, starts)
-        streams, batch = self._batch(x, keys, lost)
-        energy, design = self._greedy(streams, batch, keys, count)
-        settled = np.stack([design, best_settled(energy, batch.x)])
-        return self._strongest(self._cuts(energy, settled, streams), batch.x, streams, keys, lost)
+        plain, searches = len(keys), np.arange(max(1, _GREEDY_SEARCHES // len(keys)) * len(keys)) % len(keys)
+        batch = self._batch(x, keys := keys[searches], lost := lost[searches])
+        return self._deepest(batch, *self._greedy(batch, keys, plain), keys, lost)
 
     def energies(self, x: Floats, keys: Ints, lost: Ints, scale: Floats) -> tuple[Ints, Floats]:
         """For cuts of another kind: each greedy search's streams, and the c of its circulation on them.
@@ -79,25 +75,22 @@ class PrecisionSearch:
         A search multiplies its key's limit by `scale` and does without `lost`, but c is as if it did neither.
         """
         self._move_to(x, keys)
-        streams, batch = self._batch(x, keys, np.full(len(keys), -1))
-        factor = scale[:, None] * np.where(streams == lost[:, None], _AS_GOOD_AS_LOST, 1)
-        energy, _ = self._greedy(streams, replace(batch, weight=batch.weight * factor), keys, len(set(keys.tolist())))
-        return streams, energy / factor
+        batch = self._batch(x, keys, np.full(len(keys), -1))
+        factor = scale[:, None] * np.where(batch.streams == lost[:, None], _AS_GOOD_AS_LOST, 1)
+        energy, _ = self._greedy(replace(batch, weight=batch.weight * factor), keys, len(set(keys.tolist())))
+        return batch.streams, energy / factor
 
     def _move_to(self, x: Floats, keys: Ints) -> None:
         self._lately = _MEMORY * self._lately + (1 - _MEMORY) * x
         for key in keys.tolist():
             self._parts.pop(key, None)
 
-    def _greedy(self, streams: Ints, batch: Batch, keys: Ints, count: int) -> tuple[Floats, Mask]:
-        """`Batch.greedy`, in an order that is shaken for all but the first `count` searches."""
-        # Sensors go in by falling x. Of the rest, those used lately and then cheap ones stay out of the cover.
-        noise = self._random.random(batch.x.shape)
-        noise[:count] *= _UNSHAKEN
-        ties = (_FOR_RECENT_USE * self._lately + _FOR_CHEAPNESS * self._cheapness)[streams]
-        ties *= self._random.uniform(0.2, 1, noise.shape)
-        self.widen(np.unique(keys[(batch.x > _IN_USE).sum(axis=1) > _CROWDED * self._cycles[keys]]))
-        return batch.greedy(np.argsort(-(batch.x * (1 + 2 * noise) + ties), axis=1))
+    def _greedy(self, batch: Batch, keys: Ints, plain: int) -> tuple[Floats, Mask]:
+        """Of the sensors that x leaves tied, those used lately and then cheap ones stay out of the cover."""
+        if self._basis is None:
+            self.widen(keys[(batch.x > _IN_USE).sum(axis=1) > _CROWDED * self._cycles[keys]])
+        ties = _FOR_RECENT_USE * self._lately + _FOR_CHEAPNESS * self._cheapness
+        return batch.greedy(ties, plain, next(self._seed))
 
     def widen(self, keys: Ints) -> None:
         """Search among more cycles for these keys from now on."""
@@ -106,49 +99,36 @@ class PrecisionSearch:
     def refits(self, x: Floats, waiting: Mask) -> list[Row]:
         """Cuts from the tightest remembered cuts of the keys that are `waiting`."""
         self._calls += 1
-        known = np.flatnonzero((self._last_tight >= 0) & waiting[self._seed_keys])
-        activity = (self._seeds @ x.astype(np.float32))[known]
+        known = np.flatnonzero((self._last_tight >= 0) & waiting[self._known_keys])
+        activity = (self._known @ x.astype(np.float32))[known]
         self._last_tight[known[activity < _TIGHT]] = self._calls
         known, activity = known[activity < _SLACK], activity[activity < _SLACK]
         if not len(known):
             return []
-        chosen = known[np.argsort(np.maximum(activity, 1) + _SHAKE_CHOICE * self._random.random(len(known)))[:_REFITS]]
-        keys, lost = self._seed_keys[chosen], self._seed_losses[chosen]
-        streams, batch = self._batch(x, keys, lost)
-        # A shake: cap some streams that were nearly capped, and free some that x uses.
-        noise = self._random.random(batch.x.shape)
-        capped = self._seeds[chosen[:, None], streams] >= 1 - _SHAKE_CAP * noise[:, :1]
-        energy = batch.refitted(capped & ~((batch.x > 0) & (noise < _SHAKE_FREE)))
-        coef = self._cuts(energy, best_settled(energy, batch.x)[None], streams)
-        return [row for _, row in self._strongest(coef, batch.x, streams, keys, lost)]
+        noise = _SHAKE_CHOICE * uniform(len(known), next(self._seed))
+        chosen = known[np.argsort(np.maximum(activity, 1) + noise)[:_REFITS]]
+        batch = self._batch(x, keys := self._known_keys[chosen], lost := self._known_losses[chosen])
+        energy = batch.refitted(self._known[chosen[:, None], batch.streams].astype(float), next(self._seed))
+        return [row for _, row in self._deepest(batch, energy, None, keys, lost)]
 
-    def _cuts(self, energy: Floats, settled: Mask, streams: Ints) -> Floats:
-        return knapsack_cuts(energy, settled, None if self._rivals is None else self._rivals[streams])
+    def _deepest(
+        self, batch: Batch, energy: Floats, design: Mask | None, keys: Ints, lost: Ints
+    ) -> list[tuple[int, Row]]:
+        """The few deepest cuts of each key, each with its key. They replace the remembered ones least in use."""
+        searches, cuts = batch.cuts(energy, design, self._rivals, keys, _CUTS_PER_KEY)
+        streams, used = batch.streams[searches], cuts > 0
+        rows = [Row(index[terms], coef[terms], 1.0) for index, coef, terms in zip(streams, cuts, used, strict=True)]
+        slots = np.argsort(self._last_tight, kind="stable")[: len(rows)]
+        self._known[slots], self._last_tight[slots] = 0, self._calls + 1
+        self._known_keys[slots], self._known_losses[slots] = keys[searches[: len(slots)]], lost[searches[: len(slots)]]
+        for slot, row in zip(slots.tolist(), rows, strict=False):
+            self._known[slot, row.index] = row.coef
+        return list(zip(keys[searches].tolist(), rows, strict=True))
 
-    def _strongest(self, coef: Floats, x: Floats, streams: Ints, keys: Ints, lost: Ints) -> list[tuple[int, Row]]:
-        """The few deepest cuts of each key, from `coef[variant, search]`. They are remembered."""
-        miss = 1 - (coef * x).sum(axis=2)
-        variants, searches = np.nonzero(miss > _WORTHWHILE)
-        coef = coef[variants, searches]
-        depth = miss[variants, searches] / (np.linalg.norm(coef, axis=1) + 1e-9)
-        rows, depths = [], dict[int, list[float]]()
-        for found in np.argsort(-depth).tolist():
-            search = searches[found]
-            taken = depths.setdefault(keys[search], [])
-            if len(taken) < _CUTS_PER_KEY and not (taken and taken[-1] - depth[found] < _SAME_DEPTH):
-                taken.append(depth[found])
-                used = np.flatnonzero(coef[found])
-                rows.append((int(keys[search]), row := Row(streams[search, used], coef[found, used], 1.0)))
-                slot = self._last_tight.argmin()
-                self._seeds[slot], self._seed_keys[slot], self._seed_losses[slot] = 0, keys[search], lost[search]
-                self._seeds[slot, row.index], self._last_tight[slot] = row.coef, self._calls + 1
-        return rows
-
-    def _batch(self, x: Floats, keys: Ints, lost: Ints) -> tuple[Ints, Batch]:
-        """For each search the streams that it works on, and the searches."""
+    def _batch(self, x: Floats, keys: Ints, lost: Ints) -> Batch:
         space, key_streams = self._space, self._streams[keys]
         if self._basis is not None:
-            streams, basis, places = np.tile(np.arange(len(x)), (len(keys), 1)), self._basis, key_streams
+            streams, basis, places = np.arange(len(x))[None].repeat(len(keys), 0), self._basis, key_streams
         else:
             unit = np.ones(len(x)) if isinstance(space, Flowsheet) else space.magnitude**2
             use = x + _RECENT_RESISTANCE * self._lately + _LEAST_RESISTANCE
@@ -167,4 +147,4 @@ class PrecisionSearch:
         weight = self._limits[keys, None] * self._weight[streams] * (streams != lost[:, None])
         if not isinstance(space, Flowsheet):
             weight *= (space.magnitude[streams] / space.magnitude[key_streams, None]) ** 2
-        return streams, Batch(basis, weight, places, x[streams])
+        return Batch(streams, basis, weight, places, x[streams])

@@ -9,8 +9,8 @@ from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import MonotoneOracle, Row, Turns, violated
 from pyomo_snd.core.pruning import Pruning
 from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
-from pyomo_snd.formulations.precision.circulations import knapsack_cuts
-from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
+from pyomo_snd.formulations.precision.circulations import knapsack_cut
+from pyomo_snd.formulations.precision.cut_search import WHOLE, PrecisionSearch
 from pyomo_snd.formulations.precision.pruning import CovariancePruning
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
@@ -75,9 +75,11 @@ class PrecisionOracle(MonotoneOracle):
         return failing, np.full(len(self.streams), -1)
 
     def _unserved(self, measured: Mask) -> Mask:
-        """The keys that miss their limits. The answer is kept, since many rounds of cuts ask about the same design."""
+        """The keys that may miss their limits. The answer is kept, since many rounds ask about the same design."""
         if self.keys is not None:
             return self.keys.bounds(measured, _REACH)[1] > self.limits
+        if len(measured) <= WHOLE and not self.residual:  # a search for cuts is then cheaper than a reconciliation
+            return (measured * self.weight)[self.streams] * self.limits < 1
         if not np.array_equal(measured, self._last[0]):
             self._last = measured, self._failing(measured)[0]
         return self._last[1]
@@ -115,15 +117,16 @@ class PrecisionOracle(MonotoneOracle):
         if rows := rows or self._cycles.separate(x):
             return rows
         self._search.widen(keys)
-        return violated((self._exact_cut(x > 0.5, key, lost[key]) for key in keys), x) or super().enforce(x)
+        exact = (self._exact_cut(x > 0.5, key, lost[key]) for key in keys)
+        return violated(filter(None, exact), x) or super().enforce(x)
 
-    def _exact_cut(self, measured: Mask, key: int, lost: int) -> Row:
+    def _exact_cut(self, measured: Mask, key: int, lost: int) -> Row | None:
         """The cut of the circulation that this design notices least, which is the key's column of the covariance."""
         weight = self.weight * (np.arange(len(measured)) != lost)
         stream = self.streams[key : key + 1]
         flow = Reconciliation(self.plant.space, measured * weight).covariance(stream)[:, 0]
-        coef = knapsack_cuts(self.limits[key] * weight * (flow / (flow[stream] or np.nan)) ** 2, measured)
-        return Row(np.flatnonzero(coef), coef[coef != 0], 1.0)
+        coef = knapsack_cut(self.limits[key] * weight * (flow / flow[stream]) ** 2, measured) if flow[stream] else None
+        return None if coef is None else Row(np.flatnonzero(coef), coef[coef != 0], 1.0)
 
     @cached_property
     def _search(self) -> PrecisionSearch:

@@ -15,7 +15,7 @@ class CovariancePruning(Pruning):
 
     def __init__(self, measured: Mask, state: Reconciliation, keys: Ints, limits: Floats) -> None:
         sensors = np.flatnonzero(measured)
-        both = np.union1d(sensors, keys)
+        both = np.flatnonzero(measured + np.bincount(keys, minlength=len(measured)))
         self._keys = np.searchsorted(both, keys)
         scale = np.sqrt(state.weight[both])
         scale[self._keys] = np.where(measured[keys], scale[self._keys], limits**-0.5)

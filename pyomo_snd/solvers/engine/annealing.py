@@ -8,6 +8,7 @@ The user's linear constraints on the sensors may be missed on the way, at a pena
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Annealing:
         self.columns, self._keys = columns, keys
         self._lower, self._upper = task.lower[columns] > 0, task.upper[columns] > 0
         cost = task.cost[columns]
-        self._unit = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
+        self._unit = median(np.abs(cost[cost != 0]).tolist()) if cost.any() else 1.0
         self._price = cost / self._unit
         self._place = np.full(len(task), -1)
         self._place[columns] = range(len(columns))
@@ -75,7 +76,7 @@ def _penalties(task: Task, place: Ints, price: Floats) -> tuple[tuple[Ints, Ints
     for row in task.linear:
         for coef, most in ((row.coef, row.upper), (-row.coef, -row.lower)):
             if most < math.inf and (place[row.index] >= 0).all() and not task.is_objective(row.index, coef):
-                scale = _PENALTY * np.abs(price[place[row.index]]).max(initial=1.0) / float(np.median(np.abs(coef)))
+                scale = _PENALTY * np.abs(price[place[row.index]]).max(initial=1.0) / median(np.abs(coef).tolist())
                 streams.append(place[row.index])
                 numbers.append(np.full(len(coef), len(excess)))
                 coefs.append(scale * coef)

@@ -2,12 +2,14 @@
 
 import math
 from bisect import bisect_left
+from itertools import count
 
 import numpy as np
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import SensorOracle
+from pyomo_snd.native import uniform
 from pyomo_snd.solvers.engine.annealing import Annealing
 from pyomo_snd.solvers.engine.completion import offer_completed
 from pyomo_snd.solvers.engine.room import Room
@@ -37,7 +39,7 @@ class Heuristics:
         """Whether the annealing's own test of the key streams covers every requirement."""
         self._offers = 0
         self._first = True
-        self._random = np.random.default_rng(0)
+        self._seed = count()
 
     def start(self) -> None:
         """Offer a first design, even if no time is left. Where a requirement knows its cheapest design, use that."""
@@ -104,8 +106,8 @@ class Heuristics:
         """Add to the best design some sensors that `x` favours, then drop the dear ones that it does not."""
         task, best, x = self.task, self.run.best, x[: len(self.task)]
         if best is not None and self._checks:
-            design = self._trimmed((best > 0.5) | (x > self._random.uniform(0.05, 0.7, len(x))))
-            keep = (x + 0.3 * self._random.random(len(x))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
+            design = self._trimmed((best > 0.5) | (x > 0.05 + 0.65 * uniform(len(x), next(self._seed))))
+            keep = (x + 0.3 * uniform(len(x), next(self._seed))) / (np.abs(task.cost) + tolerances.FEASIBILITY) ** 0.3
             if self._offer_pruned(best, design, order := self._free[np.argsort(keep[self._free])]):
                 return
             if (fitted := self._fitted(design) if self._room else design) is not None:

@@ -1,6 +1,7 @@
 """Bringing a task's numbers to the size that the tolerances of SCIP and HiGHS assume, and judging their answers."""
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Scaling:
         self._run, self._task = run, task
         self.lower, self.upper = task.lower / task.unit, task.upper / task.unit
         sizes = np.abs(task.cost * task.unit)[task.cost != 0]
-        self._factor = _factor(sizes, np.median(sizes) if len(sizes) else 1.0)
+        self._factor = _factor(sizes, median(sizes.tolist()) if len(sizes) else 1.0)
         self.cost = task.cost * task.unit * self._factor
         is_coarse = task.integer[task.cost != 0].all() and (sizes * self._factor > _RESOLUTION / tolerances.GAP).all()
         self._blur = 0.0 if is_coarse else _RESOLUTION / self._factor

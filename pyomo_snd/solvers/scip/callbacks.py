@@ -119,7 +119,7 @@ class CutHandler(pyscipopt.Conshdlr):
         watched = [shared.task.sensors, shared.task.other_columns, *(lazy.columns for lazy in shared.task.lazies)]
         if shared.run.collection is not None:
             watched.append(shared.run.collection.identity)
-        for column in np.unique(np.concatenate(watched)).tolist():
+        for column in sorted(set(np.concatenate(watched).tolist())):
             variable = shared.variables[column]
             if constraint is None or not constraint.isOriginal():
                 variable = self.model.getTransformedVar(variable)
