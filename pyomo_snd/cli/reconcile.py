@@ -44,7 +44,9 @@ def reconcile(
     readings_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of READINGS.")] = None,
     readings_encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The encoding of READINGS.")] = None,
     readings_decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark of READINGS.")] = None,
-    details: Annotated[bool, typer.Option("--details", help="Show every row and every meter.")] = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Show every row that fails, and every stream and meter.")
+    ] = False,
     report: common.Report = None,
     as_json: common.Json = False,
 ) -> None:

@@ -30,7 +30,8 @@ def plot(thing: object, **options: Any) -> Picture:
     thing
         A `Plant` or a `Design` gives its flowsheet, and a search's trace its tree. The rest give Matplotlib charts: a
         `Result` its best objective and its bound against time, a `Front` its points, a sweep its curve, a comparison
-        of solvers its performance profile, and a pandas frame or series a line for each column against the index.
+        of solvers its performance profile, `Reconciled` readings their tests over time, and a pandas frame or series
+        a line for each column against the index.
     **options
         For a flowsheet, `around="name"` draws only the part near one unit or stream. For a chart, `ax` gives the
         Matplotlib axes to draw on. A frame also takes `title`, `y_label`, `log_y`, and `kind`: "line", "step" or

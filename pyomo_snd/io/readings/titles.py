@@ -1,6 +1,7 @@
 """Which stream, and which of its meters, a title such as "S1", "S1 (t/h)", "S1.PV" or "S1:vortex" names."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from pyomo_snd.plant.plant import Plant
 
 _NUMBER = re.compile(r"-?[\d.,]+")
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_TAG_NUMBER = re.compile(r"(\S*\d\S*)\s")  # the "10-FI-1001" of "10-FI-1001 Crude feed"
 _SERVER = re.compile(r".*[\\|]")  # as in \\server\tag
 _PROCESS_VALUE = re.compile(r"[._:/ -]+(?:pv|value|val|meas)(?:\.cv)?$", re.IGNORECASE)
 _COPY = re.compile(r"\s*#?\d+$")  # the 2 of "vortex 2"
@@ -36,6 +38,10 @@ class Titles:
         self._streams: dict[str, str | None] = {}
         for name in plant.names:
             self._streams[folded(name)] = None if folded(name) in self._streams else name
+        numbers = Counter(found[1] for name in plant.names if (found := _TAG_NUMBER.match(name)))
+        for name in plant.names:
+            if (found := _TAG_NUMBER.match(name)) and numbers[found[1]] == 1:
+                self._streams.setdefault(folded(found[1]), name)
         self._types = {folded(name): name for name in (OWN_TYPE, *(meter.name for meter in plant.meters))}
         self.tag = lru_cache(_REMEMBERED)(self._tag)
         """The `Tag` of a title; None if it names no stream."""

@@ -20,7 +20,8 @@ _POINTS = 400  # more rows than this are drawn as the range and the median of ru
 _MARKED = 60  # up to this many rows get a marker each
 _TICKS = 5
 _LONGEST_LABEL = 28
-_LOG_FROM = 20  # times the limit; a linear axis that reached further would flatten everything near the limit
+_ON_SCALE = 95  # percent of the rows. The axis stops not far above those, lest a few spikes flatten a drift.
+_HEADROOM = 3  # times those rows, or the limit
 _WIDTH, _TOP, _STRIP = 10.0, 2.6, 0.95  # inches
 
 
@@ -56,6 +57,11 @@ def _most_in_doubt(found: Reconciled) -> list[str]:
 
 def _strip(ax: Any, values: Floats, limit: float, marked: Any, title: str, y_label: str, mark: str) -> None:
     """The `values` against their limit, with a red `mark` on some rows."""
+    tested = np.append(values[~np.isnan(values)], limit)
+    top = min(tested.max(), _HEADROOM * max(limit, np.percentile(tested, _ON_SCALE, method="lower")))
+    if (spikes := np.flatnonzero(values > top)).size:
+        ax.plot(spikes, np.full(len(spikes), 1.1 * top), "^", color=svg.INK, markersize=4, label="off the scale")
+    values = np.minimum(values, top)
     run = -(-len(values) // _POINTS)
     x = np.arange(0, len(values), run) + (run - 1) / 2
     with warnings.catch_warnings():
@@ -69,11 +75,7 @@ def _strip(ax: Any, values: Floats, limit: float, marked: Any, title: str, y_lab
     if marked.any():
         ax.plot(x, flagged, "D", color=svg.RED, markersize=6 if few else 2.5, label=mark)
     ax.axhline(limit, color=svg.INK, linestyle="--", linewidth=0.8, label="limit")
-    top = np.nanmax([*high, limit])
-    if top > _LOG_FROM * limit:
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(limit)))
-        ax.yaxis.get_major_locator().set_params(numticks=_TICKS)
-    ax.set(ylim=(0, top * (3 if top > _LOG_FROM * limit else 1.2)), ylabel=y_label)
+    ax.set(ylim=(0, 1.2 * top), ylabel=y_label)
     ax.set_title(svg.printable(title), loc="left", fontweight="bold", fontsize="medium", parse_math=False, pad=3)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=svg.FAINT)

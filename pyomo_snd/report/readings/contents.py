@@ -19,7 +19,8 @@ FEW_ROWS = 5
 """Up to this many rows, each has its own table of estimates. Of more, the last one has."""
 
 _BRIEF = 20  # rows of a table, unless the details are asked for
-_NAMES = 6  # in a headline or a note
+_NAMES = 6  # in the verdict or a note
+_MAIN_SHARE = 0.1  # of the rows of the first suspect; the verdict leaves out a meter that has fewer
 _CHANCE = 0.001  # what readings without a fault reach more often than this is put down to chance
 
 
@@ -28,14 +29,16 @@ def of_readings(found: Reconciled, most: int | None, details: bool) -> Contents:
     summary = found.summary
     report = Contents(PurePath(found.plant.name).name, _verdict(found), "good" if found.passed else "bad")
     report.headline, failed = _headline(found), np.flatnonzero(~summary["passed"])
-    if not summary["redundancy"].any():
-        report.tone = "open"
     report.facts = {"rows": len(summary), "rows that fail": len(failed), "meters": len(found.meters)}
     report.facts["meters that nothing checks"] = len(found.unchecked)
     report.notes = [*found.notes, *_blind_spots(found)]
 
     longest = None if details else _BRIEF
-    report.sections = [_suspects(found, longest), Figure("Tests over time", partial(plot, found), _about_chart(found))]
+    if summary["redundancy"].any():
+        chart = Figure("Tests over time", partial(plot, found), _about_chart(found))
+        report.sections = [_suspects(found, longest), chart]
+    else:
+        report.tone = "open"
     if len(summary) <= _BRIEF:
         report.sections.append(_rows(found, "Rows", range(len(summary)), most))
     else:
@@ -77,10 +80,16 @@ def _verdict(found: Reconciled) -> str:
             words += f"But in {counted(gross, 'row')}, χ² is larger than chance explains."
         else:
             return words + "The failures are in keeping with that, in number and in size."
-    groups = _groups(found)
-    if blamed := [_either(group) + f" ({counted(len(rows), 'row')})" * (tested > 1) for group, rows in groups.items()]:
-        return f"{words} {'The suspect is' if len(blamed) == 1 else 'The suspects are'} {listed(blamed, _NAMES // 2)}."
-    return f"{words} No one meter stands out."
+    return f"{words} {_blame(found)}"
+
+
+def _blame(found: Reconciled) -> str:
+    if not (counts := {_either(group): len(rows) for group, rows in _groups(found).items()}):
+        return "No one meter stands out."
+    main = [name for name, count in counts.items() if count >= _MAIN_SHARE * max(counts.values())]
+    named = [name + f" ({counted(counts[name], 'row')})" * (len(found.summary) > 1) for name in main]
+    subject = "The main suspect" if len(main) < len(counts) else "The suspect"
+    return f"{subject}{' is' if len(main) == 1 else 's are'} {listed(named, _NAMES)}."
 
 
 def _groups(found: Reconciled) -> dict[tuple[str, ...], list[int]]:

@@ -143,6 +143,13 @@ def test_streams_may_be_named_by_numbers(read):
         assert [column.title for column in readings.columns] == ["2", "1"] and readings.values.tolist() == [[1, 2]]
 
 
+def test_the_tag_number_that_starts_one_streams_name_stands_for_it(read):
+    plant = snd.Plant(snd.Stream(name, None, "U") for name in ("10-FI-1 Crude feed", "K2 inlet", "K2 outlet"))
+    with pytest.warns(snd.InputWarning, match="match no stream of plant: 'K2'"):
+        (column,) = read("time,10-FI-1.PV,K2\n1,2,3\n", plant).columns
+    assert column.tag.stream == "10-FI-1 Crude feed"
+
+
 def test_a_workbook_gives_its_dates_as_labels_and_its_errors_as_gaps(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on the run"])
