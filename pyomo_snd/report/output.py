@@ -34,7 +34,8 @@ def write_report(
     Parameters
     ----------
     thing
-        A `Result`, a `Design`, a `Ranking` or a `Front`; or what `evaluate` returns for several networks.
+        A `Result`, a `Design`, a `Ranking`, a `Front` or `Reconciled` readings; or what `evaluate` returns for
+        several networks.
     path
         Its suffix chooses the form: .html is one page that needs no other file, .xlsx has the same tables, .csv the
         main table, and .svg the main picture.
