@@ -58,6 +58,8 @@ class MaxUndetectedBias(_BiasLimit):
         The probability with which a bias must fail the test to count as noticed.
     test
         "measurement" tests each reading's adjustment, and "global" the sum of squares of all.
+    **kwargs
+        ``rule`` and ``network``, as in `MinEstimability`.
 
     Raises
     ------
@@ -128,6 +130,8 @@ class MaxInducedBias(_ErrorLimit):
         One limit for every stream, or a mapping by stream or indicator. Each is absolute, or text such as "5%".
     confidence, power, test
         As for `MaxUndetectedBias`.
+    **kwargs
+        ``rule`` and ``network``, as in `MinEstimability`.
 
     Raises
     ------
@@ -159,6 +163,8 @@ class MaxTotalError(_ErrorLimit):
         One limit for every stream, or a mapping by stream or indicator. Each is absolute, or text such as "5%".
     confidence, power, test
         As for `MaxUndetectedBias`.
+    **kwargs
+        ``rule`` and ``network``, as in `MinEstimability`.
 
     Raises
     ------

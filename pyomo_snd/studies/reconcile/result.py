@@ -25,7 +25,7 @@ class Reconciled:
     The tables are pandas frames with a row for each time. A meter is named by its stream, or as "S1 (vortex)" where
     the stream has several. `plot` draws the tests over time, and `write_report` writes a page or a spreadsheet.
 
-    Attributes
+    Parameters
     ----------
     plant, confidence
         The plant, and how often readings without a fault pass the global test.
