@@ -127,6 +127,6 @@ typedef struct { Int count; const double *coef, *slope, *upper; } Rows;
 /* Put two units in one group. False if they were already, so that a stream between them would close a cycle. */
 static inline bool join_groups(Int *parent, Int one, Int other) {
     one = group_of(parent, one), other = group_of(parent, other);
-    parent[one] = other;
+    parent[MIN(one, other)] = MAX(one, other); /* a circuit numbers its hubs last, so the trees stay shallow */
     return one != other;
 }

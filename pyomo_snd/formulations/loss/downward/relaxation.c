@@ -9,6 +9,9 @@
 #define DOUBT 1e-8     /* the share of the tangent's height that is given up, for rounding */
 #define ROUNDING 1e-13 /* and the share of the other terms */
 #define LOPSIDED 1e-3  /* the least that keeping a sensor counts for, as a share of removing it */
+#define PLENTY 0.3     /* a removal that covers more than this share of the gap counts for no more */
+#define HOPELESS 0.1   /* one that covers this share leaves a child that need hardly be searched */
+#define NEARLY 0.5     /* the share of the best promise at which a further sensor is branched on */
 
 typedef struct {
     Circuit circuit;
@@ -21,6 +24,14 @@ typedef struct {
     double *current;                /* of each stream, averaged over the steps, in units of its sigma */
     const double *size;             /* of each row: the excess that counts as large */
 } Relaxation;
+
+/* Four partial sums, so that the additions need not wait for each other. */
+static double dot(Int size, const double *a, const double *b) {
+    double sum[4] = {0};
+    for (Int i = 0; i + 4 <= size; i += 4) FOR(k, 4) sum[k] += a[i + k] * b[i + k];
+    for (Int i = size - size % 4; i < size; i++) sum[0] += a[i] * b[i];
+    return sum[0] + sum[1] + sum[2] + sum[3];
+}
 
 static double within(double value, double most) { return MAX(MIN(value, most), -most); }
 
@@ -48,12 +59,11 @@ static double relax(Relaxation *r, Int steps, double enough, double *multiplier)
     FOR(step, steps) {
         /* The mean of several tangents is a better one: loss(q) >= height - sum of |current|^2 q over the free. */
         double rate = 2 / (step + DELAY), recent = MIN(MAX(1.5 * rate, 1.0 / (step + 1)), 1);
-        double loss = energy(c, r->point), tangent = loss, charge = r->rows.slope[0], here = 0, terms = 0;
+        double loss = energy(c, r->point), tangent = loss, charge = r->rows.slope[0], here = 0;
         memcpy(r->price, r->rows.coef, sizeof(double) * streams);
         for (Int row = 1; row < r->rows.count; row++) {
             const double *coef = r->rows.coef + row * streams;
-            double use = r->rows.slope[row] * loss;
-            FOR(s, streams) use += coef[s] * r->point[s];
+            double use = r->rows.slope[row] * loss + dot(streams, coef, r->point);
             double excess = (use - r->rows.upper[row]) / r->size[row];
             double now = multiplier[row] * exp(within(PULL * excess, 1));
             multiplier[row] *= exp(within(DRIFT * rate * excess, 0.2));
@@ -72,38 +82,48 @@ static double relax(Relaxation *r, Int steps, double enough, double *multiplier)
         }
         height += recent * (tangent - height);
         choose_cheapest(r);
-        FOR(s, streams) here += r->price[s] * r->design[s], terms += fabs(r->price[s]) * r->design[s];
-        bound = MAX(bound, here + charge * height * (1 - DOUBT) - ROUNDING * terms);
+        here += dot(streams, r->price, r->design) + charge * height * (1 - DOUBT);
+        if (here > bound) {
+            double terms = 0;
+            FOR(s, streams) terms += fabs(r->price[s]) * r->design[s];
+            bound = MAX(bound, here - ROUNDING * terms);
+        }
         if (bound >= enough) break;
         FOR(s, streams) r->point[s] += rate * (r->design[s] - r->point[s]);
     }
     return bound;
 }
 
-/* The free sensor whose two children promise the highest bounds: the parts of the loss that the tangent misses. */
-static Int most_promising(Relaxation *r, double most) {
+/* Write up to `most` sensors to branch on, in turn. A child's bound rises by about the part of the loss that the
+   tangent misses, and the first sensor promises most for both children. Others join it if they promise nearly as much
+   and their removal looks hopeless. `gap` is the rise in loss that would close the search. */
+static void choose_branches(Relaxation *r, double gap, Int most, Int *sensors) {
     Circuit *c = &r->circuit;
-    Int best = -1;
-    double highest = 0;
+    Heap best = {r->order, 0};
+    double *removed = r->price; /* the steps are over, so their arrays are spare */
     energy(c, r->point), find_resistances(c);
     FOR(i, r->free) {
         Int s = r->order[i].item;
         double q = r->point[s], gain = gain_of(c, s);
         double variance = c->own[s] * MAX(1 - c->own[s] * c->between[c->link[s]], 0), more = (1 - q) * c->weight[s];
-        double removed = MIN(MAX(rise_without(c, s) - gain * q, 0), most);
-        double kept = MIN(gain * (1 - q) * more * variance / (1 + more * variance), most);
-        double promise = removed * (kept + LOPSIDED * removed);
-        if (promise > highest) highest = promise, best = s;
+        double kept = gain * (1 - q) * more * variance / (1 + more * variance);
+        removed[s] = MIN(rise_without(c, s) - gain * q, PLENTY * gap);
+        if (removed[s] > 0) push(&best, -sqrt(removed[s]) * (MIN(kept, gap) + LOPSIDED * removed[s]), s);
     }
-    return best;
+    double least = best.size ? NEARLY * -best.entries[0].key : 0;
+    for (Int count = 0; count < most && best.size && -best.entries[0].key >= least;) {
+        Int s = pop(&best).item;
+        if (removed[s] >= HOPELESS * gap || !count) sensors[count++] = s;
+        if (removed[sensors[0]] < HOPELESS * gap) break;
+    }
 }
 
-/* Bound each of `count` nodes in so many `steps`, or until it is `enough`, and name a sensor to branch on, or -1.
+/* Bound each of `count` nodes in so many `steps`, or until it is `enough`, and name sensors to branch on.
    The `points` and `multipliers` are where to start, and are replaced by where the steps end. */
 KERNEL void relax_nodes(const Int *plan, const double *data, bool spanning, Int rows, const double *coef,
                         const double *slope, const double *upper, const double *size, Int count, const int8_t *nodes,
-                        Int steps, const double *enough, double most_rise, int8_t *points, double *multipliers,
-                        double *bounds, Int *sensors) {
+                        Int steps, const double *enough, double gap, int8_t *points, double *multipliers,
+                        double *bounds, Int branches, Int *sensors) {
     Scratch scratch = NULL;
     Relaxation r = {circuit_of(&scratch, plan, data), {rows, coef, slope, upper}, spanning, .size = size};
     const Circuit *c = &r.circuit;
@@ -128,7 +148,7 @@ KERNEL void relax_nodes(const Int *plan, const double *data, bool spanning, Int 
         }
         sort(r.order, r.free);
         bounds[each] = relax(&r, steps, enough[each], multipliers + each * rows);
-        sensors[each] = bounds[each] < enough[each] ? most_promising(&r, most_rise) : -1;
+        if (bounds[each] < enough[each]) choose_branches(&r, gap, branches, sensors + each * branches);
         FOR(s, streams) stored[s] = (int8_t)MAX(round(GRADES * sqrt(r.point[s])), LEAST_GRADE);
     }
     release(scratch);

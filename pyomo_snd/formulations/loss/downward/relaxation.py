@@ -21,6 +21,7 @@ from pyomo_snd.native import kernels
 Records = NDArray[np.void]
 """Open nodes of the search, with the fields of `root_record`."""
 
+_MOST_BRANCHES = 4  # sensors on which one node is split
 _GRADES = 127  # a point is stored as the square roots of its values, in so many steps
 _FIRST_MULTIPLIER = 0.1  # of a row, when it and the objective are both counted in their sizes
 _MULTIPLIERS = 20  # the most that are tried for one row
@@ -87,19 +88,21 @@ def root_record(rules: Rules, bound: float) -> Records:
     return root
 
 
-def relax_nodes(rules: Rules, nodes: Records, steps: int, enough: Floats, most_rise: float = math.inf) -> Ints:
+def relax_nodes(rules: Rules, nodes: Records, steps: int, enough: Floats, gap: float = math.inf) -> Ints:
     """On a flowsheet, raise each node's bound by so many `steps`, or until it is `enough`.
 
-    Return a sensor to branch on for each, or −1. A rise in loss beyond `most_rise` counts for no more in that choice.
+    Return a row of sensors to branch on for each, filled up with −1. They are chosen with a view to the `gap`, the
+    rise in loss that would close the search.
     """
     assert rules.circuit is not None and rules.loss is not None
     points, multipliers = nodes["point"].copy(), nodes["multipliers"].copy()
-    bounds, sensors = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
+    bounds, sensors = np.empty(len(nodes)), np.full((len(nodes), _MOST_BRANCHES), -1, dtype=np.int64)
     offset = rules.offset - rules.slope[0] * rules.loss.noise
     kernels.relax_nodes(
         *(rules.circuit.plan, rules.circuit.data, rules.spanning),
         *(len(rules.upper), rules.coef, rules.slope, rules.upper, rules.sizes(rules.coef, rules.slope)),
-        *(len(nodes), nodes["decisions"], steps, enough - offset, most_rise, points, multipliers, bounds, sensors),
+        *(len(nodes), nodes["decisions"], steps, enough - offset, gap, points, multipliers, bounds),
+        *(_MOST_BRANCHES, sensors),
     )
     nodes["point"], nodes["multipliers"], nodes["bound"] = points, multipliers, np.fmax(nodes["bound"], bounds + offset)
     return sensors

@@ -119,31 +119,39 @@ class Search:
         nodes[keep], nodes[remove] = KEPT, REMOVED
         floor = rules.offset + least[:, 0]
         records["decisions"] = nodes
-        records["bound"] = np.maximum(records["bound"], floor + rules.slope[0] * self._forced_rise(nodes, rise))
+        forced = 0.0 if rules.is_relaxed_by_kernel else self._forced_rise(nodes, rise)
+        records["bound"] = np.maximum(records["bound"], floor + rules.slope[0] * forced)
         alive &= records["bound"] < self._cutoff
         changed = (keep | remove).any(axis=1)
         again, split = alive & changed, alive & ~changed
         return np.concatenate([records[again], self._split(records[split], floor[split], rise[split])])
 
     def _split(self, nodes: Records, floor: Floats, rise: Floats) -> Records:
-        """The two children of each node; or the node itself, if the relaxation has just raised its bound a long way."""
-        sensors, now = self._branching_sensors(nodes["decisions"], rise), np.ones(len(nodes), dtype=bool)
-        if self.rules.is_relaxed_by_kernel:
-            sensors, now = self._relax(nodes, sensors)
-        kept, removed, sensors, each = nodes[now], nodes[now], sensors[now], np.arange(now.sum())
-        kept["decisions"][each, sensors], removed["decisions"][each, sensors] = KEPT, REMOVED
-        removed["bound"] = np.maximum(removed["bound"], floor[now] + self.rules.slope[0] * rise[now, sensors])
-        children = np.concatenate([nodes[~now], kept, removed])
-        return children[children["bound"] < self._cutoff]
+        """The children of each node; or the node itself, if the relaxation has just raised its bound a long way.
 
-    def _relax(self, nodes: Records, sensors: Ints) -> tuple[Ints, Mask]:
-        """Raise the nodes' bounds. Return better `sensors` to branch on, and which nodes are still worth branching."""
+        Each sensor to branch on gives a child without it, and is kept in the children that follow.
+        """
+        sensors, children = self._branching_sensors(nodes["decisions"], rise)[:, None], []
+        if self.rules.is_relaxed_by_kernel:
+            sensors = self._relax(nodes, sensors[:, 0])
+        for turn in sensors.T:
+            split = np.flatnonzero(turn >= 0)
+            children.append(removed := nodes[split])
+            nodes["decisions"][split, turn[split]] = KEPT
+            removed["decisions"][np.arange(len(split)), turn[split]] = REMOVED
+            without = floor[split] + self.rules.slope[0] * rise[split, turn[split]]
+            removed["bound"] = np.maximum(removed["bound"], without)
+        return np.concatenate([part[part["bound"] < self._cutoff] for part in (nodes, *children)])
+
+    def _relax(self, nodes: Records, sensors: Ints) -> Ints:
+        """Raise the nodes' bounds, and return each one's sensors to branch on: failing any, its own of `sensors`."""
         slope, cutoff = self.rules.slope[0], self._cutoff
         enough = nodes["bound"] + _A_LONG_WAY * (cutoff - nodes["bound"])
-        most_rise = (cutoff - self.run.bound) / slope if slope else math.inf
-        promising = relax_nodes(self.rules, nodes, _STEPS, enough, most_rise)
+        gap = (cutoff - self.run.bound) / slope if slope else math.inf
+        promising = relax_nodes(self.rules, nodes, _STEPS, enough, gap)
         self._evaluations += len(nodes) * _STEPS
-        return np.where(promising >= 0, promising, sensors), nodes["bound"] <= enough
+        promising[:, 0] = np.where((promising[:, 0] < 0) & (nodes["bound"] <= enough), sensors, promising[:, 0])
+        return promising
 
     def _settle_ties(self, nodes: Nodes, least: Floats, loss: Floats, rise: Floats) -> None:
         """Compute the exact loss of nodes that nearly fill a budget, so that those tied with the best are pruned."""
