@@ -1,4 +1,6 @@
-"""The cone paper's experiment, and the downward search against plain SCIP. For the performance page.
+"""The cone paper's experiment, the downward search against plain SCIP, and a model of one matrix inequality.
+
+The tables go to the performance page.
 
 python -m benchmarks.loss --public FOLDER        all sections; FOLDER holds steam/ and zhang/
 python -m benchmarks.loss --plant streams.csv    the experiment on your own plant, printed only
@@ -24,6 +26,11 @@ from pyomo_snd.solvers.engine.result import Result
 PAGE = "reference/performance.md"
 INPUTS = DISTURBANCES = 3
 PAPER_SAMPLES = 50
+CONIC_SOLVERS: dict[str, dict[str, Any]] = {
+    "`conic-heuristic` as published": {"solver": "conic-heuristic", "options": {"start": False}},
+    "`conic-heuristic`": {"solver": "conic-heuristic"},
+    "`conic`": {"solver": "conic"},
+}
 FORMS: dict[str, dict[str, Any]] = {
     "matrix inequality, square factor": {"form": "matrix", "low_rank": False},
     "matrix inequality, low-rank factor": {"form": "matrix"},
@@ -61,7 +68,7 @@ def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[lis
         pairs = zip(results, exact, strict=False)
         excess = [found.objective / best.objective - 1 for found, best in pairs if found.objective and best.objective]
         return [
-            f"{label}, `{solver}`",
+            f"{label}, {solver}",
             len(results),
             sum(result.status == "optimal" for result in results),
             sum(result.stopped == "time_limit" for result in results),
@@ -74,10 +81,34 @@ def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[lis
         ]
 
     rows = [
-        row(solver, [snd.solve(random_model(plant, seed), solver=solver, time_limit=limit) for seed in range(samples)])
-        for solver in ("conic-heuristic", "conic")
+        row(name, [snd.solve(random_model(plant, seed), time_limit=limit, **settings) for seed in range(samples)])
+        for name, settings in CONIC_SOLVERS.items()
     ]
-    return [*rows, row("downward", exact[:samples]), *([row("downward", exact)] if len(exact) > samples else [])]
+    return [*rows, row("`downward`", exact)]
+
+
+def a_optimal_model(candidates: int = 80, parameters: int = 8, runs: int = 12) -> pyo.ConcreteModel:
+    """Choose the runs of an experiment that estimate the parameters with the least total variance."""
+    rows, each = np.random.default_rng(0).normal(size=(candidates, parameters)), range(parameters)
+    model = pyo.ConcreteModel()
+    model.chosen, model.Y = pyo.Var(range(candidates), domain=pyo.Binary), pyo.Var(each, each)
+    model.runs = pyo.Constraint(expr=sum(model.chosen.values()) == runs)
+    information = sum(np.outer(row, row) * model.chosen[run] for run, row in enumerate(rows))
+    covariance = np.array([[model.Y[min(i, j), max(i, j)] for j in each] for i in each], dtype=object)
+    identity = np.eye(parameters)
+    model.schur = snd.MatrixInequality(np.block([[covariance, identity], [identity, information]]))
+    model.objective = pyo.Objective(expr=sum(model.Y[i, i] for i in each))
+    return model
+
+
+def a_optimal(limit: float) -> str:
+    """The default solver against cuts, on a model that has only a matrix inequality."""
+    rows = []
+    for solver in ("auto", "scip"):
+        result = snd.solve(a_optimal_model(), solver=solver, time_limit=limit)
+        figures = ("none" if figure is None else f"{figure:.4f}" for figure in (result.objective, result.bound))
+        rows.append([f"`{solver}`", f"`{result.solver}`", *figures])
+    return markdown_table(["Solver", "The work is done by", f"Total variance at {limit:g} s", "Bound"], rows)
 
 
 def experiment_table(rows: list[list[object]], limit: float) -> str:
@@ -145,9 +176,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--public", type=Path, help="the folder of public plants")
     parser.add_argument("--plant", type=Path, help="a stream table or problem file to run the experiment on")
-    parser.add_argument("--samples", type=int, default=3, help="cost functions for the conic solvers on that plant")
-    parser.add_argument("--time-limit", type=float, default=15, help="seconds for each solve of the experiment")
-    parser.add_argument("--baseline-limit", type=float, default=20, help="seconds for plain SCIP on each case")
+    parser.add_argument("--samples", type=int, default=4, help="cost functions for the conic solvers on that plant")
+    parser.add_argument("--time-limit", type=float, default=5, help="seconds for each solve of the experiment")
+    parser.add_argument("--baseline-limit", type=float, default=10, help="seconds for plain SCIP on each case")
     arguments = parser.parse_args()
     samples, limit = arguments.samples, arguments.time_limit
     if samples < 1:
@@ -165,13 +196,12 @@ def main() -> None:
     if arguments.public:
         publish("public", public_cases(arguments.public, arguments.baseline_limit))
     plant, label = snd.generate_plant(18), "18 generated streams"
-    rows = experiment(plant, label, 10, limit)
     if arguments.public:
         plant, label = snd.read_plant(arguments.public / "steam" / "streams.csv"), "steam"
-        rows += experiment(plant, label, samples, limit)
-    publish("experiment", experiment_table(rows, limit))
+    publish("experiment", experiment_table(experiment(plant, label, samples, limit), limit))
     publish("low-rank", low_rank(plant, label))
-    publish("large", large_plants(limit / 3))
+    publish("large", large_plants(limit))
+    publish("a-optimal", a_optimal(2 * limit))
     publish("loss-machine", machine())
 
 

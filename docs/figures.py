@@ -217,6 +217,38 @@ def best_precision() -> Picture:
     return chart([Series("front", steps, "step", markers=True)], x_label="budget", y_label="system precision, %")
 
 
+def loss_weights() -> Picture:
+    """Two designs that leave the feed unmeasured, and each reading's weight in the estimate of the feed."""
+    panels = []
+    for count, title in ((3, "Three sensors"), (4, "Four sensors")):
+        model = snd.min_loss(PLANT, variables=["feed"], weights=[[2]], max_sensors=count)
+        model.net.measured["feed"].fix(0)
+        design = snd.solve(model).design
+        weights = dict.fromkeys(PLANT.names, 0.0)
+        for sensor in design.sensors:
+            weights[sensor] = round(
+                design.reconcile({name: float(name == sensor) for name in design.sensors})["feed"], 2
+            )
+        panels.append(graph(title, f"loss {design.figures['loss']:.2f}", design.sensors, svg.BLUE, weights))
+    return side_by_side("Two designs, with the weight of each reading in the estimate of the feed", *panels)
+
+
+def matrix_inequality() -> Picture:
+    """The region t n ≥ 1.5², the least t + n in it, and the least with a whole n."""
+    curve = [(n / 20, 1.5**2 / (n / 20)) for n in range(12, 81)]
+    series = [
+        Series("t n = 1.5²", curve),
+        Series("a cut", [(0.5, 2.5), (2.8, 0.2)]),
+        Series("the relaxation", [(1.5, 1.5)], "scatter"),
+        Series("the answer", [(2, 1.5**2 / 2)], "scatter"),
+    ]
+    picture = chart(series, x_label="n", y_label="t")
+    axes = picture.figure.axes[0]
+    axes.fill_between(*zip(*curve, strict=True), curve[0][1], color=svg.PANEL, zorder=0)
+    axes.vlines(range(1, 5), [1.5**2 / n for n in range(1, 5)], curve[0][1], color=svg.MUTED, linestyle=":")
+    return picture
+
+
 PICTURES: dict[str, Callable[[], Picture]] = {
     "classes": classes,
     "cycle-and-cutset": cycle_and_cutset,
@@ -228,6 +260,8 @@ PICTURES: dict[str, Callable[[], Picture]] = {
     "robustness": robustness,
     "decision-diagram": decision_diagram,
     "undetected-bias": undetected_bias,
+    "loss-weights": loss_weights,
+    "matrix-inequality": matrix_inequality,
 }
 
 

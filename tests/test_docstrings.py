@@ -11,8 +11,7 @@ import pytest
 import pyomo_snd as snd
 
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-PENDING = "AverageLoss MatrixInequality conic_bound"
-PENDING += " min_loss Reconciled MaxInducedBias MaxTotalError MaxUndetectedBias"
+PENDING = "Reconciled MaxInducedBias MaxTotalError MaxUndetectedBias"
 NAMES = [name for name in snd.__all__ if name not in PENDING.split()]
 
 

@@ -16,10 +16,38 @@ _OF_THE_LOSS = ("inputs", "disturbances", "Juu", "Jud", "variables", "weights", 
 
 
 def min_loss(plant: Plant, **keywords: Any) -> ConcreteModel:
-    """The network of least average loss, under a `budget` or `max_sensors`: Nabil and Narasimhan's model.
+    r"""Build the model of the network that loses least profit to estimation error: Nabil and Narasimhan's model.
 
-    The keywords are those of `AverageLoss`, which becomes `model.net.loss`, and the demands that every builder
-    takes. Add `min_estimability=1` to keep observable the streams that the loss does not depend on.
+    .. math:: \min_q \tfrac12 \operatorname{tr}\big(W \Sigma(q)\big)
+
+    Σ is the covariance of the reconciled estimates, and W prices their errors: see `AverageLoss`. A further sensor
+    never hurts, so give a ``budget`` or ``max_sensors``.
+
+    Parameters
+    ----------
+    plant : Plant
+        The streams, their balances, and the sensors on offer, each with a sigma.
+    **keywords
+        Those of `AverageLoss`; and ``budget``, ``max_sensors`` and requirements by stream, as in `min_cost`.
+        Add ``min_estimability=1`` to keep observable the streams that the loss does not depend on.
+
+    Returns
+    -------
+    ConcreteModel
+        The network is ``model.net``, and its `AverageLoss` is ``model.net.loss``.
+
+    Raises
+    ------
+    InputError
+        If the economics are not valid, a stream is unknown, or a sensor has no sigma.
+
+    Examples
+    --------
+    >>> plant = snd.read_problem("ammonia/loss").plant
+    >>> economics = dict(inputs=["F5", "F7"], disturbances=["F1"], Juu=[[4, -2], [-2, 2]], Jud=[[-2], [0]])
+    >>> result = snd.solve(snd.min_loss(plant, **economics, max_sensors=3, min_estimability=1))
+    >>> result.status, round(result.objective, 6)
+    ('optimal', 3.0)
     """
     economics = {key: keywords.pop(key) for key in _OF_THE_LOSS if key in keywords}
     model = base_model(plant, **keywords)

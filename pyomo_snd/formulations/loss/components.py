@@ -38,16 +38,56 @@ _NOTICED = 0.1  # the least error that an ordinary use of a sensor adds in a con
 
 
 class AverageLoss(Metric):
-    """L(q) = ½ tr(W Σ(q)), (9): the profit lost on average to estimation error. Minimise `expr`, or cap it.
+    r"""The profit that is lost, on average, by steering the plant with estimates. Minimise ``expr``, or cap it.
 
-    Give the second derivatives `Juu` and `Jud` of the operating cost in its `inputs` and `disturbances`, or else
-    the positive semidefinite matrix `weights`, W, over some `variables`. A design that cannot estimate what W
-    weighs has an infinite loss; other streams need not be observable unless a requirement says so.
+    .. math:: L(q) = \tfrac12 \operatorname{tr}\big(W \Sigma(q)\big)
 
-    The other arguments shape the relaxation that the conic solvers work on, and never change the optimum or the
-    loss that is reported. `form` is "cones", or "matrix" for the matrix inequality of Nabil and Narasimhan.
-    `truncate` drops the singular values of W below that share of their sum (True: 0.1%). `low_rank=False` gives
-    the factor of W a column for every stream, to show what the low rank saves.
+    Σ is the covariance of the reconciled estimates, and W prices their errors. Give either the second derivatives of
+    the operating cost, from which W follows, or W itself. A design that cannot estimate what W weighs has an infinite
+    loss. Other streams need not be observable unless a requirement says so.
+
+    The last three arguments shape the relaxation that the conic solvers work on. They never change the optimum, or
+    the loss that is reported.
+
+    Parameters
+    ----------
+    inputs, disturbances : iterable of str, optional
+        The streams or indicators that the operator sets, and those that the operator responds to.
+    Juu : array_like, optional
+        The second derivatives of the operating cost in the inputs. It must be symmetric and positive definite.
+    Jud : array_like, optional
+        Its mixed second derivatives, with a row for each input and a column for each disturbance.
+    variables : iterable of str, optional
+        The streams or indicators that ``weights`` is about.
+    weights : array_like, optional
+        W itself, which must be symmetric and positive semidefinite.
+    form : {"cones", "matrix"}
+        Sparse second-order cones, or the matrix inequality of Nabil and Narasimhan.
+    truncate : bool or float
+        Drop the singular values of W that are below this share of their sum. True means 0.1%.
+    low_rank : bool
+        False gives the factor of W a column for every stream, to show what the low rank saves.
+    **kwargs
+        Those of a Pyomo ``Block``, such as ``doc``.
+
+    Raises
+    ------
+    InputError
+        If both descriptions of the economics are given, or neither, or a matrix has the wrong shape or sign.
+
+    Examples
+    --------
+    The cheapest network that knows F7 − F5 well enough measures F8, which equals that difference.
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.net = snd.SensorNetwork(snd.read_problem("ammonia/loss").plant)
+    >>> model.net.loss = snd.AverageLoss(variables=["F7", "F5"], weights=[[1, -1], [-1, 1]])
+    >>> model.tolerable = pyo.Constraint(expr=model.net.loss.expr <= 0.6)
+    >>> model.objective = pyo.Objective(expr=model.net.cost)
+    >>> design = snd.solve(model).design
+    >>> design.sensors, round(design.figures["loss"], 6)
+    (('F8',), 0.5)
     """
 
     quantity = "loss"

@@ -20,11 +20,41 @@ from pyomo_snd.solvers.conic.cuts import Affine, MatrixOracle
 
 
 class MatrixInequality(LazyComponent):
-    """The constraint that a symmetric matrix of linear expressions is positive semidefinite.
+    r"""The constraint that a symmetric matrix of linear expressions is positive semidefinite.
 
-    `matrix` is a list of rows, or a NumPy array, of numbers and Pyomo expressions. It may stand in any model,
-    with or without a sensor network. Mutable parameters and fixed variables are read at each solve.
-    `entry[i, j]` is the expression in row i and column j, counted from 0.
+    .. math:: M(x) = M_0 + \sum_j x_j M_j \succeq 0
+
+    That is, no eigenvalue of M(x) is negative. It may stand in any model, with or without a sensor network. Mutable
+    parameters and fixed variables are read at each solve.
+
+    Parameters
+    ----------
+    matrix : list of rows, or numpy.ndarray
+        The entries, which are numbers and linear Pyomo expressions.
+    **kwargs
+        Those of a Pyomo ``Block``, such as ``doc``.
+
+    Attributes
+    ----------
+    entry : Expression
+        ``entry[i, j]`` is the expression in row i and column j, counted from 0.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square or not symmetric, or an entry is not linear or not finite.
+
+    Examples
+    --------
+    The least t for which t I − A is positive semidefinite is the largest eigenvalue of A.
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.t = pyo.Var()
+    >>> model.above = snd.MatrixInequality([[model.t - 2, -1], [-1, model.t - 2]])
+    >>> model.objective = pyo.Objective(expr=model.t)
+    >>> round(snd.solve(model).objective, 4)
+    3.0
     """
 
     specialist_solver = "conic"

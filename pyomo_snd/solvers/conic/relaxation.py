@@ -182,11 +182,40 @@ def _packing(cone: Cone, size: int) -> Any:
 
 
 def conic_bound(model: BlockData) -> float:
-    """The bound on a model's objective from its continuous relaxation, by Clarabel. The model is not changed.
+    """Bound a model's objective by its continuous relaxation, in which integer variables may be fractional.
 
-    Integer variables may be fractional. Linear constraints, second-order cones, matrix inequalities, the loss and
-    precision requirements enter as cones, and other requirements by their cuts. For a minimisation the result
-    is +∞ if the relaxation is infeasible and −∞ if it is unbounded; for a maximisation, the reverse.
+    Clarabel solves the relaxation. Linear constraints, second-order cones, matrix inequalities, the loss and precision
+    requirements enter it as cones, and other requirements by their cuts.
+
+    Parameters
+    ----------
+    model : ConcreteModel
+        The model, which is not changed.
+
+    Returns
+    -------
+    float
+        A value that no solution beats. For a minimisation it is +∞ if the relaxation is infeasible, and −∞ if it is
+        unbounded; for a maximisation, the reverse.
+
+    Raises
+    ------
+    UnsupportedError
+        If a constraint is neither linear nor a cone.
+    TooLargeError
+        If a matrix inequality has more than 100 rows.
+    SndError
+        If Clarabel cannot solve the relaxation.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.t, model.n = pyo.Var(), pyo.Var(domain=pyo.Integers, bounds=(0, 5))
+    >>> model.product = snd.MatrixInequality([[model.t, 1.5], [1.5, model.n]])
+    >>> model.objective = pyo.Objective(expr=model.t + model.n)
+    >>> round(snd.conic_bound(model), 4), round(snd.solve(model).objective, 4)
+    (3.0, 3.125)
     """
     clock = Clock()
     with clock.solving():

@@ -17,11 +17,11 @@ from pyomo_snd.solvers.engine.run import Run
 
 _POOL_BYTES = 200e6  # with more open nodes than this the deepest go first, which keeps their number from growing
 _BATCH_CELLS, _MOST_IN_A_BATCH = 2e6, 512  # enough to hide the cost of a NumPy call, and few enough to stop on time
-_ROUND = 8  # a round expands the best eighth of the open nodes
+_ROUND = 24  # a round expands the best of every so many open nodes
 _BEAM = 16  # the nodes that a dive follows
 _DIVE_SPACING, _BATCHES_TO_A_DIVE = 1.5, 10  # the next dive waits for this multiple of the nodes, and these batches
-_STEPS = 40  # of the relaxation at a node
-_A_LONG_WAY = 0.1  # a node whose bound covers this share of its way to the cutoff waits for its new turn
+_STEPS = 30  # of the relaxation at a node
+_A_LONG_WAY = 0.08  # a node whose bound covers this share of its way to the cutoff waits for its new turn
 _EVALUATIONS_OF_A_NODE = 5  # what pricing a node takes, counted in evaluations of the loss
 _ROUNDING = 1e-12  # of a sum, as a share of its largest term
 _DOUBT = 1e-5  # a node that a rise in loss of this share would prune has its loss computed exactly
