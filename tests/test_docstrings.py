@@ -11,8 +11,6 @@ import pytest
 import pyomo_snd as snd
 
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-PENDING = "Reconciled MaxInducedBias MaxTotalError MaxUndetectedBias"
-NAMES = [name for name in snd.__all__ if name not in PENDING.split()]
 
 
 def sections(thing):
@@ -49,7 +47,7 @@ def run_examples(tests):
     return sum(outcome.attempted for outcome in outcomes)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", snd.__all__)
 def test_the_examples_of_a_public_name_give_what_they_show(name, tmp_path, monkeypatch):
     if name == "read_epanet" and not find_spec("epanet"):
         pytest.skip("needs the epanet extra")
@@ -59,19 +57,19 @@ def test_the_examples_of_a_public_name_give_what_they_show(name, tmp_path, monke
     assert run_examples(doctest.DocTestFinder().find(thing, globs={"snd": snd, "__name__": "example"}))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", snd.__all__)
 def test_a_public_name_describes_exactly_its_parameters(name):
     thing = getattr(snd, name)
     assert described_parameters(thing) == parameters(thing)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if inspect.isfunction(getattr(snd, name))])
+@pytest.mark.parametrize("name", [name for name in snd.__all__ if inspect.isfunction(getattr(snd, name))])
 def test_a_public_function_says_what_it_returns(name):
     function = getattr(snd, name)
     assert inspect.signature(function).return_annotation is None or sections(function).keys() & {"Returns", "Yields"}
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if inspect.isclass(getattr(snd, name))])
+@pytest.mark.parametrize("name", [name for name in snd.__all__ if inspect.isclass(getattr(snd, name))])
 def test_every_method_and_property_of_a_public_class_has_a_docstring(name):
     cls = getattr(snd, name)
     assert [member for member in members(cls) if not inspect.getdoc(getattr(cls, member))] == []
