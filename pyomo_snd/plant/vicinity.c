@@ -2,16 +2,17 @@
 #include "plant/vicinity.h"
 
 enum { ENVIRONMENT = 0, UNKNOWN = -1 };
+enum { PER_VERDICT = 100, PER_PIECE = 20, PER_UNIT = 6 }; /* in steps: a piece of `work`, and a visit to a unit */
 static const Int FIRST_GROWTH = 4;      /* the nodes that are added after a first look; then their number doubles */
 static const Int MODEST_WORK = 200000;  /* a few milliseconds */
 static const double DIGITS = 1e-12;     /* bounds this close, relatively, are the value */
 
 Vicinity new_vicinity(const Int *packed, Scratch *scratch) {
     Vicinity near = {.graph = unpacked(packed)};
-    Int size = MAX(near.graph.streams, near.graph.units) + 1, *memory = NEW(scratch, Int, 12 * size);
+    Int size = MAX(near.graph.streams, near.graph.units) + 1, *memory = NEW(scratch, Int, 13 * size);
     Int **arrays[] = {&near.from, &near.far_unit, &near.sensor, &near.join, &near.unit, &near.seen,
-                      &near.node, &near.queue, &near.arrival, &near.one, &near.other, &near.kept};
-    FOR(i, 12) *arrays[i] = memory + i * size;
+                      &near.node, &near.queue, &near.arrival, &near.one, &near.other, &near.kept, &near.side};
+    FOR(i, 13) *arrays[i] = memory + i * size;
     near.strength = NEW(scratch, double, 2 * size), near.weight = near.strength + size;
     return near;
 }
@@ -26,7 +27,7 @@ static Int take_in(Vicinity *near, const Key *key, const bool *measured, Int sta
     const Graph *graph = &near->graph;
     Int node = near->nodes, *queue = near->queue, queued = 1;
     queue[0] = start, near->seen[start] = near->look, near->node[start] = node;
-    for (Int done = 0; done < queued; done++)
+    for (Int done = 0; done < queued; done++, near->visits++)
         FOR_EACH_LINK(link, graph, queue[done]) {
             Int stream = graph->stream[link], unit = graph->other[link];
             if (measured[stream] || stream == key->stream || node_of(near, unit) == node) continue;
@@ -57,12 +58,13 @@ static Int take_in(Vicinity *near, const Key *key, const bool *measured, Int sta
     return near->nodes++;
 }
 
-/* Take in the node beyond the edge that matters most. False if no edge leads to an unknown unit. */
-static bool grow(Vicinity *near, const Key *key, const bool *measured) {
+/* Take in the node beyond the edge that matters most, if possible on this `side` of the key stream: either side may be
+   the one that decides. False if no edge leads to an unknown unit. */
+static bool grow(Vicinity *near, const Key *key, const bool *measured, Int side) {
     Int best = -1, edges = near->edges;
     double most = -1, weight = 0;
     FOR(edge, edges) {
-        double matters = near->weight[near->from[edge]] * near->strength[edge];
+        double matters = near->weight[near->from[edge]] * near->strength[edge] + (near->side[near->from[edge]] == side);
         if (matters > most && node_of(near, near->far_unit[edge]) == UNKNOWN) most = matters, best = edge;
     }
     if (best < 0) return false;
@@ -70,7 +72,7 @@ static bool grow(Vicinity *near, const Key *key, const bool *measured) {
     if (node == ENVIRONMENT) return true;
     FOR(edge, edges)
         if (node_of(near, near->far_unit[edge]) == node) weight += near->weight[near->from[edge]] * near->strength[edge];
-    near->weight[node] = MIN(weight, 0.9);
+    near->weight[node] = MIN(weight, 0.9), near->side[node] = near->side[near->from[best]];
     return true;
 }
 
@@ -96,6 +98,7 @@ Bounds bounds_of(Vicinity *near, const Key *key, const bool *measured, Int reach
     near->source = take_in(near, key, measured, near->graph.tail[key->stream]);
     near->target = take_in(near, key, measured, near->graph.head[key->stream]);
     if (near->source == near->target) return (Bounds){found.high, found.high};
+    near->side[near->source] = 0, near->side[near->target] = 1;
     for (Int grown = 0, wanted = FIRST_GROWTH;; wanted *= 2) {
         graph = graph_of(near, true);
         Bounds merged = key->figure(&graph, key->value, key->limit, work);
@@ -107,14 +110,15 @@ Bounds bounds_of(Vicinity *near, const Key *key, const bool *measured, Int reach
         found.low = MAX(found.low, lower.low);
         if (found.low > key->limit || found.high - found.low <= DIGITS * found.low) return found;
         if (is_whole || grown >= reach || (*work -= near->edges * wanted / 8) < 0) return found;
-        while (grown < MIN(wanted, reach) && grow(near, key, measured)) grown++;
+        while (grown < MIN(wanted, reach) && grow(near, key, measured, grown % 2)) grown++;
     }
 }
 
 int verdict_on(Vicinity *near, const Key *key, const bool *measured, Int reach) {
     Int work = MODEST_WORK;
+    near->visits = 0;
     Bounds found = bounds_of(near, key, measured, reach, &work);
-    near->work += MODEST_WORK - work + near->edges;
+    near->steps += PER_VERDICT + PER_PIECE * (MODEST_WORK - work + near->edges) + PER_UNIT * near->visits;
     return found.high <= key->limit ? PASSES : found.low > key->limit ? FAILS : CANNOT_TELL;
 }
 

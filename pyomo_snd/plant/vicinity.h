@@ -23,10 +23,11 @@ typedef struct {
     Int nodes, edges, source, target, own;
     Int *from, *far_unit, *sensor; /* each edge: the node that it was found from, the unit at its other end */
     double *strength, *weight;     /* how much each edge, and each node, may matter to the key */
+    Int *side;                     /* for each node, 0 if it was found from the source and 1 if from the target */
     Int joins, *join;              /* the unmeasured streams that hold the nodes together */
     Int units, *unit;              /* the units of the nodes, the environment's apart */
     Int look, *seen, *node;        /* unit u is in node[u] if seen[u] is this look's number */
-    Int work;                      /* the steps that all verdicts have taken */
+    Int steps, visits;             /* what all verdicts have taken, in steps of a few nanoseconds; the last one's units */
     Int *queue, *arrival, *one, *other, *kept;
 } Vicinity;
 

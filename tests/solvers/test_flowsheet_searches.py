@@ -71,7 +71,7 @@ def test_every_design_that_passes_measures_a_stream_of_each_cover():
 
 def test_annealing_ends_at_the_least_cost_of_small_plants():
     for plant, task, designs in feasible_cases(range(30)):
-        *_, best = Annealing(task, *task.flowsheet_keys()[0]).cooling(plant.allowed, 2000)
+        *_, best = Annealing(task, *task.flowsheet_keys()[0]).cooling(plant.allowed, 3e6)
         sensors = frozenset(np.array(plant.names)[best].tolist())
         assert sensors in designs and brute_force.cost(plant, sensors) == problems.least_cost(plant, designs)
 
@@ -82,7 +82,7 @@ def test_annealing_keeps_to_the_users_constraints():
     dearest = sorted(plant.names, key=lambda name: -plant[name].cost)[:20]
     model.wanted = pyo.Constraint(expr=sum(model.net.measured[name] for name in dearest) >= 17)
     task = Task(read_model(model))
-    *_, best = Annealing(task, *task.flowsheet_keys()[0]).cooling(np.zeros(80, dtype=bool), 4000)
+    *_, best = Annealing(task, *task.flowsheet_keys()[0]).cooling(np.zeros(80, dtype=bool), 3e7)
     assert task.accepted(best.astype(float)) is not None and not best.all()
 
 

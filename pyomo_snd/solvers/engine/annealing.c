@@ -2,6 +2,7 @@
 #include "plant/vicinity.h"
 
 enum { MOST_FLIPS = 64, MOST_NEIGHBOURS = 16, MOST_REPAIRS = 3, MOST_AT_A_UNIT = 5, FARTHEST = 64 };
+enum { PER_MOVE = 100 }; /* in the steps that a vicinity counts */
 
 typedef struct {
     Vicinity near;
@@ -158,12 +159,12 @@ static void exchange(Search *search, Int stream) {
             search->flipped[search->flips++] = around[i].item;
 }
 
-/* Make `measured` meet the keys, drop its sensors in `order` where they can go, and try `moves` moves while the
+/* Make `measured` meet the keys, drop its sensors in `order` where they can go, and make moves for so many `steps` while the
    temperature falls from `hot` to `cold`. `best` gets the cheapest design met that satisfies the rows, whose `excess`
    is given for no sensors. Returns its cost; infinity if there was none, and NaN if the keys could not be met. */
 KERNEL double anneal(const Int *packed, Int count, const void *keys, Int reach, const bool *movable, const double *price,
                      const Int *start, const Int *row, const double *coef, Int rows, double *excess, Int ordered,
-                     const Int *order, Int moves, double hot, double cold, Int seed, bool *measured, bool *best) {
+                     const Int *order, Int steps, double hot, double cold, Int seed, bool *measured, bool *best) {
     Scratch scratch = NULL;
     Search search = {new_vicinity(packed, &scratch), keys, count, NEW(&scratch, Int, count), movable, measured, price,
                      .words = count / 64 + 1, .start = start, .row = row, .coef = coef, .excess = excess,
@@ -178,14 +179,15 @@ KERNEL double anneal(const Int *packed, Int count, const void *keys, Int reach, 
     }
     double least = repair(&search, reach) ? INFINITY : NAN;
     if (least > 0) FOR(i, ordered) if (pays_to_drop(&search, order[i])) drop(&search, order[i]);
-    for (Int move = 0; move <= moves && !isnan(least); move++) {
+    for (search.near.steps = 0; !isnan(least); search.near.steps += PER_MOVE) {
         if (search.missed < ROUNDING && search.cost < least) least = search.cost, memcpy(best, measured, (size_t)size);
+        if (search.near.steps >= steps) break;
         Int stream = one_of(&search.seed, size);
         /* While the rows are missed any stream may help, and otherwise it is the sensors that are worth moving. */
         for (Int i = 0; i < size && search.missed < ROUNDING && !(measured[stream] && movable[stream]); i++)
-            stream = one_of(&search.seed, size);
-        if (move == moves || !movable[stream]) continue;
-        double temperature = hot * pow(cold / hot, (double)move / (double)moves);
+            stream = one_of(&search.seed, size), search.near.steps++;
+        if (!movable[stream]) continue;
+        double temperature = hot * pow(cold / hot, (double)search.near.steps / (double)steps);
         double acceptable = energy(&search) - temperature * log(1 - uniform(&search.seed));
         search.flips = 0;
         if (!add(&search, stream)) exchange(&search, stream);

@@ -2,7 +2,8 @@
 
 A move takes out one sensor, adds what the key streams then need, and drops the sensors nearby that this makes spare.
 So every design on the way meets the requirements, which are judged near the move alone (see `plant/vicinity.py`).
-The user's linear constraints on the sensors may be missed on the way, at a penalty.
+The user's linear constraints on the sensors may be missed on the way, at a penalty. Work is counted in *steps* of
+a few nanoseconds each.
 """
 
 import math
@@ -21,7 +22,7 @@ from pyomo_snd.solvers.engine.task import Task
 _REACH = 8  # the nodes of a key's vicinity, unless its first proof needs more
 _HOT, _COLD = 0.25, 0.02  # the first and the last temperature, in prices of a typical sensor
 _PENALTY = 1.5  # for missing a constraint by a typical coefficient, in prices of the dearest sensor that is in it
-_BATCH = 2000  # moves between looks at the clock
+_BATCH, _BATCH_PER_KEY = 10**7, 40_000  # steps between looks at the clock; each batch starts by judging every key
 
 
 class Annealing:
@@ -44,26 +45,26 @@ class Annealing:
         order = order[order >= 0]
         return None if math.isnan(self._run(design, order, 0, 1.0, 1.0, design.copy())) else design
 
-    def cooling(self, start: Mask, moves: int, heat: float = 1.0) -> Iterator[Mask | None]:
-        """Anneal from `start`, at this share of the full `heat`. After each batch, yield the best design so far."""
+    def cooling(self, start: Mask, steps: float, heat: float = 1.0) -> Iterator[Mask | None]:
+        """Anneal from `start` for so many `steps`, at this share of the full `heat`. Yield the best design now and then."""
         design, best, least = self._within_bounds(start), None, math.inf
-        batches = -(-moves // max(_BATCH, 2 * len(self._keys)))
+        batches = 1 + int(steps // max(_BATCH, _BATCH_PER_KEY * len(self._keys)))
         temperatures = np.geomspace(max(heat * _HOT, _COLD), _COLD, batches + 1).tolist()
         for hot, cold in pairwise(temperatures):
             found = design.copy()
-            if (cost := self._run(design, np.argsort(-self._price), moves // batches, hot, cold, found)) < least:
+            if (cost := self._run(design, np.argsort(-self._price), int(steps / batches), hot, cold, found)) < least:
                 best, least = found, cost
             yield best
 
     def _within_bounds(self, design: Mask) -> Mask:
         return (design | self._lower | (self._price < 0)) & self._upper
 
-    def _run(self, design: Mask, order: Ints, moves: int, hot: float, cold: float, best: Mask) -> float:
+    def _run(self, design: Mask, order: Ints, steps: int, hot: float, cold: float, best: Mask) -> float:
         self._seed += 1
         keys = self._keys.graph.packed, len(self._keys), self._keys.table, _REACH
         rows = *self._rows, len(self._excess), self._excess.copy()
         sensors = self._upper & ~self._lower, self._price
-        return kernels.anneal(*keys, *sensors, *rows, len(order), order, moves, hot, cold, self._seed, design, best)
+        return kernels.anneal(*keys, *sensors, *rows, len(order), order, steps, hot, cold, self._seed, design, best)
 
 
 def _penalties(task: Task, place: Ints, price: Floats) -> tuple[tuple[Ints, Ints, Floats], Floats]:

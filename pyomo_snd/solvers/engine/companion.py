@@ -13,8 +13,10 @@ from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.windows import Windows
 
 _FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, and the factor until each later one
-_MOVES_PER_WORK = 0.03, 0.1  # annealing takes about a fifth of the search's time; with a thread of its own, most of it
-_STEPS_PER_WORK = 5000  # windows take about twice the search's time where every stream is a key
+# Steps for each unit of the search's work, which takes as long as about 3,000 of them:
+_ANNEALING = 700, 2500  # in the search's own thread, and in a second one
+_WINDOWS = 5000  # where every stream is a key; far fewer where keys are few
+_WORTH_STARTING = 500  # windows with less would never catch up with the cuts
 _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 
 
@@ -34,13 +36,14 @@ class Companion:
             return
         self.collect()
         is_beside, start = run.options.threads > 1, x[: len(run.task)].copy()
-        moves = _MOVES_PER_WORK[is_beside] * (work - self._paid_for) / len(run.task.sensors)
+        steps = _ANNEALING[is_beside] * (work - self._paid_for) / len(run.task.sensors)
         self._paid_for = work
 
         def turn() -> Floats:
-            annealed = self.heuristics.annealed(moves, start, _NEAR_THE_RELAXATION)
+            annealed = self.heuristics.annealed(steps, start, _NEAR_THE_RELAXATION)
             for windows in self._windows:
-                windows.advance(_STEPS_PER_WORK * windows.density**2 * work, lambda: run.should_stop)
+                if (share := _WINDOWS * windows.density**2) > _WORTH_STARTING:
+                    windows.advance(share * work, lambda: run.should_stop)
             return annealed
 
         if is_beside:

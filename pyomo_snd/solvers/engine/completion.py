@@ -24,7 +24,7 @@ def offer_completed(run: Run, x: Floats) -> bool:
     run.offer(x)
     requirements = [lazy.columns for lazy in task.lazies if isinstance(lazy.component, Requirement)]
     decided = np.concatenate([task.sensors, *requirements])
-    if not run.within(run.options.gap) and len(np.setdiff1d(task.other_columns, decided)):
+    if not run.within(run.options.gap) and not np.isin(task.other_columns, decided).all():
         _complete(run, x, decided, Options("scip"))
     return run.best is not before
 

@@ -16,7 +16,7 @@ from pyomo_snd.solvers.engine.room import Room
 from pyomo_snd.solvers.engine.run import Run
 
 _LEFT_FOR_THE_BOUND = 1 / 3  # the share of the time that pruning the first design must leave
-_FIRST_MOVES = 1.0  # of the first annealing, for each sensor
+_FIRST_STEPS = 3000  # of the first annealing, for each sensor
 _FIRST_COMPLETIONS = 8  # so many designs get the best values of the user's own variables; later ones ever more rarely
 
 
@@ -56,18 +56,18 @@ class Heuristics:
         if self.run.best is None or not self.run.should_stop:
             self.round(guide)
             if not self.run.should_stop:
-                self.anneal(_FIRST_MOVES, guide)
+                self.anneal(_FIRST_STEPS, guide)
 
-    def anneal(self, moves: float, x: Floats, heat: float = 1.0) -> None:
-        """Offer what annealing finds in so many `moves` for each sensor, starting near `x` or from the best design."""
-        self.take(self.annealed(moves, x if self.run.best is None else self.run.best, heat))
+    def anneal(self, steps: float, x: Floats, heat: float = 1.0) -> None:
+        """Offer what annealing finds in so many `steps` for each sensor, starting near `x` or from the best design."""
+        self.take(self.annealed(steps, x if self.run.best is None else self.run.best, heat))
 
-    def annealed(self, moves: float, x: Floats, heat: float) -> Floats:
+    def annealed(self, steps: float, x: Floats, heat: float) -> Floats:
         """The point that annealing from `x` ends with. It offers nothing, so it may run beside the search."""
         run, x = self.run, self.task.rounded(x)
         for search in self._annealings:
             own = search.columns
-            for best in search.cooling(x[own] > 0.5, int(moves * len(own)) + 1, heat):
+            for best in search.cooling(x[own] > 0.5, steps * len(own), heat):
                 x[own] = x[own] if best is None else best
                 if run.should_stop or (run.first_only and best is not None and self.task.trivial_bound(x) < run.limit):
                     break

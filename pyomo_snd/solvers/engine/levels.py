@@ -16,7 +16,11 @@ from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
-_MOVES, _WORK, _GROWTH = 5, 60_000, 3  # for one question in the first round, and the factor for each further round
+_STEPS, _WORK, _GROWTH = (
+    100_000,
+    60_000,
+    3,
+)  # for one question in the first round, and the factor for each further round
 _SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
 _FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.05  # a bisection ends when its two levels are within this factor
 _WIDEST = 100  # nor does it look further than this factor
@@ -41,7 +45,7 @@ def search_levels(run: Run, metric: Metric, solve: Callable[[Run], None]) -> Non
     effort = 1.0 if metric.monotone else math.inf
     while not run.should_stop:
         if effort < math.inf:
-            search.climb(_MOVES * effort)
+            search.climb(_STEPS * effort)
         if (open_level := search.prove(_WORK * effort)) is None:
             return
         search.lower_the_bound(open_level, _WORK * effort)
@@ -77,8 +81,8 @@ class _LevelSearch:
         """The level that no design passes."""
         return (self.run.bound - self.run.task.offset) / self.slope
 
-    def climb(self, moves: float) -> None:
-        """Find by bisection the best level that annealing reaches in so many `moves` for each sensor."""
+    def climb(self, steps: float) -> None:
+        """Find by bisection the best level that annealing reaches in so many `steps` for each sensor."""
         run, missed = self.run, self.bound
         if self.best is None:
             self._ask(self.levels.next(None, missed), _WORK)
@@ -86,7 +90,7 @@ class _LevelSearch:
             step = self._step(level)
             if step.task.is_empty or not step.task.flowsheet_keys():
                 return
-            Heuristics(step).anneal(moves, run.best)  # type: ignore[arg-type]
+            Heuristics(step).anneal(steps, run.best)  # type: ignore[arg-type]
             if step.best is None or not run.offer(step.best):
                 missed = level
 

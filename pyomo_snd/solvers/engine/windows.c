@@ -5,7 +5,7 @@ typedef unsigned __int128 Set; /* of the window's streams */
 #define ONLY(i) ((Set)1 << (i))
 
 enum { WIDEST = 128, MOST_COVERS = 8192, MOST_LIVE = 1 << 20, REACH = 64 };
-enum { DECISION_WORK = 20, VERDICT_WORK = 200, PER_VICINITY_STEP = 20 }; /* in looks at a cover */
+enum { PER_DECISION = 20 }; /* in steps, each of which is a look at one cover */
 
 /* What the streams below `left` can save at most, after decisions whose consequences are `state`. */
 typedef struct { Set state; double most; Int left; } Memo;
@@ -48,7 +48,7 @@ static inline Memo *slot_of(const Search *search, Set state, Int left) {
    can be saved; or infinity, if the work is spent or if `chosen` saves that much and contains no known cover. */
 static double most_saved(Search *search, Int left, Set *live, Int count, Set needed, double wanted) {
     Window *window = search->window;
-    if (wanted <= 0 || (search->work -= DECISION_WORK + count) < 0) return INFINITY;
+    if (wanted <= 0 || (search->work -= PER_DECISION + count) < 0) return INFINITY;
     while (left && needed & ONLY(left - 1)) left--;
     if (window->doll[left] < wanted) return window->doll[left];
     Int stream = left - 1, with = 0, without = 0, fresh = window->counts[stream];
@@ -87,7 +87,7 @@ static bool fails(Search *search, const Key *key, Set unmeasured) {
     for (Set rest = unmeasured; rest; rest ^= ONLY(last_of(rest))) search->measured[search->streams[last_of(rest)]] = false;
     bool failed = verdict_on(&search->near, key, search->measured, REACH) == FAILS;
     for (Set rest = unmeasured; rest; rest ^= ONLY(last_of(rest))) search->measured[search->streams[last_of(rest)]] = true;
-    search->work -= VERDICT_WORK + PER_VICINITY_STEP * search->near.work, search->near.work = 0;
+    search->work -= search->near.steps, search->near.steps = 0;
     return failed;
 }
 
