@@ -46,7 +46,7 @@ class Annealing:
         return None if math.isnan(self._run(design, order, 0, 1.0, 1.0, design.copy())) else design
 
     def cooling(self, start: Mask, steps: float, heat: float = 1.0) -> Iterator[Mask | None]:
-        """Anneal from `start` for so many `steps`, at this share of the full `heat`. Yield the best design now and then."""
+        """Anneal from `start` for so many `steps`, at this share of the full `heat`. Yield the best so far."""
         design, best, least = self._within_bounds(start), None, math.inf
         batches = 1 + int(steps // max(_BATCH, _BATCH_PER_KEY * len(self._keys)))
         temperatures = np.geomspace(max(heat * _HOT, _COLD), _COLD, batches + 1).tolist()

@@ -20,7 +20,7 @@ _STEPS, _WORK, _GROWTH = (
     100_000,
     60_000,
     3,
-)  # for one question in the first round, and the factor for each further round
+)  # for one question in the first round, and the factor for each later one
 _SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
 _FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.05  # a bisection ends when its two levels are within this factor
 _WIDEST = 100  # nor does it look further than this factor
