@@ -26,7 +26,7 @@ from pyomo_snd.formulations.precision.cut_search import PrecisionSearch
 from pyomo_snd.native import kernels
 from pyomo_snd.plant.plant import Plant
 
-_SPARES = 3  # the values of t that are tried, from 0
+_SPARES = 2  # the values of t that are tried, from 0; a third gave dense cuts and a lower bound
 _GUESSES = 0.9, 1.4  # circulations are sought for a limit on σ̄ of this many times one that surely suffices
 _SMALL, _FOR_SIZE = 1e-3, (0.1, 0.8)  # sensors are ranked by x over a random power of c, each at least _SMALL
 _WORTHWHILE = 0.02  # the least violation of a cut

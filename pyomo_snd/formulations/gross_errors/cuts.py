@@ -30,7 +30,7 @@ from pyomo_snd.plant.reconciliation import Reconciliation
 
 _MOST_UPDATED = 4000  # the most sensors whose covariance is held whole for rank-one updates
 _SEARCHES = 48  # for covers in one round, and so the most keys; fewer keys get several each
-_TRIES = 12  # the most for one key
+_TRIES = 4  # the most for one key
 _NO_GOODS_PER_ROUND = _ANCHORS_PER_ROUND = 2  # each takes many reconciliations
 _NEARLY_CHOSEN = 0.7  # a sensor of which x has more is in the design that an anchor is drawn from
 _MOST_LACKING, _FOR_LACKING = 0.7, 0.3  # how much of an anchor x may lack, and how much worse that makes it count
