@@ -33,7 +33,7 @@ myst_heading_anchors = 4
 myst_dmath_allow_space = myst_dmath_allow_digits = False  # so that "$800 or $1,500" is money, as on GitHub
 nb_execution_mode = "off"  # the lessons are stored with their output, and the tests run them
 
-smartquotes = False  # they would turn the flag --all into a dash and a word
+smartquotes_action = "D"  # typeset dashes, but leave the quotes of "2%" as they are typed in Python
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words

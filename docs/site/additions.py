@@ -44,6 +44,8 @@ def _api_page(name: str) -> str:
     thing = getattr(snd, name)
     if not inspect.isclass(thing):
         return f"{heading}.. autofunction:: {name}\n"
+    if issubclass(thing, snd.Requirement) and thing is not snd.Requirement:  # the base's page has their methods
+        return f"{heading}.. autoclass:: {name}\n"
     # Plain attributes are in the class's own docstring.
     members = [
         member
@@ -86,16 +88,21 @@ def _command_help(name: str, command: Any) -> str:
 
 
 def _plain(text: str) -> str:
-    """Help text as Markdown that shows every sign as it is, but for code in back quotes."""
-    parts = re.split(r"(`[^`]*`)", inspect.cleandoc(text))
-    return "".join(part if part.startswith("`") else re.sub(r"([-*_\[<$])", r"\\\1", part) for part in parts)
+    """Help text as Markdown that shows every sign as it is, with flags and what is in back quotes as code."""
+    parts = re.split(r"(`[^`]*`|--[\w-]+)", inspect.cleandoc(text))
+    return "".join(
+        f"`{part.strip('`')}`" if part.startswith(("`", "--")) else re.sub(r"([-*_\[<$])", r"\\\1", part)
+        for part in parts
+    )
 
 
 def link_public_names(app: Sphinx, tree: nodes.document) -> None:
     """Make code such as `snd.solve` or `MaxSigma` a link to its page, so that the Markdown needs no Sphinx roles."""
     for code in list(tree.findall(nodes.literal)):
         found = re.fullmatch(r"(snd\.)?(\w+)(\(.*\))?", code.astext())
-        if not found or found[2] not in snd.__all__ or not isinstance(code.parent, nodes.paragraph):
+        if not found or found[2] not in snd.__all__ or type(code.parent) not in (nodes.paragraph, nodes.inline):
+            continue
+        if isinstance(code.parent.parent, pending_xref | nodes.reference):
             continue
         # A bare word such as `solve` may also be a command, a solver or a method.
         if found[1] or not re.fullmatch("[a-z]+", found[2]) or app.env.docname == API_PAGE:
