@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_snd.arrays import Floats, Ints, Mask
 from pyomo_snd.core.oracle import Row
 from pyomo_snd.formulations.precision.circulations import Batch
-from pyomo_snd.formulations.precision.neighbourhoods import Neighbourhoods, neighbourhoods
+from pyomo_snd.formulations.precision.neighbourhoods import Neighbourhood, neighbourhoods
 from pyomo_snd.native import uniform
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.plant import Plant
@@ -50,7 +50,7 @@ class PrecisionSearch:
         space = plant.space
         self._basis: Floats | None = None
         self._cycles = np.full(len(streams), _FIRST_CYCLES)
-        self._parts: dict[int, tuple[Ints, Floats]] = {}
+        self._parts: dict[int, Neighbourhood] = {}
         if space.size <= WHOLE:
             whole = space.tableau(weight).matrix if isinstance(space, Flowsheet) else space.directions
             self._basis = np.ascontiguousarray(whole[None], dtype=float)
@@ -132,12 +132,14 @@ class PrecisionSearch:
         else:
             unit = np.ones(len(x)) if isinstance(space, Flowsheet) else space.magnitude**2
             use = x + _RECENT_RESISTANCE * self._lately + _LEAST_RESISTANCE
-            circuits: dict[float, Neighbourhoods] = {}
+            alike: dict[float, list[int]] = {}
             for key in sorted(set(keys.tolist()) - self._parts.keys()):
-                stream = int(self._streams[key])
-                if (limit := _ALIKE ** round(math.log(self._limits[key] / unit[stream], _ALIKE))) not in circuits:
-                    circuits[limit] = neighbourhoods(space, use * (limit * unit * self._weight).clip(_LEAST_WEIGHT, 1))
-                self._parts[key] = circuits[limit](stream, int(self._cycles[key]))
+                limit = _ALIKE ** round(math.log(self._limits[key] / unit[self._streams[key]], _ALIKE))
+                alike.setdefault(limit, []).append(key)
+            for limit, some in alike.items():
+                resistance = use * (limit * unit * self._weight).clip(_LEAST_WEIGHT, 1)
+                found = neighbourhoods(space, resistance, self._streams[some], self._cycles[some])
+                self._parts.update(zip(some, found, strict=True))
             parts = [self._parts[key] for key in keys.tolist()]
             streams = np.zeros((len(keys), max(len(chosen) for chosen, _ in parts)), dtype=np.intp)
             basis = np.zeros((*streams.shape, max(part.shape[1] for _, part in parts)))

@@ -18,11 +18,10 @@ from pyomo_snd.plant.reconciliation import Reconciliation, resolution
 from pyomo_snd.plant.vicinity import Keys
 
 _MOST_UPDATED = 8000  # the largest covariance that is held whole for rank-one updates
-_KEYS_PER_ROUND = 40
+_KEYS_PER_ROUND = 150
 _REACH = 32  # the nodes of a key's vicinity in a flowsheet; where they do not decide, the whole plant is reconciled
 _FIRST_REFIT = 12  # in earlier rounds the point moves too far for old cuts to lead to new ones
 _OPENING_ROUNDS, _GREEDY_EVERY = 30, 2  # the dearer, greedy search runs in the opening rounds, then in every second
-_DENSE_WORK = 10**8  # for general balances, the keys of one round times the cube of the plant's size
 _LEAST_SIGMA = 1e-150  # a smaller limit would underflow when it is squared
 
 
@@ -42,10 +41,7 @@ class PrecisionOracle(MonotoneOracle):
         self.streams, self.limits, self.residual = streams[needed], allowed_variance(plant, sigmas[needed]), residual
         self.weight = plant.allowed / plant.data("sigma", "a precision requirement") ** 2
         self._cycles = EstimabilityOracle(plant, self.streams, np.full(len(self.streams), 1.0 + residual))
-        affordable = (
-            _KEYS_PER_ROUND if plant.is_flowsheet else max(1, min(_KEYS_PER_ROUND, _DENSE_WORK // len(plant) ** 3))
-        )
-        self._turns = Turns(affordable)
+        self._turns = Turns(_KEYS_PER_ROUND)
         self._rounds = 0
         self._last: tuple[Mask, Mask] = np.empty(0, dtype=bool), np.empty(0, dtype=bool)
 
