@@ -43,6 +43,8 @@ _WITH_CUTS: dict[str, Any] = {
     "separating/aggregation/freq": 1,
     "separating/aggregation/expbackoff": 1,
     "separating/aggregation/maxbounddist": 1.0,
+    "separating/aggregation/maxtriesroot": 20,  # the most promising rows give nearly all that it finds
+    "separating/aggregation/maxtries": 10,
     "separating/cmir/freq": 1,
     "separating/knapsackcover/freq": 1,
     "separating/zerohalf/freq": 5,
