@@ -88,7 +88,7 @@ def test_a_builder_takes_a_parameter_as_a_budget(key, enough, too_little):
     limit.set_value(too_little)
     result = snd.solve(model)
     assert result.status == "infeasible"
-    assert key in str(snd.diagnose(model))
+    assert {"budget": "budget", "max_sensors": "number of sensors"}[key] in str(snd.diagnose(model))
 
 
 @pytest.mark.parametrize(

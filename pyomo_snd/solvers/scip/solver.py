@@ -21,6 +21,7 @@ from pyomo_snd.solvers.scip.writing import write
 
 _ALWAYS: dict[str, Any] = {
     "display/verblevel": 0,
+    "timing/statistictiming": False,
     "misc/catchctrlc": False,  # SCIP would print to standard output; the clock handles Ctrl-C
     "nlp/disable": True,  # the bundled Ipopt can abort the process on large cone models
     "constraints/nonlinear/varboundrelax": "b",  # else rounding in propagation can cut off the optimum of a cone model

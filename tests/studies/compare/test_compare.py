@@ -182,7 +182,7 @@ def test_a_dask_cluster_on_loopback_makes_comparisons_and_sweeps():
         (["--workers", "0"], "1 or more"),
         (["--workers", "2", "--scheduler", ""], "only one of"),
         (["--option", "switch=3"], "SOLVER:NAME=VALUE"),
-        (["--report", "runs.pdf"], "must end with"),
+        (["--report", "runs.doc"], "must end with"),
         (["--report", "nowhere/runs.json"], "no folder"),
         (["--report", "a.json", "--journal", "a.json"], "another name"),
         (["--journal", "notes.txt"], "not a journal"),
