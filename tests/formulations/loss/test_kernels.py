@@ -5,6 +5,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
@@ -15,6 +16,7 @@ from pyomo_snd.solvers.engine.clock import Clock
 from pyomo_snd.solvers.engine.driver import new_run
 from pyomo_snd.solvers.engine.options import Options
 from pyomo_snd.solvers.engine.reading import read_model
+from tests import brute_force
 from tests.formulations.loss import reference
 from tests.formulations.loss.test_against_brute_force import assert_solved, scenario
 from tests.plants import random_flowsheet
@@ -75,3 +77,39 @@ def test_the_search_with_a_relaxation_at_every_node_finds_the_best_design(seed, 
     if seed % 3 == 0:
         listed = {frozenset(design.sensors) for design in snd.all_optima(model, solver="downward").designs}
         assert listed == {sensors for sensors, value in values.items() if value <= best + 1e-9}
+
+
+@pytest.mark.parametrize("seed", range(1000, 1000 + 6 * MORE))
+def test_exact_and_very_precise_sensors_do_not_mislead_the_relaxation(seed, monkeypatch):
+    monkeypatch.setattr(solver, "_annealer", lambda run, rules: None)
+    monkeypatch.setattr(start, "offer_ranked", lambda *arguments, **keywords: None)
+    plant, rng = random_flowsheet(seed, statuses=False), np.random.default_rng(seed)
+    shrink = rng.choice([1, 1, 1e3, 1e-2, 1e-5 if seed % 2 else 0], len(plant))
+    plant = snd.Plant(replace(s, sigma=s.sigma * by) for s, by in zip(plant.streams, shrink, strict=True))
+    variables, weights = reference.random_weights(plant, seed)
+    model = snd.min_loss(plant, variables=variables, weights=weights, max_sensors=3)
+    least = min(model.net.loss.evaluate(s) for s in brute_force.designs(plant) if len(s) <= 3)
+    result = snd.solve(model, solver="downward")
+    expected = ("optimal", pytest.approx(least, rel=1e-6, abs=0)) if least < math.inf else ("infeasible", None)
+    assert (result.status, result.objective) == expected
+
+
+def test_a_long_ring_of_units_does_not_underflow():
+    size = 60  # every unit's outlet is unmeasured, so the two ends of a chain are all but insulated from each other
+    ring = [snd.Stream(f"R{i}", f"U{i}", f"U{(i + 1) % size}", sigma=1) for i in range(size)]
+    plant = snd.Plant([*ring, *(snd.Stream(f"O{i}", f"U{i}", None, sigma=1) for i in range(size))])
+    loss = snd.min_loss(plant, variables=["R0"], weights=[[2]]).net.loss._loss
+    assert Circuit.of(loss).price(np.arange(2 * size)[None] >= size)[0] == pytest.approx([1])
+
+
+def test_annealing_keeps_a_users_constraints_and_a_requirement_on_a_larger_plant():
+    plant = snd.generate_plant(60, seed=3)
+    limits = {name: 1.3 * snd.Design(plant, plant.names).streams[name].sigma for name in plant.names[5::20]}
+    variables, weights = reference.random_weights(plant, 1)
+    model = snd.min_loss(plant, variables=variables, weights=weights, min_estimability=1, max_sigma=limits)
+    model.one = pyo.Constraint(expr=sum(model.net.measured[name] for name in plant.names[10:12]) == 1)
+    model.few = pyo.Constraint(expr=model.net.count <= plant.space.dimension + 5)
+    run = new_run(read_model(model), Options("downward"), Clock())
+    own = Rules(run.task)
+    annealing.Annealer(run, own, own.circuit).keep_up(100_000)
+    assert run.value <= 1.05 * snd.solve(model, gap=0.02).bound

@@ -4,8 +4,8 @@
 #define NONE (-1)
 #define EXCHANGES 0.6    /* the share of additions that give up another sensor */
 #define DOUBLE_MOVES 0.3 /* the share of steps that make two moves, as when one pays for the other */
-#define REVIEW_EVERY 64  /* steps between changes of the fines, */
-#define ADJUSTMENT 1.03  /* which rise or fall by this factor */
+#define REVIEW_EVERY 32  /* steps between changes of the fines: */
+#define ADJUSTMENT 1.03  /* they rise or fall by this factor, */
 #define FINE_RANGE 1e3   /* and stay within this factor of where they began */
 
 typedef struct {
@@ -36,6 +36,15 @@ static double fines(const Walk *w, double loss) {
     double sum = 0;
     for (Int row = 1; row < w->rows.count; row++) sum += w->fine[row] * excess(w, row, loss);
     return sum;
+}
+
+/* Raise the fine of each broken row. Fines fall only while no row is broken, or many would never hold together. */
+static void review(Walk *w, double loss, const double *first) {
+    double otherwise = fines(w, loss) ? 1 : 1 / ADJUSTMENT;
+    for (Int row = 1; row < w->rows.count; row++) {
+        w->fine[row] *= excess(w, row, loss) ? ADJUSTMENT : otherwise;
+        w->fine[row] = MIN(MAX(w->fine[row], first[row] / FINE_RANGE), first[row] * FINE_RANGE);
+    }
 }
 
 /* Queue the units that unmeasured streams join to `unit`, and return their number. Stop early on reaching `until`. */
@@ -142,10 +151,7 @@ KERNEL double anneal_loss(const Int *packed, const Int *plan, const double *data
         } else {
             while (count--) toggle(&w, changed[count]);
         }
-        for (Int row = 1; row < rows && step % REVIEW_EVERY == 0; row++) {
-            w.fine[row] *= excess(&w, row, loss) ? ADJUSTMENT : 1 / ADJUSTMENT;
-            w.fine[row] = MIN(MAX(w.fine[row], fine[row] / FINE_RANGE), fine[row] * FINE_RANGE);
-        }
+        if (step % REVIEW_EVERY == 0) review(&w, loss, fine);
     }
     release(scratch);
     return least;

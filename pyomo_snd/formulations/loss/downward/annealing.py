@@ -2,28 +2,32 @@
 
 A *walk* adds, removes and exchanges sensors at random. It takes every move that helps, and one that hurts with a
 chance that falls as the walk cools. It may break the model's rows at a fine, which rises until it stops doing so.
-A requirement that is not a row is checked when the walk ends, and its cuts are rows for the walks that follow.
+A requirement that is not a row is checked when the walk ends, and its cuts are rows for the walks that follow. Once
+that has happened, every other walk leaves in place some sensors of the best design that are enough to meet it.
 """
 
 import math
 
 import numpy as np
 
+from pyomo_snd.arrays import Mask
+from pyomo_snd.formulations.estimability.cuts import EstimabilityOracle
 from pyomo_snd.formulations.loss.downward.circuit import Circuit
 from pyomo_snd.formulations.loss.downward.relaxation import cheapest_design
-from pyomo_snd.formulations.loss.downward.rules import FREE, Rules
+from pyomo_snd.formulations.loss.downward.rules import FREE, KEPT, Nodes, Rules
 from pyomo_snd.formulations.loss.downward.start import saving
 from pyomo_snd.native import kernels
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.solvers.engine.run import Run
 
-_HEATS = (0.1, 0.01, 0.3, 0.001)  # the first temperatures of successive walks, as shares of the gap
+_HEATS = (0.1, 0.01, 0.3, 0.001, 1.0)  # the first temperatures of successive walks, as shares of the gap
 _COOLING = 50  # a walk ends this many times colder than it began
 _FIRST_STEPS, _GROWTH = 10, 1.2  # the steps of the first walk for each free sensor, and the factor from walk to walk
 _WORK_PER_SECOND = 1e9  # in the operations that a circuit counts; work is planned from this, so that a solve repeats
 _LONGEST_WALK = 0.3  # seconds, since a walk cannot be interrupted
 _SHARE_OF_SEARCH = 0.5  # the steps of walks for each evaluation of the loss in the search
 _PATIENCE = 16  # walks in a row that may find nothing better, before that share is halved
+_MOST_REPAIRS, _REPAIR_HEAT = 5, 0.01  # walks that follow one whose design fails a requirement, and their heat
 _MOST_CUTS = 200  # the latest that a walk heeds
 
 
@@ -34,12 +38,16 @@ class Annealer:
         self.run, self.rules, self.circuit = run, rules, circuit
         self._coef, self._upper = np.vstack([rules.coef, rules.clauses.coef]), np.r_[rules.upper, rules.clauses.upper]
         self._length = float(_FIRST_STEPS * (rules.root == FREE).sum())
-        self._steps = self._walks = self._failures = 0
+        self._steps = self._walks = self._failures = self._cuts = 0
 
-    def start(self, seconds: float) -> None:
-        """Walk until no temperature finds anything better, or the work of so many `seconds` is done."""
+    def start(self, seconds: float, is_all: bool = False) -> None:
+        """Walk until no temperature finds anything better, or the work of so many `seconds` is done.
+
+        If this `is_all` that will be done for the design, it takes more failures to stop.
+        """
         most = seconds * _WORK_PER_SECOND / self.circuit.work
-        while self._failures < len(_HEATS) and self._steps < most and not self.run.should_stop:
+        patience = _PATIENCE if is_all else len(_HEATS)
+        while self._failures < patience and self._steps < most and not self.run.should_stop:
             self._walk(most / len(_HEATS))
 
     def keep_up(self, evaluations: int) -> None:
@@ -50,25 +58,50 @@ class Annealer:
             self._walk(math.inf)
 
     def _walk(self, most_steps: float) -> None:
+        """One walk. While it ends on a design that fails a requirement, short cool ones follow with the new cuts."""
+        run, rules = self.run, self.rules
+        design = cheapest_design(rules, saving(rules)) if run.best is None else run.best[rules.columns] > 0.5
+        steps = min(self._length, most_steps, _LONGEST_WALK * _WORK_PER_SECOND / self.circuit.work)
+        heat = _HEATS[self._walks % len(_HEATS)]
+        self._length, self._walks, self._failures = self._length * _GROWTH, self._walks + 1, self._failures + 1
+        root = self._anchored(design) if self._cuts and run.best is not None and self._walks % 2 else rules.root
+        for _ in range(_MOST_REPAIRS):
+            if run.should_stop or run.has_reached(self._anneal(design, root, int(steps), heat)):
+                return
+            if run.offer(point := rules.point(design)):
+                self._failures = 0
+                return
+            if not (cuts := rules.learn_from(point)):
+                return
+            run.cuts, self._cuts = run.cuts + cuts, min(self._cuts + cuts, _MOST_CUTS)
+            steps, heat = min(steps, _FIRST_STEPS * len(design)), min(heat, _REPAIR_HEAT)
+
+    def _anchored(self, design: Mask) -> Nodes:
+        """The root, with enough of the design's sensors kept to meet the monotone requirements, whatever else goes."""
+        rules, root = self.rules, self.rules.root.copy()
+        order = np.random.default_rng(self._walks).permutation(np.flatnonzero(design & (root == FREE))).tolist()
+        for oracle in rules.monotone:
+            if not (rules.spanning and isinstance(oracle, EstimabilityOracle) and (oracle.degrees <= 1).all()):
+                pruning = oracle.pruning(design.copy())
+                for sensor in order:
+                    if root[sensor] == FREE and not self.run.should_stop and pruning.allows(sensor):
+                        pruning.drop(sensor)
+                    else:
+                        root[sensor] = KEPT
+        return root if (root == FREE).any() else rules.root
+
+    def _anneal(self, design: Mask, root: Nodes, steps: int, heat: float) -> float:
+        """Replace the design with the best that the kernel meets, and return its objective."""
         run, rules, circuit = self.run, self.rules, self.circuit
         assert isinstance(rules.plant.space, Flowsheet)
-        design = cheapest_design(rules, saving(rules)) if run.best is None else run.best[rules.columns] > 0.5
-        cuts = slice(-_MOST_CUTS if rules.others and self._walks else len(rules.learnt.upper), None)
+        cuts = slice(max(len(rules.learnt.upper) - self._cuts, 0), None)
         coef, upper = np.vstack([self._coef, rules.learnt.coef[cuts]]), np.r_[self._upper, rules.learnt.upper[cuts]]
         slope = np.pad(rules.slope, (0, len(upper) - len(rules.slope)))
         sizes = rules.sizes(coef, slope)
         gap = sizes[0] if run.best is None else run.value - run.bound
-        hot = gap * _HEATS[self._walks % len(_HEATS)]
-        steps = int(min(self._length, most_steps, _LONGEST_WALK * _WORK_PER_SECOND / (circuit.work + len(upper))))
-        self._steps, self._walks, self._failures = self._steps + steps + 1, self._walks + 1, self._failures + 1
-        reached = kernels.anneal_loss(
-            *(rules.plant.space.packed, circuit.plan, circuit.data, rules.root, rules.spanning),
-            *(len(upper), coef, slope, upper, gap / sizes, steps, hot, hot / _COOLING, self._walks, design),
+        self._steps += steps + 1
+        return rules.offset + kernels.anneal_loss(
+            *(rules.plant.space.packed, circuit.plan, circuit.data, root, rules.spanning),
+            *(len(upper), coef, slope, upper, gap / sizes),
+            *(steps, heat * gap, heat * gap / _COOLING, self._steps, design),
         )
-        self._length *= _GROWTH
-        if not run.has_reached(reached + rules.offset):
-            if run.offer(point := rules.point(design)):
-                self._failures = 0
-            else:  # while there are cuts to learn, many short walks do more than a few long ones
-                run.cuts += rules.learn_from(point)
-                self._length = max(steps / _GROWTH, len(design))

@@ -5,6 +5,8 @@
 
 enum { REMOVED = -1, FREE, KEPT };
 
+#define FAINT 1e-120 /* the least conductance of a link; one that stands for a long chain would underflow to 0 */
+
 /* Units are numbered in the order of their elimination. A link joins a unit to a later one. */
 typedef struct {
     Int streams, units, columns, links, pairs;
@@ -39,7 +41,7 @@ static inline __attribute__((always_inline)) double energy_in(Circuit *c, const 
     double *restrict share = c->share, *restrict offset = c->offset, *restrict potential = c->potential;
     double *restrict own = c->own, *restrict drop = c->drop, sum = 0;
     const Int *mesh = c->mesh;
-    memset(share, 0, sizeof(double) * (c->links + 1));
+    FOR(i, c->links + 1) share[i] = FAINT;
     memset(offset, 0, sizeof(double) * (c->links + 1) * columns);
     FOR(s, c->streams) own[s] = 1 / (c->leak + point[s] * c->weight[s]);
     FOR(s, c->streams) {

@@ -4,8 +4,9 @@
 #define GRADES 127.0   /* a point is stored as the square roots of its values, in so many steps */
 #define LEAST_GRADE 4  /* and as no less than this, since the tangent at 0 is too steep to start from */
 #define DELAY 10.0     /* the first step goes 2 / DELAY of the way, since the parent's point is a good start */
-#define PULL 0.3       /* how hard a row's excess pulls on its multiplier for one step, */
-#define DRIFT 0.3      /* and for good */
+#define PULL 0.3       /* how hard a row's excess pulls on its multiplier for one step */
+#define DRIFT 0.01     /* and for good, for each step that is planned: a long run starts far from the best */
+#define LEAP 0.2       /* the most by which the logarithm of a multiplier drifts in one step */
 #define DOUBT 1e-8     /* the share of the tangent's height that is given up, for rounding */
 #define ROUNDING 1e-13 /* and the share of the other terms */
 #define LOPSIDED 1e-3  /* the least that keeping a sensor counts for, as a share of removing it */
@@ -66,7 +67,7 @@ static double relax(Relaxation *r, Int steps, double enough, double *multiplier)
             double use = r->rows.slope[row] * loss + dot(streams, coef, r->point);
             double excess = (use - r->rows.upper[row]) / r->size[row];
             double now = multiplier[row] * exp(within(PULL * excess, 1));
-            multiplier[row] *= exp(within(DRIFT * rate * excess, 0.2));
+            multiplier[row] *= exp(within(DRIFT * (double)steps * rate * excess, LEAP));
             FOR(s, streams) r->price[s] += now * coef[s];
             charge += now * r->rows.slope[row], here -= now * r->rows.upper[row];
         }

@@ -35,8 +35,9 @@ _MOST_STEPS = 256  # of the relaxation
 _SHARE_OF_LIMIT = 0.3  # of the time limit, planned for the relaxation or for another solver's first designs
 _MOST_SECONDS_FOR_OTHERS = 2.0  # the most that is planned for those designs
 _SECONDS_PER_STREAM = 3e-5  # what one step of the relaxation, or one round of exchanges, takes for each stream
-_KERNEL_STEPS = 1000  # of the relaxation at the root, on a flowsheet
-_KERNEL_WORK = 5e8  # or as many as take this much work, about half a second
+_KERNEL_ROUNDS = 3  # of the root's relaxation on a flowsheet; the multipliers overshoot in the first
+_KERNEL_STEPS = 500  # in a round
+_KERNEL_WORK = 1e8  # or as many as take this much work, about a tenth of a second
 _FIRST_ANNEALING = 0.5  # seconds planned for annealing before a search, which goes on with it
 _FIRST_ROUNDING = 8  # the step at which the relaxation's point is first rounded to a design
 _SETTLED = 0.005  # the relaxation stops when its value is this near its bound
@@ -67,7 +68,7 @@ def solve(run: Run) -> None:
         seconds = _SHARE_OF_LIMIT * run.clock.limit
         _prepare(run, rules, root, seconds, alone=True)
         if annealer and _is_large(rules):
-            annealer.start(min(seconds, _FIRST_ANNEALING) if is_searched else 2 * seconds)
+            annealer.start(min(seconds, _FIRST_ANNEALING) if is_searched else 2 * seconds, is_all=not is_searched)
     if run.should_stop or not is_searched:
         return
     prices = rules.circuit or _removals(run, rules, offer=not is_listing)
@@ -157,7 +158,8 @@ def _prepare(run: Run, rules: Rules, root: Records, seconds: float, alone: bool)
     if alone and run.best is None and is_large and not run.should_stop:
         start.offer_any(run, rules)
     if rules.circuit and rules.is_relaxed_by_kernel and not run.should_stop:
-        relax_nodes(rules, root, int(min(_KERNEL_STEPS, _KERNEL_WORK / rules.circuit.work)), np.array([run.cutoff]))
+        for _ in range(_KERNEL_ROUNDS):
+            relax_nodes(rules, root, int(min(_KERNEL_STEPS, _KERNEL_WORK / rules.circuit.work)), np.array([run.cutoff]))
         run.raise_bound(float(root["bound"][0]))
         start.offer_ranked(run, rules, root["point"][0].astype(float))
     elif loss is not None and is_large and not run.should_stop:
