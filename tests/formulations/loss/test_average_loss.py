@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_snd as snd
-from pyomo_snd.formulations.loss.downward import search, spanning
+from pyomo_snd.formulations.loss.downward import annealing, search, spanning
 from pyomo_snd.formulations.loss.downward import solver as downward
 from tests import brute_force
 from tests.formulations.loss import reference
@@ -226,7 +226,7 @@ def test_every_bound_on_the_way_is_below_the_optimum():
 @pytest.mark.parametrize("demands", [{"max_sensors": 9}, {"budget": 9000, "min_estimability": 1}])
 def test_a_plant_too_large_to_search_gets_a_design_and_a_bound(demands, monkeypatch):
     monkeypatch.setattr(downward, "MAX_SEARCHED_STREAMS", 100)
-    monkeypatch.setattr(downward, "_MOST_STEPS", 20)
+    monkeypatch.setattr(annealing, "_PATIENCE", 1)
     model = random_model(snd.generate_plant(700), **demands)
     result = snd.solve(model)
     assert result.design.feasible

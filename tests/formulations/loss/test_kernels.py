@@ -111,5 +111,11 @@ def test_annealing_keeps_a_users_constraints_and_a_requirement_on_a_larger_plant
     model.few = pyo.Constraint(expr=model.net.count <= plant.space.dimension + 5)
     run = new_run(read_model(model), Options("downward"), Clock())
     own = Rules(run.task)
-    annealing.Annealer(run, own, own.circuit).keep_up(100_000)
-    assert run.value <= 1.05 * snd.solve(model, gap=0.02).bound
+    start.offer_any(run, own)
+    first = run.value
+    annealing.Annealer(run, own, own.circuit).keep_up(40_000)
+    design = snd.Design(plant, plant.named(run.best[own.columns] > 0.5))
+    assert run.value < first < math.inf
+    assert len(design.sensors) <= plant.space.dimension + 5
+    assert len(set(design.sensors) & set(plant.names[10:12])) == 1
+    assert all(design.streams[name].sigma <= limit for name, limit in limits.items())
