@@ -1,6 +1,9 @@
-"""The performance page: `python -m benchmarks.performance --public FOLDER`. It takes five minutes."""
+"""The performance page: `python -m benchmarks.performance --public FOLDER`. It takes a quarter of an hour."""
 
 import argparse
+import json
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -12,9 +15,11 @@ from typing import Any
 import numpy as np
 
 import pyomo_snd as snd
+from benchmarks.assays import assay_plant
 from benchmarks.baseline import cones, plain_scip
 from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
+from benchmarks.wide import wide
 
 TIME_LIMIT, SCALE_LIMIT, REPEATS = 60, 10, 3
 SIZES = (30, 100, 300, 1000, 3000)
@@ -47,18 +52,24 @@ def ratios(public: Path) -> str:
         optimum = runs[0][1]
         if optimum is None or any(value is not None and abs(value / optimum - 1) > 1e-5 for _, value in runs):
             raise SystemExit(f"{name}: the routes disagree: {runs}")
-        seconds.append([median(taken for taken, _ in runs[:REPEATS]), *(taken for taken, _ in runs[REPEATS:])])
-        rows.append([name, f"{optimum:.2f}".removesuffix(".00"), *_with_ratios(seconds[-1])])
-    means = _with_ratios([geometric_mean(column) for column in zip(*seconds, strict=True)])
+        warm, cold = median(taken for taken, _ in runs[:REPEATS]), median(cold_solve(source) for _ in range(REPEATS))
+        seconds.append([warm, cold, *(taken for taken, _ in runs[REPEATS:])])
+        rows.append([name, f"{optimum:.2f}".removesuffix(".00"), *_with_ratios(*seconds[-1])])
+    means = _with_ratios(*(geometric_mean(column) for column in zip(*seconds, strict=True)))
     rows.append(["**Geometric mean**", "", *(f"**{cell}**" for cell in means)])
-    return markdown_table(
-        ["Case", "Optimum", "Default solver, s", "Cones, s", "Ratio", "Linked cones, s", "Ratio"], rows
-    )
+    header = ["Case", "Optimum", "Cones, s", "Linked cones, s", "Default solver, s", "Ratio", "Cold, s", "Ratio"]
+    return markdown_table(header, rows)
 
 
-def _with_ratios(seconds: list[float]) -> list[str]:
-    ours, *others = seconds
-    return [f"{ours:.3f}", *(cell for other in others for cell in (f"{other:.1f}", f"{other / ours:.0f}×"))]
+def cold_solve(source: str) -> float:
+    """The seconds that `snd solve` reports, in a process that has solved nothing before."""
+    command = [sys.executable, "-m", "pyomo_snd", "solve", source, "--json"]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["seconds"]
+
+
+def _with_ratios(warm: float, cold: float, plain: float, linked: float) -> list[str]:
+    ours = (cell for taken in (warm, cold) for cell in (f"{taken:.3f}", f"{plain / taken:.0f}×"))
+    return [f"{plain:.1f}", f"{linked:.1f}", *ours]
 
 
 def solve_file(path: Path) -> list[str]:
@@ -81,9 +92,9 @@ def plants(public: Path) -> str:
     return markdown_table(["Case", "Streams", "Cost", "Gap", "Seconds", "Peak MB"], rows)
 
 
-def demands_on(size: int, kind: str) -> dict[str, Any]:
-    """Requirements that one stream's own sensor does not meet, on one stream in 25."""
-    plant = snd.generate_plant(size, seed=1)
+def demands_on(size: int, kind: str, plant: snd.Plant | None = None) -> dict[str, Any]:
+    """Requirements that one stream's own sensor does not meet, on one stream in 25 of a generated plant."""
+    plant = plant or snd.generate_plant(size, seed=1)
     chosen = np.random.default_rng(size).choice(size, max(3, size // 25), replace=False)
     keys = [plant.names[position] for position in chosen]
     if kind == "precision":
@@ -110,6 +121,21 @@ def scale() -> str:
     return markdown_table(["Streams", *map(str.capitalize, KINDS)], rows)
 
 
+def solve_assays(streams: int) -> list[str]:
+    start = time.perf_counter()
+    plant = assay_plant(streams, components=2)
+    built = time.perf_counter()
+    assert all(estimate.sigma is not None for estimate in snd.Design(plant, plant.names).streams.values())
+    times = [f"{built - start:.1f}", f"{time.perf_counter() - built:.1f}"]
+    result = snd.solve(snd.Problem(plant, **demands_on(len(plant), "precision", plant)), time_limit=TIME_LIMIT)
+    return [f"{len(plant):,}", *times, f"{result.objective:.8g}", _gap(result), f"{result.seconds:.1f}"]
+
+
+def balances() -> str:
+    rows = ([*cells, megabytes] for cells, megabytes in (isolated(solve_assays, streams) for streams in (100, 1000)))
+    return markdown_table(["Variables", "Building, s", "Evaluating, s", "Cost", "Gap", "Solving, s", "Peak MB"], rows)
+
+
 def evaluate_all(path: Path, every: bool) -> list[str]:
     plant = snd.read_plant(path)
     design = snd.solve(snd.min_cost(plant, min_estimability=1)).design
@@ -130,14 +156,17 @@ def evaluation(public: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--public", type=Path, help="the folder of the public plants; without it only `scale` is run")
-    parser.add_argument("--only", choices=["ratios", "plants", "evaluation", "scale"], help="just this section")
+    parser.add_argument(
+        "--public", type=Path, help="the folder of the public plants"
+    )
+    names = ["ratios", "wide", "plants", "evaluation", "scale", "balances"]
+    parser.add_argument("--only", choices=names, help="just this section")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", snd.InputWarning)
     sections: dict[str, Callable[[], str]] = {}
     if arguments.public:
-        sections = {part.__name__: partial(part, arguments.public) for part in (ratios, plants, evaluation)}
-    sections["scale"] = scale
+        sections = {part.__name__: partial(part, arguments.public) for part in (ratios, wide, plants, evaluation)}
+    sections |= {"scale": scale, "balances": balances}
     if arguments.only and arguments.only not in sections:
         parser.error(f"{arguments.only} needs --public")
     for name in [arguments.only] if arguments.only else sections:
