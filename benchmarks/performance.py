@@ -156,9 +156,7 @@ def evaluation(public: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--public", type=Path, help="the folder of the public plants"
-    )
+    parser.add_argument("--public", type=Path, help="the folder of the public plants")
     names = ["ratios", "wide", "plants", "evaluation", "scale", "balances"]
     parser.add_argument("--only", choices=names, help="just this section")
     arguments = parser.parse_args()

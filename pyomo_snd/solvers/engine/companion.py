@@ -14,8 +14,9 @@ from pyomo_snd.solvers.engine.windows import Windows
 
 _FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, and the factor until each later one
 # Steps for each unit of the search's work, which takes as long as about 3,000 of them:
-_ANNEALING = 700, 2500  # in the search's own thread, and in a second one
+_ANNEALING, _BESIDE = 700, 2500  # in the search's own thread, and in a second one
 _WINDOWS = 5000  # where every stream is a key; far fewer where keys are few
+_AFTER_NO_GAIN, _LEAST_SHARE = 0.7, 0.2  # a turn that finds no better design lowers annealing's share by this factor
 _WORTH_STARTING = 500  # windows with less would never catch up with the cuts
 _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 
@@ -26,7 +27,7 @@ class Companion:
     def __init__(self, run: Run) -> None:
         self.run, self.heuristics = run, Heuristics(run)
         self._windows = [Windows(run.task, *found) for found in run.task.flowsheet_keys()]
-        self._start, self._paid_for = run.work, 0.0
+        self._start, self._paid_for, self._share = run.work, 0.0, 1.0
         self._pending: Future[Floats] | None = None
 
     def keep_pace(self, x: Floats) -> None:
@@ -36,7 +37,7 @@ class Companion:
             return
         self.collect()
         is_beside, start = run.options.threads > 1, x[: len(run.task)].copy()
-        steps = _ANNEALING[is_beside] * (work - self._paid_for) / len(run.task.sensors)
+        steps = (_BESIDE if is_beside else _ANNEALING * self._share) * (work - self._paid_for) / len(run.task.sensors)
         self._paid_for = work
 
         def turn() -> Floats:
@@ -58,7 +59,9 @@ class Companion:
             self._take(pending.result())
 
     def _take(self, x: Floats) -> None:
+        before = self.run.value
         self.heuristics.take(x)
+        self._share = 1.0 if self.run.value < before else max(_AFTER_NO_GAIN * self._share, _LEAST_SHARE)
         for windows in self._windows:
             if windows.design is not None:
                 x[windows.columns], windows.design = windows.design, None

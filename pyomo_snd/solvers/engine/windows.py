@@ -73,7 +73,7 @@ class Windows:
             if len(region.streams) > _WIDEST:  # one unit with that many streams
                 return
             streams = along(graph, region)
-            if self._price[streams] @ np.linspace(-1, 1, len(streams)) > 0:  # the search is quicker with dear ones first
+            if self._price[streams] @ np.linspace(-1, 1, len(streams)) > 0:  # it is quicker with dear ones first
                 streams = streams[::-1]
             most[region], unmeasured = yield from self._solve(region, streams, is_whole and region in tops)
             design[streams] = ~unmeasured

@@ -20,7 +20,7 @@ from pyomo_snd.solvers.engine.scaling import Scaling
 from pyomo_snd.solvers.engine.task import Task
 
 _CLEARLY = 1e-2  # a violation that no tolerance of the LP explains
-_ENOUGH_CUTS = 2  # for one round
+_ENOUGH_CUTS = 8  # for one round
 
 
 class Callbacks:

@@ -48,7 +48,8 @@ _WITH_CUTS: dict[str, Any] = {
     "separating/aggregation/maxtries": 10,
     "separating/cmir/freq": 1,
     "separating/knapsackcover/freq": 1,
-    "separating/zerohalf/freq": 5,
+    "separating/zerohalf/freq": 1,
+    "separating/zerohalf/expbackoff": 1,
 }
 # SCIP would fix a variable at the bound that suits the objective, even where a function of it is undefined.
 _WITH_CURVES: dict[str, Any] = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
