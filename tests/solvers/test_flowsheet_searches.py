@@ -38,9 +38,9 @@ def feasible_cases(seeds):
             yield plant, task, designs
 
 
-def solved_windows(task):
+def solved_windows(task, carried=None):
     """The search at its end, and each bound that it gave on the way."""
-    search, bounds = windows.Windows(task, *task.flowsheet_keys()[0]), set()
+    search, bounds = windows.Windows(task, *task.flowsheet_keys()[0], {} if carried is None else carried), set()
     search.advance(math.inf, lambda: bounds.add(search.bound))
     return search, bounds | {search.bound}
 
@@ -115,6 +115,14 @@ def test_windows_agree_with_the_cuts_on_a_plant_too_large_to_enumerate(seed, dem
     result = snd.solve(snd.min_cost(plant, **demands))
     assert result.status == "optimal"
     assert solved_windows(task_of(plant, **demands))[0].bound == pytest.approx(result.objective)
+
+
+def test_what_windows_carry_from_one_floor_to_the_next_changes_no_answer():
+    plant, carried = snd.generate_plant(30, seed=5), {}
+    tasks = [task_of(plant, min_reliability=floor) for floor in (0.6, 0.7, 0.8, 0.86, 0.65, 0.8)]
+    afresh = [solved_windows(task)[0].bound for task in tasks]
+    assert [solved_windows(task, carried)[0].bound for task in tasks] == pytest.approx(afresh)
+    assert len(set(np.round(afresh))) > 3 and len(carried) == 1
 
 
 def test_regions_share_out_the_streams_and_each_is_put_in_order():

@@ -26,7 +26,7 @@ class Companion:
 
     def __init__(self, run: Run) -> None:
         self.run, self.heuristics = run, Heuristics(run)
-        self._windows = [Windows(run.task, *found) for found in run.task.flowsheet_keys()]
+        self._windows = [Windows(run.task, *found, run.carried) for found in run.task.flowsheet_keys()]
         self._start, self._paid_for, self._share = run.work, 0.0, 1.0
         self._pending: Future[Floats] | None = None
 

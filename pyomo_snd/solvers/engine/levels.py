@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,11 @@ from pyomo_snd.solvers.engine.program import Program
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.task import Task
 
-_STEPS, _WORK, _GROWTH = (
-    100_000,
-    60_000,
-    3,
-)  # for one question in the first round, and the factor for each later one
+_STEPS, _WORK = 400_000, 120_000  # for one question in the first round: of annealing for each sensor, and of the solver
+_GROWTH = 3  # the factor for each further round
 _SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
-_FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.05  # a bisection ends when its two levels are within this factor
+_FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.2  # a bisection ends when its two levels are within this factor
+_JUST_BETTER = 1.001  # a level within this factor of the best design's asks whether any design beats that
 _WIDEST = 100  # nor does it look further than this factor
 _LAST_DIGITS = 1e-12  # nearer than this to a reliability of 1, too few digits are left for it
 
@@ -65,6 +64,7 @@ class _LevelSearch:
         self.run, self.levels, self.solve, self.perfect = run, levels, solve, metric.perfect
         self.column = task.program.column(metric.level)
         self.slope = task.cost[self.column]
+        self._carried: dict[Any, Any] = {}
         sensors = task.program.columns(metric.kernel_variables())
         if (best := levels.first_bound(task.upper[sensors] > 0)) is not None:
             run.raise_bound(task.offset + self.slope * best)
@@ -136,6 +136,8 @@ class _LevelSearch:
         """Have the solver settle a level, and tell the run. True if the `work` ran out first."""
         run, task, step = self.run, self.run.task, self._step(level)
         step.allowed_work = work
+        if self.best is not None and self._between(self.best, level, _JUST_BETTER) is None:
+            step.carried = self._carried  # each such question is a little harder than the last
         if not step.task.is_empty:
             self.solve(step)
         run.absorb(step)

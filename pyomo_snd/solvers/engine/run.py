@@ -58,6 +58,8 @@ class Run:
         self.work, self.allowed_work = 0.0, math.inf
         """A measure of effort that is the same in every run: the size of each relaxation solved, added up. A solver
         that counts it stops when it has done what is allowed."""
+        self.carried: dict[Any, Any] = {}
+        """What the search of a similar task has learnt. Whoever takes from it checks that it still holds."""
         self.wary: bool = parent is not None and parent.wary
         """An attempt has failed or was refuted, so the solver is to use its safest settings."""
         self.origin, self._rounding = _origin_and_rounding(task)

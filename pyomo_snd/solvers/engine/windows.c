@@ -34,6 +34,12 @@ typedef struct {
 
 KERNEL Int window_bytes(Int slots) { return (Int)(sizeof(Window) + sizeof(Memo) * (size_t)slots); }
 
+/* Begin again from the first stream, but keep the covers and the bounds in the memo. */
+KERNEL void restart_window(int8_t *memory) {
+    Window *window = (Window *)memory;
+    window->solved = 0, window->best = 0, window->found = 0;
+}
+
 static inline Int last_of(Set set) {
     return set >> 64 ? 127 - __builtin_clzll((uint64_t)(set >> 64)) : 63 - __builtin_clzll((uint64_t)set);
 }

@@ -12,6 +12,7 @@ holds with them too.
 """
 
 from collections.abc import Callable, Generator, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,10 +31,13 @@ _STEP = 1e-10  # a better choice saves this share of the window's prices more; i
 
 
 class Windows:
-    """The search over one network's sensors, which are the task's `columns`, under the limits `keys`."""
+    """The search over one network's sensors, which are the task's `columns`, under the limits `keys`.
 
-    def __init__(self, task: Task, columns: Ints, keys: Keys) -> None:
-        self.columns, self._keys = columns, keys
+    What is learnt of a whole plant holds under tighter limits too. It is left in `carried`, for such a search to use.
+    """
+
+    def __init__(self, task: Task, columns: Ints, keys: Keys, carried: dict[Any, Any]) -> None:
+        self.columns, self._keys, self._carried = columns, keys, carried
         self._allowed, self._price = task.upper[columns] > 0, task.cost[columns]
         self._free = self._allowed & (task.lower[columns] == 0) & (self._price > 0)
         self._with_every_sensor = task.trivial_bound() + float(self._price[self._free].sum())
@@ -94,6 +98,8 @@ class Windows:
         keys, in_play = self._keys[np.argsort(entry, kind="stable")], np.searchsorted(np.sort(entry), range(size + 1))
         slots, step = 1 << min(_MOST_MEMO_BITS, 8 + size // 4), _STEP * float(saving.sum())
         memory = np.zeros(kernels.window_bytes(slots), dtype=np.int8)
+        if by_all_keys:
+            memory = self._recalled((streams, saving, self._allowed), memory)
         most, unmeasured, solved = np.zeros(1), np.zeros(size, dtype=bool), 0
         while solved < size:
             work = np.array([_BATCH])
@@ -101,6 +107,16 @@ class Windows:
             solved = kernels.solve_window(graph.packed, keys.table, in_play, *window, work, most, unmeasured)
             yield _BATCH - int(work[0])
         return float(most[0]) + step, unmeasured
+
+    def _recalled(self, window: tuple[np.ndarray, ...], fresh: np.ndarray) -> np.ndarray:
+        """The memory of a search of the same `window` for the same keys, whose limits were no tighter; else `fresh`."""
+        table = self._keys.table
+        same = self.columns, *window, table["stream"], table["figure"], *self._keys.values
+        limits, memory = self._carried.get(name := tuple(part.tobytes() for part in same), (-np.inf, fresh))
+        memory = memory if (table["limit"] <= limits).all() else fresh
+        kernels.restart_window(memory)
+        self._carried[name] = table["limit"], memory
+        return memory
 
 
 def _down_to(size: int, region: Region) -> Iterator[Region]:
