@@ -59,21 +59,22 @@ def regions(graph: Flowsheet, chosen: Mask, largest: int) -> list[Region]:
 
 def along(graph: Flowsheet, region: Region) -> Ints:
     """The region's streams, unit by unit, so that few streams run from the units passed to those still ahead."""
-    units, streams = np.array(sorted(region.units)), np.array(sorted(region.streams))
+    streams = np.array(sorted(region.streams))
+    units = np.array(sorted(region.units & {*graph.tails[streams].tolist(), *graph.heads[streams].tolist()}))
     meets = (graph.tails[streams] == units[:, None]) | (graph.heads[streams] == units[:, None])
     links = meets.astype(float) @ meets.T
     np.fill_diagonal(links, 0)
-    random = np.random.default_rng(0)
+    degree, random = links.sum(axis=1), np.random.default_rng(0)
 
     def attempt() -> tuple[float, list[int]]:
         order, width, cost = [int(random.integers(len(units)))], 0.0, 0.0
         behind, noise = np.zeros(len(units)), _SHAKE * random.random(len(units))
         for _ in units[1:]:
-            width += links[order[-1]].sum() - 2 * behind[order[-1]]
+            width += degree[order[-1]] - 2 * behind[order[-1]]
             cost += 2.0**width  # about the number of states of a search that has come this far
             behind += links[order[-1]]
             noise[order[-1]] = np.inf
-            order.append(int(np.argmin(np.where(behind > 0, links.sum(axis=1) - 2 * behind, len(streams)) + noise)))
+            order.append(int(np.argmin(np.where(behind > 0, degree - 2 * behind, len(streams)) + noise)))
         return cost, order
 
     meets = meets[min(attempt() for _ in range(_ORDERS_TRIED))[1]]

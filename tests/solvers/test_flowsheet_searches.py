@@ -125,6 +125,12 @@ def test_what_windows_carry_from_one_floor_to_the_next_changes_no_answer():
     assert len(set(np.round(afresh))) > 3 and len(carried) == 1
 
 
+def test_a_few_streams_of_a_large_plant_are_put_in_order_by_their_own_units():
+    graph = snd.generate_plant(3000, seed=1).space
+    found = [region for region in regions(graph, np.arange(3000) % 50 == 0, 128) if region.streams]
+    assert sorted(stream for region in found for stream in along(graph, region)) == list(range(0, 3000, 50))
+
+
 def test_regions_share_out_the_streams_and_each_is_put_in_order():
     graph = snd.generate_plant(300, seed=1).space
     chosen = np.arange(300) % 7 > 0
