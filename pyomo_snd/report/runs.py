@@ -70,7 +70,10 @@ def _show_sweep(sweep: Sweep) -> None:
     rows, notes = [], []
     for point in sweep.points:
         labels = [point.scenario, *("none" if value is None else str(value) for value in point.settings.values())]
-        sensors = " ".join(point.sensors) if len(point.sensors) <= _MOST_SENSORS else f"{len(point.sensors)} sensors"
+        between = ", " if any(" " in name for name in point.sensors) else " "
+        sensors = (
+            between.join(point.sensors) if len(point.sensors) <= _MOST_SENSORS else f"{len(point.sensors)} sensors"
+        )
         rows.append([*labels, _status(point), _number(point.objective), _number(point.cost), sensors])
         notes += [f"{', '.join(labels)}: {point.message}"] if point.message else []
     terminal.show_table(["scenario", *keys, "status", "objective", "cost", "sensors"], rows)

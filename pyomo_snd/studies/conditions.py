@@ -71,6 +71,13 @@ class Limit:
         """The least and the most that the quantity may be."""
         return sorted(self.scale * end + self.shift for end in (self.row.lower, self.row.upper))
 
+    @property
+    def is_a_cap(self) -> bool:
+        """Whether its bound is there to be moved: it limits a known quantity, or is a budget of the user's own making."""
+        is_one_sided = math.isinf(self.row.lower) != math.isinf(self.row.upper)
+        is_weighted_sum = (self.row.coef > 0).all() and len(set(self.row.coef.tolist())) > 1
+        return bool(self.quantity) or bool(is_one_sided and is_weighted_sum)
+
     def value(self, x: Floats) -> float:
         """The quantity at `x`."""
         return self.scale * float(self.row.coef @ x[self.row.index]) + self.shift

@@ -166,7 +166,7 @@ def diagnose(source: Source, **settings: Any) -> Diagnosis:
         for part in everything:
             by_name.setdefault(part.condition.name, []).append(part)
         conflict = search.shrink(list(by_name.values()))
-        caps = [part for part in conflict if part.limit and part.limit.quantity][:_MOST_REMEDIES]
+        caps = [part for part in conflict if part.limit and part.limit.is_a_cap][:_MOST_REMEDIES]
         remedies = [moved_cap(search, cap, rest=everything) for cap in caps]
         conflict = search.shrink([[part] for part in conflict])
         minimal = search.is_minimal(conflict)

@@ -73,9 +73,10 @@ def moved_cap(search: Search, cap: Part, first: str = "", rest: Sequence[Part] |
     if run.best is None:
         return None
     margin, proved = limit.margin(run.best), run.status == "optimal"
+    margin = margin if limit.quantity else replace(margin, quantity=f"sum in {limit.row.name}")
     advice = _easing(margin, program.networks[0][0].plant, proved)
     advice = f"{first}, and {advice[0].lower()}{advice[1:]}" if first else advice
-    return Remedy(limit.row.name, limit.quantity, limit.value(run.best), proved, advice=advice)
+    return Remedy(limit.row.name, margin.quantity, limit.value(run.best), proved, advice=advice)
 
 
 def eased_limit(search: Search, part: Part, everything: Sequence[Part]) -> Remedy | None:

@@ -12,7 +12,7 @@ import pytest
 import pyomo_snd as snd
 from pyomo_snd.studies.conflict import Search
 from tests import brute_force, problems
-from tests.plants import random_plant
+from tests.plants import drum_plant, random_plant
 
 AMMONIA = snd.read_plant("ammonia/streams.csv")
 
@@ -256,3 +256,12 @@ def test_the_members_of_an_indexed_constraint_do_not_hide_the_other_conditions()
     assert len(blamed(diagnosis)) == 13
     assert "12 conditions of keep: keep[S1], keep[S2]" in str(diagnosis)
     assert "number of sensors at most 11 (few)" in str(diagnosis)
+
+
+def test_a_budget_of_the_users_own_making_is_raised_and_not_dropped():
+    model = snd.min_cost(drum_plant(), min_estimability=1)
+    model.visit = pyo.Var(domain=pyo.Binary)
+    model.needs_visit = pyo.Constraint(expr=model.net.count <= 5 * model.visit)
+    model.bill = pyo.Constraint(expr=model.net.cost + 20 * model.visit <= 25)
+    advice = [str(remedy) for remedy in snd.diagnose(model).remedies]
+    assert advice[0] == "Raise the limit on the sum in bill from 25 to 29; no smaller change will do."

@@ -116,7 +116,7 @@ class Rules:
             elif (self._position[lazy.columns] < 0).any():
                 raise UnsupportedError(
                     f"the solver downward cannot honour {lazy.component.name}, "
-                    "which depends on more than the sensors; use scip"
+                    "which involves an indicator or variables other than the sensors; use scip"
                 )
             elif isinstance(lazy.oracle, LossLimitOracle) and taken is None:
                 taken, self.loss, self.limit = lazy, lazy.oracle.loss, lazy.oracle.limit
