@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from contextlib import nullcontext
 import warnings
 
 import numpy as np
@@ -65,7 +66,8 @@ def test_a_balance_in_other_units_is_named_and_left_out_unless_it_is_kept(files,
     with pytest.warns(snd.InputWarning, match=named) as caught:
         assert WAYS_IN[way]().balances.matrix.tolist() == [ROWS[0], ROWS[2]]
     assert len(caught) == 1
-    kept = WAYS_IN[way](keep_balances=True)
+    with pytest.warns(snd.InputWarning, match="nothing varies") if way == "linearise" else nullcontext():
+        kept = WAYS_IN[way](keep_balances=True)
     assert kept.balances.matrix.tolist() == ROWS
     assert snd.Plant(kept.streams, pickle.loads(pickle.dumps(kept)).balances).balances.dimension == 0
 

@@ -10,7 +10,7 @@ import pytest
 import pyomo_snd as snd
 from pyomo_snd.formulations.reliability.figures import Reliability
 from tests import brute_force, problems
-from tests.plants import random_flowsheet
+from tests.plants import random_balances, random_flowsheet
 
 
 @pytest.fixture
@@ -22,7 +22,8 @@ def as_if_large(monkeypatch):
         "formulations.reliability.diagram_covers._WHOLE": 0,
         "formulations.estimability.cuts._MANY_KEYS": 1,
         "formulations.precision.pruning._PENDING": 2,
-        "formulations.precision.cut_search._WHOLE": 0,
+        "formulations.precision.cut_search.WHOLE": 0,
+        "formulations.precision.cuts.WHOLE": 0,
         "formulations.precision.cut_search._FIRST_CYCLES": 2,
     }
     for name, value in thresholds.items():
@@ -30,9 +31,9 @@ def as_if_large(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", problems.FIGURES)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_shortcuts_keep_the_least_cost(as_if_large, kind, seed):
-    plant = random_flowsheet(seed, size=9)
+    plant = random_flowsheet(seed, size=9) if seed < 12 else random_balances(seed)
     demands = problems.random_demands(plant, seed, [kind])
     least = problems.least_cost(plant, problems.feasible_designs(plant, demands))
     result = snd.solve(snd.min_cost(plant, **demands), solver=("scip", "highs")[seed % 2])
