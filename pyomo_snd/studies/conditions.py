@@ -73,7 +73,7 @@ class Limit:
 
     @property
     def is_a_cap(self) -> bool:
-        """Whether its bound is there to be moved: it limits a known quantity, or is a budget of the user's own making."""
+        """Whether its bound is there to be moved: it limits a known quantity, or is a user's own budget."""
         is_one_sided = math.isinf(self.row.lower) != math.isinf(self.row.upper)
         is_weighted_sum = (self.row.coef > 0).all() and len(set(self.row.coef.tolist())) > 1
         return bool(self.quantity) or bool(is_one_sided and is_weighted_sum)

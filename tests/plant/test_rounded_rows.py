@@ -2,8 +2,8 @@
 
 import json
 import pickle
-from contextlib import nullcontext
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd

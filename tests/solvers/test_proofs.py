@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import json
 import math
+from random import Random
 
 import pyomo.environ as pyo
 import pyscipopt
@@ -211,3 +212,17 @@ def test_the_speed_of_the_clock_changes_nothing(case, monkeypatch):
         return result.design.sensors, result.nodes, result.cuts
 
     assert outcome(1e-9) == outcome(10.0)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(251, id="a budget of 1e15 beside prices of 1e-6"),
+        pytest.param(303, id="ten nines in an explicit form"),
+        pytest.param(560, id="a tiny variable at a huge price"),
+    ],
+)
+def test_hard_random_models_get_no_false_claim(seed):
+    case = composed.random_case(Random(seed))
+    verdicts = {solver: composed.verdict(case, solver) for solver in case.solvers}
+    assert verdicts["auto"] == "optimal"

@@ -47,7 +47,9 @@ def suits(task: Task) -> bool:
 def solve_exact(run: Run) -> None:
     """Take the open node of least bound and dive from it, branching by pseudo-costs."""
     heuristics = _started(run)
-    tree, tick = Tree(run, strengthen=True), count()
+    if (tree := Tree.planted(run, strengthen=True)) is None:
+        return
+    tick = count()
     waiting: list[tuple[float, int, Node]] = []
     costs, node = _PseudoCosts(tree), tree.root()
     diver = Diver(tree, node) if node and run.collection is None else None
@@ -85,7 +87,8 @@ def solve_heuristic(run: Run) -> None:
         raise InputError(f"the option start is {start!r}; write True or False")
     if start:
         _started(run)
-    tree = Tree(run, strengthen=False)
+    if (tree := Tree.planted(run, strengthen=False)) is None:
+        return
     if (root := tree.root()) and start:
         run.raise_bound(root.bound)
         diver = Diver(tree, root)

@@ -48,7 +48,9 @@ def _dual_cuts(run: Run, task: Task, cones: list[Cone]) -> list[Row]:
     """Also offers the relaxation's solution, which ends the solve if its integers are whole."""
     from pyomo_snd.solvers.conic.relaxation import Relaxation
 
-    outcome = Relaxation(task, cones, run.clock).solve(task.lower, task.upper)
+    outcome = run.clock.attempt(lambda: Relaxation(task, cones, run.clock).solve(task.lower, task.upper))
+    if outcome is None:
+        return []
     if outcome.status == "infeasible":
         return [Row.at_least(1, [])]
     if outcome.x is None or outcome.duals is None:

@@ -34,7 +34,16 @@ class Node:
 
 
 class Tree:
-    """With `strengthen`, the requirements that are written as cones give their cuts too."""
+    """With `strengthen`, the requirements that are written as cones give their cuts too.
+
+    Writing the cones of a large plant takes seconds, so `planted` does that under the run's clock.
+    """
+
+    @classmethod
+    def planted(cls, run: Run, strengthen: bool) -> "Tree | None":
+        """The run's tree; None if the time ran out first."""
+        run.details["failed_relaxations"] = 0
+        return run.clock.attempt(lambda: cls(run, strengthen))
 
     def __init__(self, run: Run, strengthen: bool) -> None:
         self.run, self.task = run, run.task.with_algebra()
@@ -46,7 +55,6 @@ class Tree:
         self._integer_rows = [row for row in algebra.linear if algebra.integer[row.index].all()]
         self._decisions = np.concatenate([run.task.sensors, run.task.other_columns])
         self._propagators = [specialist.propagator(run.task) for specialist in helpers(run.task)]
-        run.details["failed_relaxations"] = 0
 
     def root(self) -> Node | None:
         """The solved root; None if nothing is left to search."""
@@ -147,5 +155,5 @@ class Tree:
         continuous = task.other_columns[~task.integer[task.other_columns]]
         if node.x is None or not len(continuous) or len(self.fractional(node)):
             return False
-        size = np.abs(task.cost[continuous]).max() + np.abs(task.cost) @ np.abs(node.x[: len(task)])
+        size = np.abs(task.cost * task.unit)[continuous].max() + np.abs(task.cost) @ np.abs(node.x[: len(task)])
         return bool(self.run.value - node.bound <= 2 * CONE_FEASIBILITY * size)

@@ -44,15 +44,15 @@ class Clock:
         """Keep this much of the time, or half of it at most, for what must follow the search."""
         self._reserved = min(max(self._reserved, seconds), self.limit / 2)
 
-    def attempt(self, work: Callable[[], _Answer], grace: float = 0.0) -> _Answer | None:
-        """Do `work` that cannot look at the clock, and return its answer; or None, `grace` seconds after time is up.
+    def attempt(self, work: Callable[[], _Answer]) -> _Answer | None:
+        """Do `work` that cannot look at the clock, and return its answer; or None as soon as the time is up.
 
         It runs in a thread of its own, which is then left to end by itself. So it must change nothing that lasts.
         """
         answer = in_a_thread(work)
         while self.remaining and not answer.done():
             wait([answer], _POLL_SECONDS)
-        return answer.result() if wait([answer], grace).done else None
+        return answer.result() if answer.done() else None
 
     @contextmanager
     def solving(self) -> Iterator[None]:

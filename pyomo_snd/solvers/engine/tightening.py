@@ -145,8 +145,10 @@ def _reduced(row: Linear, lower: Floats, upper: Floats, integer: Mask) -> Iterat
         worst = np.where(coef > 0, upper[index], lower[index])
         excess = -_remainder(most, (coef * worst).tolist())  # by how much the row can be missed at most
         if (big := integer[index] & (np.abs(coef) > excess)).any() and excess > 0:
-            coef = np.where(big, np.copysign(excess, coef), coef)
-            most = _remainder(-excess, (-coef * worst).tolist())
+            less = np.where(big, np.copysign(excess, coef), coef)
+            new_most = _remainder(-excess, (-less * worst).tolist())
+            if math.ulp(new_most) <= tolerances.REQUIREMENT * np.abs(less).min():  # else it cannot hold the small terms
+                coef, most = less, new_most
         if excess > 0:
             sides.append(replace(whole_row, coef=coef, lower=-math.inf, upper=most))
     unchanged = len(sides) == 2 and all(np.array_equal(np.abs(side.coef), np.abs(whole_row.coef)) for side in sides)

@@ -68,7 +68,8 @@ class _Loop:
         self.error: BaseException | None = None
         settings: dict[str, Any] = {"output_flag": False, "mip_rel_gap": run.options.gap / 2, "mip_abs_gap": 0.0}
         settings |= {"mip_feasibility_tolerance": tolerances.FEASIBILITY / 10}
-        settings |= {"presolve": "off" if run.wary else "choose", **run.options.options}
+        # On an explicit form with many nines, HiGHS's presolve can cut off the optimum.
+        settings |= {"presolve": "off" if run.wary or heuristics is None else "choose", **run.options.options}
         self.highs = _configured(settings)
 
     def solve(self) -> None:
@@ -77,6 +78,8 @@ class _Loop:
             if not task.is_empty:
                 run.offer(np.zeros(0))
             run.finish()
+            return
+        if not run.clock.remaining:
             return
         columns = np.arange(len(task), dtype=np.int32)
         highs.addVars(len(task), self.scaling.lower, self.scaling.upper)
