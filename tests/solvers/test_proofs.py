@@ -220,6 +220,7 @@ def test_the_speed_of_the_clock_changes_nothing(case, monkeypatch):
         pytest.param(251, id="a budget of 1e15 beside prices of 1e-6"),
         pytest.param(303, id="ten nines in an explicit form"),
         pytest.param(560, id="a tiny variable at a huge price"),
+        pytest.param(761, id="two reliabilities that differ in the ninth digit"),
     ],
 )
 def test_hard_random_models_get_no_false_claim(seed):
