@@ -28,8 +28,6 @@ class Scaling:
         self.cost = task.cost * task.unit * self._factor
         is_coarse = task.integer[task.cost != 0].all() and (sizes * self._factor > _RESOLUTION / tolerances.GAP).all()
         self._blur = 0.0 if is_coarse else _RESOLUTION / self._factor
-        if run.origin:  # a reliability, which the rows that define it hold only to the solver's tolerance
-            self._blur = max(self._blur, 2 * tolerances.FEASIBILITY * float(sizes.max(initial=0)))
 
     def row(self, index: Ints, coef: Floats, lower: float, upper: float) -> tuple[Ints, Floats, float, float]:
         """A row for the solver. Terms that it would ignore go into the sides, so that no solution is lost."""
@@ -47,7 +45,7 @@ class Scaling:
     def _margin(self) -> float:
         """How much to lower the solver's bound, since it cannot tell close objectives apart; 0 if that is harmless."""
         run = self._run
-        is_harmless = run.cutoff == math.inf or self._blur <= run.allowance(tolerances.GAP, run.cutoff) / 2
+        is_harmless = run.cutoff < math.inf and self._blur <= run.allowance(tolerances.GAP, run.cutoff) / 2
         return 0.0 if is_harmless else self._blur
 
     @property
