@@ -17,7 +17,7 @@ _FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, a
 _ANNEALING, _BESIDE = 700, 2500  # in the search's own thread, and in a second one
 _WINDOWS = 5000  # where every stream is a key; far fewer where keys are few
 _AFTER_NO_GAIN, _LEAST_SHARE = 0.7, 0.2  # a turn that finds no better design lowers annealing's share by this factor
-_WIDE_GAP, _FOR_A_WIDE_GAP = 0.1, 2.0  # with no proof in sight a better design matters most, and gets this share
+_WIDE_GAP = 0.1  # unless the gap is wider than this: with no proof in sight, a better design matters most
 _WORTH_STARTING = 500  # windows with less would never catch up with the cuts
 _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 
@@ -62,9 +62,8 @@ class Companion:
     def _take(self, x: Floats) -> None:
         before = self.run.value
         self.heuristics.take(x)
-        self._share = 1.0 if self.run.value < before else max(_AFTER_NO_GAIN * self._share, _LEAST_SHARE)
-        if not self.run.within(_WIDE_GAP):
-            self._share = _FOR_A_WIDE_GAP
+        is_needed = self.run.value < before or (self.run.best is not None and not self.run.within(_WIDE_GAP))
+        self._share = 1.0 if is_needed else max(_AFTER_NO_GAIN * self._share, _LEAST_SHARE)
         for windows in self._windows:
             if windows.design is not None:
                 x[windows.columns], windows.design = windows.design, None
