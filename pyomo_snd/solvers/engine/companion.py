@@ -16,9 +16,9 @@ _FIRST_TURN, _GROWTH = 10_000, 1.5  # the search's work before the first turn, a
 # Steps for each unit of the search's work, which takes as long as about 3,000 of them:
 _ANNEALING, _BESIDE = 700, 2500  # in the search's own thread, and in a second one
 _WINDOWS = 5000  # where every stream is a key; far fewer where keys are few
-_AFTER_NO_GAIN, _LEAST_SHARE = 0.7, 0.2  # a turn that finds no better design lowers annealing's share by this factor
-_WIDE_GAP = 0.1  # unless the gap is wider than this: with no proof in sight, a better design matters most
-_WORTH_STARTING = 500  # windows with less would never catch up with the cuts
+_AFTER_NO_GAIN, _LEAST_SHARE = 0.7, 0.2  # a turn with no better design lowers annealing's share, to this least one
+_WIDE_GAP = 0.1  # with a wider gap no proof is in sight, so annealing keeps its full share
+_WORTH_STARTING = 500  # with fewer steps than this, windows would never catch up with the cuts
 _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounded relaxation
 
 

@@ -58,9 +58,9 @@ class Heuristics:
             if not self.run.should_stop:
                 self.anneal(_FIRST_STEPS, guide)
 
-    def anneal(self, steps: float, x: Floats, heat: float = 1.0) -> None:
+    def anneal(self, steps: float, x: Floats) -> None:
         """Offer what annealing finds in so many `steps` for each sensor, starting near `x` or from the best design."""
-        self.take(self.annealed(steps, x if self.run.best is None else self.run.best, heat))
+        self.take(self.annealed(steps, x if self.run.best is None else self.run.best, heat=1.0))
 
     def annealed(self, steps: float, x: Floats, heat: float) -> Floats:
         """The point that annealing from `x` ends with. It offers nothing, so it may run beside the search."""

@@ -21,8 +21,8 @@ _STEPS, _WORK = 400_000, 120_000  # for one question in the first round: of anne
 _GROWTH = 3  # the factor for each further round
 _SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
 _FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.2  # a bisection ends when its two levels are within this factor
+_WIDEST = 100  # the two levels of a bisection count as no further apart than this factor
 _JUST_BETTER = 1.001  # a level within this factor of the best design's asks whether any design beats that
-_WIDEST = 100  # nor does it look further than this factor
 _LAST_DIGITS = 1e-12  # nearer than this to a reliability of 1, too few digits are left for it
 
 _WARM_START_EFFORT = 100_000
