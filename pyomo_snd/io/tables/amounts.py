@@ -30,6 +30,7 @@ _ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _SIGNS = str.maketrans("−–’％．，", "--'%.,")
 _OTHER = {".": ",", ",": "."}
 _NAMED = {".": "a decimal point", ",": "a decimal comma"}
+_POINT_CURRENCIES = ("$", "£")  # amounts of these are written with a decimal point
 _GROUPED = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in _OTHER.items()
@@ -97,7 +98,7 @@ def typed(value: object, what: str) -> Amount:
         if abs(value) < _LARGEST:  # type: ignore[operator]
             return Amount(float(value))
     elif isinstance(value, str) and (parts := _split(tidy(value))):
-        if parts.mark == "?" and "," in parts.digits:
+        if parts.mark == "?" and "," in parts.digits and parts.currency not in _POINT_CURRENCIES:
             raise InputError(f"{what} is {quoted(value)}, {_either(parts)}; write one of those")
         if amount := parts.amount("," if parts.mark == "," else "."):
             return amount
@@ -161,14 +162,16 @@ class NumberReader:
 
     def _settle(self, parts: _Parts, column: str, what: str) -> str:
         """The decimal mark of an ambiguous number, from its column, its table, or the separator and currency."""
-        marks = self._evidence.get(column) or self._marks()
-        if len(marks) == 1:
+        own, separator, point = self._evidence.get(column), self._table.separator, "." in parts.digits
+        marks = own or self._marks()
+        # Semicolons suggest a decimal comma, so a point in another column is too little to go on in silence.
+        if len(marks) == 1 and (own or "," in marks or separator != ";"):
             return next(iter(marks))
-        separator, point = self._table.separator, "." in parts.digits
         advice = "set decimal to '.' or ',' to say which is the decimal mark"
-        if not marks and separator == "," and (parts.currency in ("$", "£") or (point and not parts.currency)):
+        is_pointed = parts.currency in _POINT_CURRENCIES
+        if not marks and separator == "," and (is_pointed or (point and not parts.currency)):
             return "."
-        if marks or separator == ";" or not (point or separator == "," or parts.currency in ("$", "£")):
+        if len(marks) > 1 or (not marks and (separator == ";" or not (point or separator == "," or is_pointed))):
             raise InputError(f"{what} is {parts.digits!r}, {_either(parts)}; {advice}")
         if not self._warned:
             self._warned = True

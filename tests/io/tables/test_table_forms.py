@@ -135,6 +135,20 @@ def test_a_comma_separated_file_suggests_thousands_and_says_so(save):
         assert read_plant(save(costs("1,500", "2")))["a"].cost == 1500
 
 
+def test_a_point_in_another_column_of_a_semicolon_file_decides_with_a_warning(save):
+    text = "stream;from;to;flow;cost;sigma\na;ENV;u;50;38.000;0.25%\nb;u;ENV;50;900;1%\n"
+    with pytest.warns(InputWarning, match="could be 38000 or 38; it is read as 38;"):
+        assert read_plant(save(text))["a"].cost == 38
+    assert read_plant(save(text.replace("0.25", "0,25")))["a"].cost == 38000
+
+
+def test_a_typed_amount_of_dollars_may_have_a_thousands_comma():
+    assert read_problem("ammonia/case4", overrides={"budget": "$10,000"}).budget == 10000
+    for doubtful in ("10,000", "10,000 €"):
+        with pytest.raises(InputError, match="could be 10000 or 10"):
+            read_problem("ammonia/case4", overrides={"budget": doubtful})
+
+
 def test_sigma_in_a_percent_column_is_a_share_of_the_flow(save):
     plant = read_plant(save("stream,from,to,flow,Sigma (%)\na,ENV,u,50,2\nb,u,ENV,50,4%\n"))
     assert [stream.sigma for stream in plant.streams] == [1, 2]
