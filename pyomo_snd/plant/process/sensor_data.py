@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 from pyomo_snd.errors import InputError, suggestion
 from pyomo_snd.plant.stream import SENSOR_DATA, Stream, non_negative, percentage
+from pyomo_snd.plant.wildcards import OTHERS
 
 Amounts = float | str | Mapping[Any, float | str]
 
@@ -13,7 +14,8 @@ Amounts = float | str | Mapping[Any, float | str]
 class SensorData(TypedDict, total=False):
     """The keywords that describe the sensors of a plant that is made from a model.
 
-    Each of the first four is one value for all, or a mapping by name. A sigma may be text such as "2%".
+    Each of the first four is one value for all, or a mapping by name in which "*" stands for all the others.
+    A sigma may be text such as "2%".
     `candidates` are the variables that may be measured (default: all), and `installed` those that already are.
     """
 
@@ -40,15 +42,18 @@ def equipped(streams: Iterable[Stream], data: SensorData, members: Callable[[Any
                     fields[name]["status"] = status if name in chosen else "forbidden"
     for column in SENSOR_DATA:
         amounts = given.get(column)
-        if isinstance(amounts, Mapping):
-            groups = [(members(key, column), amount) for key, amount in amounts.items()]
-        else:
-            allowed = [name for name in by_name if fields[name].get("status") != "forbidden"]
-            groups = [] if amounts is None else [(allowed, amounts)]
+        entries = amounts.items() if isinstance(amounts, Mapping) else [] if amounts is None else [(OTHERS, amounts)]
+        chosen_amounts, groups = {}, []
+        for key, amount in entries:
+            if isinstance(key, str) and key == OTHERS:
+                chosen_amounts = {name: amount for name in by_name if fields[name].get("status") != "forbidden"}
+            else:
+                groups.append((members(key, column), amount))
         # A value for one member wins over one for its whole group.
         for names, amount in sorted(groups, key=lambda group: -len(group[0])):
-            for name in names:
-                fields[name][column] = _number(by_name[name], column, amount)
+            chosen_amounts |= dict.fromkeys(names, amount)
+        for name, amount in chosen_amounts.items():
+            fields[name][column] = _number(by_name[name], column, amount)
     return [replace(stream, **fields[name]) for name, stream in by_name.items()]
 
 

@@ -21,6 +21,11 @@ def test_one_flow_and_three_assays_give_the_two_product_formula():
     assert froth.sigma**2 == pytest.approx(0.2**2 + (20 * 0.02) ** 2 + (4 * 0.06) ** 2 + (16 * 0.01) ** 2)
 
 
+def test_a_star_stands_for_the_analysers_that_have_no_other_value():
+    plant = snd.plant_with_assays(CELL, {"Cu": COPPER}, cost={"froth.Cu": 9, "*": 5})
+    assert [stream.cost for stream in plant.streams] == [1, 1, 1, 5, 9, 5]
+
+
 def test_the_flotation_flowsheet_with_assays_has_the_balances_of_the_linear_file():
     def unit(stream, side):
         return next((name for name, sides in flotation.UNITS.items() if stream in sides[side]), None)
