@@ -20,6 +20,7 @@ import pyomo_snd as snd
 from benchmarks.baseline import cones, plain_scip
 from benchmarks.isolated import isolated
 from benchmarks.page import machine, markdown_table, replace_section
+from pyomo_snd.arrays import Floats
 from pyomo_snd.plant.plant import Plant
 from pyomo_snd.solvers.engine.result import Result
 
@@ -87,9 +88,10 @@ def experiment(plant: Plant, label: str, samples: int, limit: float) -> list[lis
     return [*rows, row("`downward`", exact)]
 
 
-def a_optimal_model(candidates: int = 80, parameters: int = 8, runs: int = 12) -> pyo.ConcreteModel:
-    """Choose the runs of an experiment that estimate the parameters with the least total variance."""
-    rows, each = np.random.default_rng(0).normal(size=(candidates, parameters)), range(parameters)
+def a_optimal_model(rows: Floats, runs: int) -> pyo.ConcreteModel:
+    """Choose the `runs` of an experiment, among the `rows`, that estimate the parameters with least total variance."""
+    candidates, parameters = rows.shape
+    each = range(parameters)
     model = pyo.ConcreteModel()
     model.chosen, model.Y = pyo.Var(range(candidates), domain=pyo.Binary), pyo.Var(each, each)
     model.runs = pyo.Constraint(expr=sum(model.chosen.values()) == runs)
@@ -103,9 +105,9 @@ def a_optimal_model(candidates: int = 80, parameters: int = 8, runs: int = 12) -
 
 def a_optimal(limit: float) -> str:
     """The default solver against cuts, on a model that has only a matrix inequality."""
-    rows = []
+    rows, candidates = [], np.random.default_rng(0).normal(size=(80, 8))
     for solver in ("auto", "scip"):
-        result = snd.solve(a_optimal_model(), solver=solver, time_limit=limit)
+        result = snd.solve(a_optimal_model(candidates, runs=12), solver=solver, time_limit=limit)
         figures = ("none" if figure is None else f"{figure:.4f}" for figure in (result.objective, result.bound))
         rows.append([f"`{solver}`", f"`{result.solver}`", *figures])
     return markdown_table(["Solver", "The work is done by", f"Total variance at {limit:g} s", "Bound"], rows)

@@ -13,6 +13,20 @@ from pyomo_snd.core.network import held_sensors
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.core.requirement import Requirement
 
+_WIDEST = 100  # two levels count as no further apart than this factor
+_LAST_DIGITS = 1e-12  # nearer than this to a reliability of 1, too few digits are left for a logarithmic scale
+
+
+def half_way(worse: float, better: float, perfect: float = 0.0) -> float:
+    """The level between two of a metric, on a logarithmic scale of the distance from `perfect`.
+
+    It is `worse` itself if that is too near perfection to tell.
+    """
+    far = abs(worse - perfect)
+    if far < _LAST_DIGITS * perfect:
+        return worse
+    return perfect + math.copysign(math.sqrt(far * max(abs(better - perfect), far / _WIDEST)), worse - perfect)
+
 
 class Metric(Requirement):
     """Use `expr` in an objective or a constraint, in the direction `sense` only.

@@ -6,6 +6,7 @@ from itertools import count
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Mask
+from pyomo_snd.core.metric import half_way
 from pyomo_snd.formulations.precision.figures import KeyStreams
 
 ANY_FINITE = 1e20
@@ -31,10 +32,9 @@ class FallingLimit:
     def next(self, best: float | None, bound: float) -> float:
         if best is None:
             return 2 * ANY_FINITE / self._unit
-        bound = max(bound, best / 100)
         just_better = best * (1 - tolerances.TIE)
         leaps = best > _NEAR * bound or next(self._questions) % _LEAP_EVERY == 0
-        return min(math.sqrt(best * bound), just_better) if leaps else just_better
+        return min(half_way(best, bound), just_better) if leaps else just_better
 
     def bound_after(self, level: float) -> float:
         return math.inf if level * self._unit >= ANY_FINITE else level / (1 - tolerances.TIE)

@@ -5,12 +5,10 @@ from itertools import takewhile
 
 from pyomo_snd import tolerances
 from pyomo_snd.arrays import Ints, Mask
+from pyomo_snd.core.metric import half_way
 from pyomo_snd.formulations.reliability.exchange import exchanges, first_network
 from pyomo_snd.formulations.reliability.figures import MAX_STEPS, Reliability
 from pyomo_snd.plant.plant import Plant
-
-_LARGEST_STEP = 100  # the aim is never an unreliability more than this many times below the best design's
-_LAST_DIGITS = 1e-12  # below this unreliability, 1 − R has too few digits left for a step on a logarithmic scale
 
 
 def resolution(level: float) -> float:
@@ -30,8 +28,8 @@ class RisingFloor:
     def next(self, best: float | None, bound: float) -> float:
         if best is None:
             return 0.0
-        now, least = 1 - best, max(1 - bound, (1 - best) / _LARGEST_STEP)
-        return 1 - (now * least) ** 0.5 if now > 2 * least and now > _LAST_DIGITS else best + resolution(best)
+        just_better = best + resolution(best)
+        return max(half_way(best, bound, perfect=1.0), just_better) if 1 - best > 2 * (1 - bound) else just_better
 
     def bound_after(self, level: float) -> float:
         return level - resolution(level)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_snd.arrays import Ints
-from pyomo_snd.core.metric import Metric
+from pyomo_snd.core.metric import Metric, half_way
 from pyomo_snd.core.protocols import Levels
 from pyomo_snd.errors import TooLargeError
 from pyomo_snd.solvers.engine.heuristics import Heuristics
@@ -21,9 +21,7 @@ _STEPS, _WORK = 400_000, 120_000  # for one question in the first round: of anne
 _GROWTH = 3  # the factor for each further round
 _SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
 _FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.2  # a bisection ends when its two levels are within this factor
-_WIDEST = 100  # the two levels of a bisection count as no further apart than this factor
 _JUST_BETTER = 1.001  # a level within this factor of the best design's asks whether any design beats that
-_LAST_DIGITS = 1e-12  # nearer than this to a reliability of 1, too few digits are left for it
 
 _WARM_START_EFFORT = 100_000
 """The steps that a metric's heuristic may take, times the number of streams: about a second."""
@@ -113,12 +111,11 @@ class _LevelSearch:
             open_level = level if self.run.bound == before else open_level
 
     def _between(self, worse: float, better: float, apart: float = _FOR_A_DESIGN) -> float | None:
-        """The level half way, on a logarithmic scale of the distance from perfection; None if the two are close."""
-        far = abs(worse - self.perfect)
-        near = max(abs(better - self.perfect), far / _WIDEST)
-        if not apart * near < far < math.inf or far < _LAST_DIGITS * self.perfect:
+        """The level half way; None if the two are within the factor `apart`."""
+        if not apart * abs(better - self.perfect) < abs(worse - self.perfect) < math.inf:
             return None
-        return self.perfect + math.copysign(math.sqrt(far * near), worse - self.perfect)
+        level = half_way(worse, better, self.perfect)
+        return None if level == worse else level
 
     def _step(self, level: float) -> Run:
         """The problem of finding any design that reaches the level."""

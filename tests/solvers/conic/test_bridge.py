@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse
 
 import pyomo_snd as snd
+from benchmarks.loss import a_optimal_model
 from pyomo_snd.solvers.conic.relaxation import Outcome, Relaxation
 from tests import brute_force
 from tests.plants import random_plant
@@ -43,17 +44,9 @@ def integer_program(seed):
 
 def experiment_design(candidates, parameters, runs, seed=0):
     """An A-optimal design: choose the runs whose estimates have the least total variance. Also its objective."""
-    rows, each = np.random.default_rng(seed).normal(size=(candidates, parameters)), range(parameters)
-    model = pyo.ConcreteModel()
-    model.x, model.Y = pyo.Var(range(candidates), domain=pyo.Binary), pyo.Var(each, each)
-    model.runs = pyo.Constraint(expr=sum(model.x.values()) == runs)
-    information = sum(np.outer(row, row) * model.x[run] for run, row in enumerate(rows))
-    variance = np.array([[model.Y[min(i, j), max(i, j)] for j in each] for i in each], dtype=object)
-    identity = np.eye(parameters)
-    model.schur = snd.MatrixInequality(np.block([[variance, identity], [identity, information]]))
-    model.objective = pyo.Objective(expr=sum(model.Y[i, i] for i in each))
+    rows = np.random.default_rng(seed).normal(size=(candidates, parameters))
     chosen = (rows[list(choice)] for choice in combinations(range(candidates), runs))
-    return model, min(np.trace(np.linalg.inv(part.T @ part)) for part in chosen)
+    return a_optimal_model(rows, runs), min(np.trace(np.linalg.inv(part.T @ part)) for part in chosen)
 
 
 def with_constraint(rule, bounds=(None, None)):
