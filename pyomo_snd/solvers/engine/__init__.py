@@ -6,4 +6,5 @@
 
 `driver` leads a model through these, under one `clock`. `cases`, `scaling` and `completion` keep a solver's tolerances
 from spoiling its answer. `heuristics` finds first designs, and `levels` optimises a metric as a series of limits on it.
+The `companion` of a branch and cut gives turns to `annealing`, and to the bounds from `windows` and `parts`.
 """

@@ -1,14 +1,18 @@
-"""What is done in step with a branch and cut on a flowsheet: annealing for better designs, windows for a better bound.
+"""What is done in step with a branch and cut: annealing for better designs, windows and parts for a better bound.
 
 Each gets a share of the search's own work, in ever longer turns. Work is counted and never timed, so a solve takes the
-same course every time. With a second thread a turn runs beside the search, and is waited for when the next one is due.
+same course every time. Annealing and windows need a flowsheet. With a second thread their turn runs beside the search,
+and is waited for when the next one is due.
 """
 
+from collections.abc import Callable
 from concurrent.futures import Future
 
 from pyomo_snd.arrays import Floats
+from pyomo_snd.core.oracle import Row
 from pyomo_snd.solvers.engine.clock import in_a_thread
 from pyomo_snd.solvers.engine.heuristics import Heuristics
+from pyomo_snd.solvers.engine.parts import Parts
 from pyomo_snd.solvers.engine.run import Run
 from pyomo_snd.solvers.engine.windows import Windows
 
@@ -28,11 +32,14 @@ class Companion:
     def __init__(self, run: Run) -> None:
         self.run, self.heuristics = run, Heuristics(run)
         self._windows = [Windows(run.task, *found, run.carried) for found in run.task.flowsheet_keys()]
+        self.parts = Parts(run)
         self._start, self._paid_for, self._share = run.work, 0.0, 1.0
         self._pending: Future[Floats] | None = None
 
-    def keep_pace(self, x: Floats) -> None:
-        """Take a turn if one is due. The search is at the point `x`."""
+    def keep_pace(self, x: Floats, cuts: Callable[[], list[Row]]) -> None:
+        """Take a turn if one is due. The search is at the relaxation `x`, whose `cuts()` are as `split` takes them."""
+        if (combined := self.parts.take_turn(x[: len(self.run.task)], cuts)) is not None:
+            self.heuristics.round(x := combined)
         run, work = self.run, self.run.work - self._start
         if not self._windows or work < max(_FIRST_TURN, _GROWTH * self._paid_for):
             return

@@ -71,6 +71,11 @@ class Program:
         owned["memory"] = self.memory
         return replace(self, **owned)
 
+    def bare(self) -> "Program":
+        """A program with the same columns and networks, but no objective and no constraints of any kind."""
+        columns = self.variables.copy(), self.lower.copy(), self.upper.copy(), self.integer.copy()
+        return Program(self.model, *columns, networks=self.networks.copy(), _columns=self._columns.copy())
+
     @property
     def cost(self) -> Floats:
         """The objective's coefficient on each column."""

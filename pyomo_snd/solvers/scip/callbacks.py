@@ -37,9 +37,8 @@ class Callbacks:
     ) -> None:
         self.scip, self.variables, self.scaling = scip, variables, scaling
         self.run, self.task, self.companion = run, task, companion
-        self.earlier_nodes = run.nodes
         self.error: BaseException | None = None
-        self._limit = math.inf
+        self._limit, self._nodes = math.inf, 0
 
     def reraise(self) -> None:
         """Raise the exception that a callback met, as itself. Through SCIP it would be an "unspecified error"."""
@@ -50,6 +49,25 @@ class Callbacks:
         """The values of a solution; by default, of the current relaxation."""
         value = self.scip.getSolVal
         return np.array([value(solution, variable) for variable in self.variables]) * self.task.unit
+
+    def priced_cuts(self) -> list[Row]:
+        """The rows of the relaxation that are on the sensors and hold at every node, each times its dual value.
+
+        A sensor that SCIP has found to be needed counts as a row, times its price.
+        """
+        scip, task = self.scip, self.run.task
+        variables = {one: scip.getTransformedVar(self.variables[one]) for one in task.sensors.tolist()}
+        needed = (one for one, variable in variables.items() if variable.getLbGlobal() > task.lower[one] + 0.5)
+        cuts = [Row(np.array([one]), task.cost[[one]], task.cost[one]) for one in needed if task.cost[one] > 0]
+        sensors = {variable.ptr(): one for one, variable in variables.items()}
+        scale = np.abs(task.cost[task.sensors]).sum() / (sum(abs(one.getObj()) for one in variables.values()) or 1)
+        for row in scip.getLPRowsData():
+            if (dual := scale * row.getDualsol()) and not row.isLocal():
+                index = np.array([sensors.get(column.getVar().ptr(), -1) for column in row.getCols()], dtype=np.intp)
+                side = row.getLhs() if dual > 0 else row.getRhs()
+                if (index >= 0).all() and not scip.isInfinity(abs(side)):
+                    cuts.append(Row(index, dual * np.array(row.getVals()), dual * (side - row.getConstant())))
+        return cuts
 
     def add(self, rows: list[Row], force: bool) -> bool:
         """Add cuts to the relaxation and to SCIP's pool. True if that shows the node to be infeasible."""
@@ -72,6 +90,11 @@ class Callbacks:
         if (limit := self.scaling.limit) < self._limit:
             self._limit = limit
             self.scip.setObjlimit(limit)
+
+    def count_nodes(self) -> None:
+        """Add to the run's nodes those that SCIP has visited since the last call."""
+        counted, self._nodes = self._nodes, self.scip.getNTotalNodes()
+        self.run.nodes += self._nodes - counted
 
     def pass_bound(self) -> None:
         """Tell the run SCIP's bound."""
@@ -209,7 +232,7 @@ class Rounding(pyscipopt.Heur):
             self._next = self._calls + min(8 + self._calls // 8, 40)
             shared.companion.heuristics.round(x := shared.point())
             shared.companion.heuristics.improve(x)
-            shared.companion.keep_pace(x)
+            shared.companion.keep_pace(x, shared.priced_cuts)
         shared.tighten()
         return SCIP_RESULT.DIDNOTFIND
 
@@ -227,7 +250,7 @@ class Watcher(pyscipopt.Eventhdlr):
     def eventexec(self, event: Any) -> None:
         shared = self.shared
         if self.model.getStage() == SCIP_STAGE.SOLVING:
-            shared.run.nodes = shared.earlier_nodes + self.model.getNTotalNodes()
+            shared.count_nodes()
             shared.pass_bound()
         if shared.run.should_stop:
             self.model.interruptSolve()

@@ -1,7 +1,8 @@
 """Branch and cut on SCIP: one search tree, with the requirements in a constraint handler."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from typing import Any
 
 import pyscipopt
@@ -56,6 +57,7 @@ _WITH_CURVES: dict[str, Any] = {"misc/allowstrongdualreds": False, "misc/allowwe
 
 _BOUND_FIRST: dict[str, Any] = {"nodeselection/bfs/stdpriority": 1_000_000, "nodeselection/bfs/maxplungedepth": 0}
 _LARGE_FORM = 5_000  # with more added variables than this, SCIP's presolve overruns the time limit and gains nothing
+_FIRST_STAGE, _STAGE_GROWTH = 10, 1.3  # in nodes; a pause after every node would cost much time
 
 
 def solve(run: Run) -> None:
@@ -63,7 +65,8 @@ def solve(run: Run) -> None:
     companion = Companion(run)
     companion.heuristics.start()
     if not run.should_stop:
-        branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), companion)
+        with closing(companion.parts):
+            branch_and_cut(run, outer_approximation(run, run.task.with_algebra(), cones=False), companion)
         companion.collect()
 
 
@@ -93,26 +96,54 @@ def branch_and_cut(run: Run, task: Task, companion: Companion | None) -> None:
         _search(run, task, companion, clear_of_poles=False)
 
 
+def in_stages(run: Run) -> Iterator[None]:
+    """`solve` for a linear task, with a pause after a few nodes and then each time that their number has grown."""
+    companion = Companion(run)
+    companion.heuristics.start()
+    if not run.should_stop:
+        with _prepared(run, run.task.with_algebra(), companion, clear_of_poles=False) as callbacks:
+            while callbacks is not None:
+                callbacks.scip.setParam(
+                    "limits/totalnodes", int(_STAGE_GROWTH * callbacks.scip.getNTotalNodes()) + _FIRST_STAGE
+                )
+                _optimize(callbacks)
+                if callbacks.scip.getStatus() != "totalnodelimit":
+                    break
+                yield
+
+
 def _search(run: Run, task: Task, companion: Companion | None, clear_of_poles: bool) -> None:
-    scip, scaling = pyscipopt.Model(), Scaling(run, task)
+    with _prepared(run, task, companion, clear_of_poles) as callbacks:
+        if callbacks is not None:
+            _optimize(callbacks)
+
+
+@contextmanager
+def _prepared(run: Run, task: Task, companion: Companion | None, clear_of_poles: bool) -> Iterator[Callbacks | None]:
+    """The callbacks of a SCIP that has the task and is ready to search; None if the time ran out first."""
+    scip, scaling, callbacks = pyscipopt.Model(), Scaling(run, task), None
     try:
         _configure(scip, run, task)
-        if (variables := write(scip, task, scaling, run.clock, clear_of_poles)) is None:
-            return
-        callbacks = Callbacks(scip, variables, run, task, scaling, companion)
-        _attach(scip, callbacks)
-        callbacks.tighten()
-        if math.isfinite(run.clock.remaining):
-            scip.setParam("limits/time", run.clock.remaining + 0.01)
-        try:
-            scip.optimizeNogil() if run.options.threads > 1 else scip.optimize()
-        except Exception as error:  # PySCIPOpt has no class of its own for SCIP's errors
-            callbacks.reraise()
-            raise SolverError(f"SCIP failed ({error}); scale the model, or try the solver highs") from error
-        callbacks.reraise()
-        _conclude(scip, callbacks)
+        if (variables := write(scip, task, scaling, run.clock, clear_of_poles)) is not None:
+            callbacks = Callbacks(scip, variables, run, task, scaling, companion)
+            _attach(scip, callbacks)
+            callbacks.tighten()
+            if math.isfinite(run.clock.remaining):
+                scip.setParam("limits/time", run.clock.remaining + 0.01)
+        yield callbacks
     finally:
         scip.free()
+
+
+def _optimize(callbacks: Callbacks) -> None:
+    scip = callbacks.scip
+    try:
+        scip.optimizeNogil() if callbacks.run.options.threads > 1 else scip.optimize()
+    except Exception as error:  # PySCIPOpt has no class of its own for SCIP's errors
+        callbacks.reraise()
+        raise SolverError(f"SCIP failed ({error}); scale the model, or try the solver highs") from error
+    callbacks.reraise()
+    _conclude(scip, callbacks)
 
 
 def _configure(scip: pyscipopt.Model, run: Run, task: Task) -> None:
@@ -184,7 +215,7 @@ def _attach(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
 
 def _conclude(scip: pyscipopt.Model, callbacks: Callbacks) -> None:
     run, status = callbacks.run, scip.getStatus()
-    run.nodes = callbacks.earlier_nodes + scip.getNTotalNodes()
+    callbacks.count_nodes()
     if status == "infeasible" or (status == "inforunbd" and math.isfinite(run.task.trivial_bound())):
         run.finish()
     elif status in ("unbounded", "inforunbd"):
