@@ -33,6 +33,12 @@ class _Kernels:
         return compiler.sources()
 
     @cached_property
+    def _signatures(self) -> dict[str, tuple[str, str]]:
+        """Each kernel's type and parameters, by its name."""
+        found = re.findall(r"KERNEL (\w+) (\w+)\(([^)]*)\)", "".join(self._sources.values()))
+        return {name: (kind, parameters) for kind, name, parameters in found}
+
+    @cached_property
     def _library(self) -> ctypes.CDLL:
         try:
             return ctypes.CDLL(str(compiler.library(self._sources)))
@@ -44,12 +50,12 @@ class _Kernels:
         return ctypes.cast(self._library[name], ctypes.c_void_p).value or 0
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        found = re.search(rf"KERNEL (\w+) {name}\(([^)]*)\)", "".join(self._sources.values()))
-        if found is None:
+        if name not in self._signatures:
             raise AttributeError(name)
-        parameters = re.findall(r"(const )?(\w+) (\*?)\w+", found[2])
+        returned, declared = self._signatures[name]
+        parameters = re.findall(r"(const )?(\w+) (\*?)\w+", declared)
         function = self._library[name]
-        function.restype = _NUMBERS[found[1]]
+        function.restype = _NUMBERS[returned]
         function.argtypes = [ctypes.c_void_p if pointer else _NUMBERS[kind] for _, kind, pointer in parameters]  # type: ignore[misc]
         arrays = [(at, _ARRAYS.get(kind), const) for at, (const, kind, pointer) in enumerate(parameters) if pointer]
 

@@ -20,7 +20,11 @@ _FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fPIC", "-shared", "-fvisibil
 
 def sources() -> dict[Path, str]:
     """The text of each C file and header in the package."""
-    return {path: path.read_text(encoding="utf-8") for path in sorted(_HERE.parent.rglob("*.[ch]"))}
+    paths = []
+    for folder, inner, names in os.walk(_HERE.parent):  # a first solve waits for this, and `rglob` is much slower
+        inner[:] = (name for name in inner if name != "__pycache__")
+        paths += [os.path.join(folder, name) for name in names if name.endswith((".c", ".h"))]
+    return {path: path.read_text(encoding="utf-8") for path in sorted(map(Path, paths))}
 
 
 def library(texts: dict[Path, str]) -> Path:
