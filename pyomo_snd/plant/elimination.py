@@ -57,8 +57,10 @@ def divided(numbers: Numbers, divisors: Any) -> Numbers:
     """`numbers / divisors`, of which none may be zero. The arrays broadcast."""
     if numbers.dtype.kind != "i":
         return np.asarray(numbers / divisors)
-    inverses = [pow(divisor, -1, PRIME) for divisor in np.ravel(divisors).tolist()]
-    return _congruent_product(numbers, np.reshape(inverses, np.shape(divisors))) % PRIME
+    return _congruent_product(numbers, np.asarray(_inverses(divisors), dtype=np.int64)) % PRIME
+
+
+_inverses = np.frompyfunc(lambda divisor: pow(int(divisor), -1, PRIME), 1, 1)
 
 
 def _congruent_product(left: Numbers, right: Numbers) -> Numbers:

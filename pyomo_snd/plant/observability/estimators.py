@@ -1,13 +1,14 @@
 """The ways in which a design's sensors estimate a stream."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from pyomo_snd.arrays import Mask
 from pyomo_snd.plant.balances import Balances
 from pyomo_snd.plant.cutsets import crossing, neighbourhoods, sides
-from pyomo_snd.plant.elimination import pivot
+from pyomo_snd.plant.elimination import Numbers, pivot
 from pyomo_snd.plant.flowsheet import Flowsheet
 from pyomo_snd.plant.observability.contraction import Contraction
 from pyomo_snd.plant.plant import Plant
@@ -43,23 +44,29 @@ def _circuits(balances: Balances, stream: int, usable: Mask, tick: Callable[[], 
     if tableau.matrix[stream, ~others[tableau.free]].any():
         return
     spare = np.setdiff1d(np.flatnonzero(others), tableau.free).tolist()
-    matrix = tableau.matrix[[*spare, stream]]
-    stack = [(matrix, spare, tableau.free.tolist(), frozenset[int]())]
+
+    def branches(matrix: Numbers, free: list[int], kept: frozenset[int]) -> Iterator[Any]:
+        """The branches of each way to pivot one more variable out, and then the set that keeps them all."""
+        used, has_spare = matrix[-1].nonzero()[0].tolist(), np.asarray(matrix[:-1].any(axis=0)).tolist()
+        idle = kept.difference(used)
+        if not all(has_spare[column] for column in idle):
+            return  # a kept variable can never be used again
+        for column in sorted(set(used) - kept):
+            if has_spare[column]:
+                row, pivoted = int(np.abs(matrix[:-1, column]).argmax()), matrix.copy()
+                pivot(pivoted, row, column)
+                pivoted[row] = 0
+                yield branches(pivoted, [*free[:column], spare[row], *free[column + 1 :]], kept)
+            kept |= {column}
+        if not idle:
+            yield sorted(free[column] for column in used)
+
+    stack = [branches(tableau.matrix[[*spare, stream]], tableau.free.tolist(), frozenset())]
     while stack:
         tick()
-        matrix, spare, free, kept = stack.pop()
-        used = np.flatnonzero(matrix[-1]).tolist()
-        if any(not matrix[:, column].any() for column in kept.difference(used)):
-            continue  # a kept variable can never be used again
-        column = next((column for column in used if column not in kept), None)
-        if column is None:
-            if len(used) == len(kept):
-                yield sorted(free[column] for column in used)
-            continue
-        stack.append((matrix, spare, free, kept | {column}))
-        if matrix[:-1, column].any():
-            row = int(np.abs(matrix[:-1, column]).argmax())
-            pivoted = matrix.copy()
-            pivot(pivoted, row, column)
-            pivoted[row] = 0
-            stack.append((pivoted, spare, [*free[:column], spare[row], *free[column + 1 :]], kept))
+        if (found := next(stack[-1], None)) is None:
+            stack.pop()
+        elif isinstance(found, list):
+            yield found
+        else:
+            stack.append(found)
