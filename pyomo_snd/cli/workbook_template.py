@@ -6,13 +6,14 @@ from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.comments import Comment
-from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.styles import DEFAULT_FONT, Alignment, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from pyomo_snd.core.declarations import REGISTRY
 from pyomo_snd.io.tables.catalogue import OWN_SHEET
 from pyomo_snd.plant.stream import STATUSES
+from pyomo_snd.report.spreadsheets import bold_font
 
 _SENSOR = {
     "cost": "The price of the meter. Put your currency in the title, as in cost ($).",
@@ -72,7 +73,10 @@ def write_workbook(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
     notes.column_dimensions["A"].width = _NOTES_WIDTH
     for number, line in enumerate(_NOTES.format(catalogue=OWN_SHEET, name=path.name).splitlines(), 1):
         cell = notes.cell(number, 1, line)
-        cell.alignment, cell.font = Alignment(wrap_text=True, vertical="top"), Font(bold=number == 1)
+        cell.alignment, cell.font = (
+            Alignment(wrap_text=True, vertical="top"),
+            bold_font() if number == 1 else DEFAULT_FONT,
+        )
     book.save(path)
 
 
@@ -81,7 +85,7 @@ def _head(sheet: Any, columns: Mapping[str, str], last: int) -> None:
     sheet.freeze_panes = "B2"
     for number, (name, note) in enumerate(columns.items(), 1):
         cell, letter = sheet.cell(1, number, name), get_column_letter(number)
-        cell.font, cell.comment = Font(bold=True), Comment(note, "pyomo_snd", *_COMMENT_SIZE)
+        cell.font, cell.comment = bold_font(), Comment(note, "pyomo_snd", *_COMMENT_SIZE)
         cell.fill = PatternFill("solid", fgColor=_REQUIREMENT_COLOUR if name in REGISTRY.requirements else _DATA_COLOUR)
         sheet.column_dimensions[letter].width = max(_WIDTH, len(name) + 3) * (2 if name == "description" else 1)
         if name == "status":

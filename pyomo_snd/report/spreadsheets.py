@@ -88,15 +88,16 @@ def _write_decision(sheet: Any, report: Contents) -> None:
             lines.append(([row.get(column) for column in table.headings], row is table.total))
     _fit_columns(sheet, [cells for cells, _ in lines if len(cells) > 1])
     sheet.sheet_view.showGridLines = False
-    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     for cells, bold in lines:
         sheet.append([_written(sheet, cell, bold, as_shown=True) for cell in cells])
 
 
 def _fit_columns(sheet: Any, rows: Sequence[Sequence[Cell]]) -> list[Any]:
-    """Make each column as wide as its text, and return the columns' dimensions."""
+    """Make each column as wide as its text, and all of them fit a printed page. Return the columns' dimensions."""
     from openpyxl.utils import get_column_letter
 
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    sheet.page_setup.orientation = "landscape"
     dimensions = []
     for number, cells in enumerate(zip_longest(*rows), 1):
         dimensions.append(dimension := sheet.column_dimensions[get_column_letter(number)])
@@ -110,7 +111,7 @@ def _written(sheet: Any, cell: Cell, bold: bool = False, as_shown: bool = False)
     `as_shown`, a number that they show as a percentage is stored as that share, and an infinite one as a dash.
     """
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font
+    from openpyxl.styles import Alignment
 
     share = cell.share if isinstance(cell, Shown) else None
     is_infinite = isinstance(cell, float) and math.isinf(cell)
@@ -127,10 +128,17 @@ def _written(sheet: Any, cell: Cell, bold: bool = False, as_shown: bool = False)
         if isinstance(cell, Shown) and (as_shown or share is None):
             written.number_format = _number_format(cell.text)
     if bold:
-        written.font = Font(bold=True)
+        written.font = bold_font()
     if as_shown:
         written.alignment = Alignment(horizontal="left")
     return written
+
+
+def bold_font() -> Any:
+    """A workbook's usual font in bold. Given no name and size, each spreadsheet program would pick its own."""
+    from openpyxl.styles import DEFAULT_FONT, Font
+
+    return Font(name=DEFAULT_FONT.name, size=DEFAULT_FONT.size, family=DEFAULT_FONT.family, bold=True)
 
 
 def _number_format(shown: str) -> str:

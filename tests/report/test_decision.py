@@ -74,6 +74,8 @@ def test_the_workbook_opens_on_the_decision_with_numbers_in_the_users_form(tmp_p
     rows = {(row[0].value, row[2].value): row for row in book.worksheets[0].iter_rows()}
     assert ("Buy 11 meters for $199,000", None) in rows and rows["limits met", "1 of 11"][1].value == "11 of 11"
     assert (rows["Total", None][4].value, rows["Total", None][4].number_format) == (199000, '"$"#,##0')
+    assert len({(cell.font.name, cell.font.size) for sheet in book for cell in (sheet["A1"], sheet["A2"])}) == 1
+    assert all(sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
     before = rows[KEROSENE, "sigma"][3]
     assert (before.value, before.number_format) == (pytest.approx(0.025), "0.0%")
     sigmas = {row[0].value: row[5] for row in book["Streams"].iter_rows()}
