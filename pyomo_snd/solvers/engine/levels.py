@@ -19,7 +19,6 @@ from pyomo_snd.solvers.engine.task import Task
 
 _STEPS, _WORK = 400_000, 120_000  # for one question in the first round: of annealing for each sensor, and of the solver
 _GROWTH = 3  # the factor for each further round
-_SHARE_FOR_THE_BOUND = 3  # a question that can only improve the bound gets this many times less work
 _FOR_A_DESIGN, _FOR_THE_BOUND = 1.01, 1.2  # a bisection ends when its two levels are within this factor
 _JUST_BETTER = 1.001  # a level within this factor of the best design's asks whether any design beats that
 
@@ -107,7 +106,7 @@ class _LevelSearch:
         """Find by bisection the easiest level that this much `work` shows to be out of reach."""
         while not self.run.should_stop and (level := self._between(open_level, self.bound, _FOR_THE_BOUND)):
             before = self.run.bound
-            self._ask(level, work / _SHARE_FOR_THE_BOUND)
+            self._ask(level, work)
             open_level = level if self.run.bound == before else open_level
 
     def _between(self, worse: float, better: float, apart: float = _FOR_A_DESIGN) -> float | None:
