@@ -29,9 +29,10 @@ _NEAR_THE_RELAXATION = 0.6  # the heat of an annealing that starts from a rounde
 class Companion:
     """The helpers of one run's search."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, windows: bool = True) -> None:
         self.run, self.heuristics = run, Heuristics(run)
-        self._windows = [Windows(run.task, *found, run.carried) for found in run.task.flowsheet_keys()]
+        self._flowsheets = run.task.flowsheet_keys()
+        self._windows = [Windows(run.task, *found, run.carried) for found in self._flowsheets if windows]
         self.parts = Parts(run)
         self._start, self._paid_for, self._share = run.work, 0.0, 1.0
         self._pending: Future[Floats] | None = None
@@ -41,7 +42,7 @@ class Companion:
         if (combined := self.parts.take_turn(x[: len(self.run.task)], cuts)) is not None:
             self.heuristics.round(x := combined)
         run, work = self.run, self.run.work - self._start
-        if not self._windows or work < max(_FIRST_TURN, _GROWTH * self._paid_for):
+        if not self._flowsheets or work < max(_FIRST_TURN, _GROWTH * self._paid_for):
             return
         self.collect()
         is_beside, start = run.options.threads > 1, x[: len(run.task)].copy()

@@ -97,8 +97,8 @@ def branch_and_cut(run: Run, task: Task, companion: Companion | None) -> None:
 
 
 def in_stages(run: Run) -> Iterator[None]:
-    """`solve` for a linear task, with a pause after a few nodes and then each time that their number has grown."""
-    companion = Companion(run)
+    """`solve` for a part of a plant, with a pause after a few nodes and then each time that their number has grown."""
+    companion = Companion(run, windows=False)  # in a part they take much time and memory, and add nothing
     companion.heuristics.start()
     if not run.should_stop:
         with _prepared(run, run.task.with_algebra(), companion, clear_of_poles=False) as callbacks:
