@@ -221,6 +221,7 @@ def test_the_speed_of_the_clock_changes_nothing(case, monkeypatch):
         pytest.param(303, "highs-explicit", id="ten nines in an explicit form"),
         pytest.param(560, "conic", id="a tiny variable at a huge price"),
         pytest.param(761, "scip-explicit", id="two reliabilities that differ in the ninth digit"),
+        pytest.param(2285, "highs-explicit", id="a cut with a term that is mere rounding, on which HiGHS crashed"),
     ],
 )
 def test_hard_random_models_get_no_false_claim(seed, solver):

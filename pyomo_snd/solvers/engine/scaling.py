@@ -32,10 +32,12 @@ class Scaling:
     def row(self, index: Ints, coef: Floats, lower: float, upper: float) -> tuple[Ints, Floats, float, float]:
         """A row for the solver. Terms that it would ignore go into the sides, so that no solution is lost."""
         coef = coef * self._task.unit[index]
-        real = np.abs(coef[~self._task.integer[index]])
+        reach = np.maximum(np.maximum(-self.lower[index], self.upper[index]), 1)
+        is_noise = np.abs(coef) < tolerances.ROUNDING * np.abs(coef).max(initial=0) / reach  # HiGHS can crash on it
+        real = np.abs(coef[~self._task.integer[index] & ~is_noise])
         factor = _factor(np.abs(coef), real.max() if real.any() else math.inf)
         coef, lower, upper = coef * factor, lower * factor, upper * factor
-        if (tiny := np.abs(coef) < _IGNORED).any():
+        if (tiny := is_noise | (np.abs(coef) < _IGNORED)).any():
             lost = tiny & (coef != 0)
             ends = coef[lost] * np.array([self.lower[index[lost]], self.upper[index[lost]]])
             lower, upper = lower - ends.max(axis=0).sum(), upper - ends.min(axis=0).sum()
