@@ -155,5 +155,6 @@ class Tree:
         continuous = task.other_columns[~task.integer[task.other_columns]]
         if node.x is None or not len(continuous) or len(self.fractional(node)):
             return False
-        size = np.abs(task.cost * task.unit)[continuous].max() + np.abs(task.cost) @ np.abs(node.x[: len(task)])
+        priced = [price for price in np.abs(task.cost * task.unit)[continuous].tolist() if price]
+        size = min(priced, default=0.0) + np.abs(task.cost) @ np.abs(node.x[: len(task)])
         return bool(self.run.value - node.bound <= 2 * CONE_FEASIBILITY * size)

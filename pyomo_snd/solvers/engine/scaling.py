@@ -43,21 +43,25 @@ class Scaling:
             lower, upper = lower - ends.max(axis=0).sum(), upper - ends.min(axis=0).sum()
         return index[~tiny], coef[~tiny], lower, upper
 
-    @property
-    def _margin(self) -> float:
-        """How much to lower the solver's bound, since it cannot tell close objectives apart; 0 if that is harmless."""
+    def _margin(self, near: float) -> float:
+        """How much to allow `near` this value, since the solver cannot tell close objectives apart; 0 if harmless."""
         run = self._run
-        is_harmless = run.cutoff < math.inf and self._blur <= run.allowance(tolerances.GAP, run.cutoff) / 2
+        is_harmless = run.cutoff < math.inf and self._blur <= run.allowance(tolerances.GAP, near) / 2
         return 0.0 if is_harmless else self._blur
 
     @property
     def limit(self) -> float:
         """The solver's objective value above which it need not look."""
-        return (self._run.cutoff + 2 * self._margin - self._task.offset) * self._factor
+        cutoff = self._run.cutoff
+        return (cutoff + 2 * self._margin(cutoff) - self._task.offset) * self._factor
 
     def bound(self, objective: float) -> float:
-        """What the run may conclude from the solver's bound, or from its value for a relaxation."""
-        return objective / self._factor + self._task.offset - self._margin
+        """What the run may conclude from the solver's bound, or from its value for a relaxation.
+
+        A later solution may come near the bound, where a difference can matter that is harmless beside today's best.
+        """
+        bound = objective / self._factor + self._task.offset
+        return bound - max(self._margin(self._run.cutoff), self._margin(bound))
 
 
 def _factor(sizes: Floats, wanted: float) -> float:
