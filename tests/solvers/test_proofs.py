@@ -224,6 +224,8 @@ def test_the_speed_of_the_clock_changes_nothing(case, monkeypatch):
         pytest.param(2285, "highs-explicit", id="a cut with a term that is mere rounding, on which HiGHS crashed"),
         pytest.param(2655, "conic", id="a continuous variable at a huge price beside one at a small price"),
         pytest.param(2672, "scip-explicit", id="a bound from when the best reliability was still far from 1"),
+        pytest.param(4112, "highs-explicit", id="HiGHS cuts off the optimum of an explicit form"),
+        pytest.param(7254, "scip-explicit", id="SCIP cuts off the optimum of an explicit form"),
     ],
 )
 def test_hard_random_models_get_no_false_claim(seed, solver):

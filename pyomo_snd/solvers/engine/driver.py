@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice, product
 
 import numpy as np
 from pyomo.core.base.block import BlockData
@@ -27,6 +28,7 @@ from pyomo_snd.solvers.engine.task import Task
 from pyomo_snd.solvers.engine.tightening import tightened
 
 _SAME = 1e-12  # a bound this close to the objective is reported as the objective
+_MOST_NEIGHBOURS = 1000  # that a proof is held against; these are all that a design of 60 streams has
 
 
 def start_clock(options: Options) -> Clock:
@@ -79,6 +81,8 @@ def search(run: Run) -> None:
             solve_by_cases(run, _solve_one_case)
             if run.status == "infeasible" and run.collection is None:
                 _try_the_obvious(run)
+            elif run.status == "optimal" and run.options.solver.endswith("-explicit") and not run.first_only:
+                _try_the_neighbours(run)
             if not run.details.pop("refuted", False):
                 return
             run.details["trouble"] = f"a solution refuted what {run.options.solver} had proved"
@@ -114,6 +118,22 @@ def _try_the_obvious(run: Run) -> None:
             offer_completed(witness, x)
         if witness.best is not None and witness.value < run.limit:
             run.offer(witness.best)
+
+
+def _try_the_neighbours(run: Run) -> None:
+    """Hold a proof of optimality against the designs that differ from the best by one sensor, or by one exchange.
+
+    On an explicit form with many nines, SCIP's and HiGHS's own cuts now and then remove the optimum.
+    """
+    task, best = run.task, run.best
+    assert best is not None
+    free = task.sensors[task.lower[task.sensors] < task.upper[task.sensors]]
+    exchanges = product(free[best[free] > 0.5], free[best[free] < 0.5])
+    for changed in islice(chain(zip(free), exchanges), _MOST_NEIGHBOURS):
+        x = best.copy()
+        x[list(changed)] = 1 - x[list(changed)]
+        if task.trivial_bound(x) < run.value and run.clock.remaining:
+            run.offer(x)
 
 
 def new_run(program: Program, options: Options, clock: Clock) -> Run:
