@@ -274,9 +274,8 @@ def _requirement(kind, net, random, figures):
     if kind == "sigma" and figures.variances(witness).get(key):
         most = figures.variances(witness)[key] * room
         net.precise = snd.MaxSigma({key: math.sqrt(most)})
-        return lambda s: (
-            figures.variances(s).get(key, math.inf) <= most * (1 + Fraction(2, 10**9))
-        )  # the slack on a limit
+        with_slack = most * (1 + Fraction(2, 10**9))  # a limit on a sigma may be missed by a billionth
+        return lambda s: figures.variances(s).get(key, math.inf) <= with_slack
     if kind == "reliability" and 1e-12 < (allowed := figures.unreliability(witness, key) * room) < 1:
         net.reliable = snd.MinReliability({key: float(1 - allowed)})
         return lambda s: figures.unreliability(s, key) <= allowed

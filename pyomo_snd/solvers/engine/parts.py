@@ -12,7 +12,6 @@ else is left out, so the bound holds for the whole model.
 import math
 from collections.abc import Callable, Generator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
@@ -124,8 +123,10 @@ class _Part:
     def _search(self, whole: Run) -> Generator[bool, None, None]:
         run = Run(Task(_program(whole.task, self.price), whole.clock), Options("scip"), whole.clock, parent=whole)
         run.offer(self.design)
+        stages, is_open = registry.backend("scip").load().in_stages(run), True
         with suppress(SolverError, TooLargeError, UndecidedError):  # the part's bound then stays as it is
-            for is_open in chain((True for _ in registry.backend("scip").load().in_stages(run)), [False]):
+            while is_open:
+                is_open = next(stages, False)
                 whole.nodes, whole.cuts, run.nodes, run.cuts = whole.nodes + run.nodes, whole.cuts + run.cuts, 0, 0
                 if run.best is None or run.details.get("refuted"):
                     return

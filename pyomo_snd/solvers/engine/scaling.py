@@ -32,10 +32,11 @@ class Scaling:
     def row(self, index: Ints, coef: Floats, lower: float, upper: float) -> tuple[Ints, Floats, float, float]:
         """A row for the solver. Terms that it would ignore go into the sides, so that no solution is lost."""
         coef = coef * self._task.unit[index]
-        reach = np.maximum(np.maximum(-self.lower[index], self.upper[index]), 1)
-        is_noise = np.abs(coef) < tolerances.ROUNDING * np.abs(coef).max(initial=0) / reach  # HiGHS can crash on it
-        real = np.abs(coef[~self._task.integer[index] & ~is_noise])
-        factor = _factor(np.abs(coef), real.max() if real.any() else math.inf)
+        sizes, reach = np.abs(coef), np.maximum(np.maximum(-self.lower[index], self.upper[index]), 1)
+        # A term that is mere rounding beside the largest must not be scaled up: HiGHS can crash on such a row.
+        is_noise = sizes < tolerances.ROUNDING * sizes.max(initial=0) / reach
+        real = sizes[~self._task.integer[index] & ~is_noise]
+        factor = _factor(sizes, real.max() if real.any() else math.inf)
         coef, lower, upper = coef * factor, lower * factor, upper * factor
         if (tiny := is_noise | (np.abs(coef) < _IGNORED)).any():
             lost = tiny & (coef != 0)

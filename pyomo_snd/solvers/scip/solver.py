@@ -96,20 +96,22 @@ def branch_and_cut(run: Run, task: Task, companion: Companion | None) -> None:
         _search(run, task, companion, clear_of_poles=False)
 
 
-def in_stages(run: Run) -> Iterator[None]:
-    """`solve` for a part of a plant, with a pause after a few nodes and then each time that their number has grown."""
+def in_stages(run: Run) -> Iterator[bool]:
+    """`solve` for a part of a plant. It yields True after a few nodes, and again whenever their number has grown."""
     companion = Companion(run, windows=False)  # in a part they take much time and memory, and add nothing
     companion.heuristics.start()
-    if not run.should_stop:
-        with _prepared(run, run.task.with_algebra(), companion, clear_of_poles=False) as callbacks:
-            while callbacks is not None:
-                callbacks.scip.setParam(
-                    "limits/totalnodes", int(_STAGE_GROWTH * callbacks.scip.getNTotalNodes()) + _FIRST_STAGE
-                )
-                _optimize(callbacks)
-                if callbacks.scip.getStatus() != "totalnodelimit":
-                    break
-                yield
+    if run.should_stop:
+        return
+    with _prepared(run, run.task.with_algebra(), companion, clear_of_poles=False) as callbacks:
+        if callbacks is None:
+            return
+        scip = callbacks.scip
+        while True:
+            scip.setParam("limits/totalnodes", int(_STAGE_GROWTH * scip.getNTotalNodes()) + _FIRST_STAGE)
+            _optimize(callbacks)
+            if scip.getStatus() != "totalnodelimit":
+                return
+            yield True
 
 
 def _search(run: Run, task: Task, companion: Companion | None, clear_of_poles: bool) -> None:
