@@ -123,7 +123,7 @@ def _try_the_obvious(run: Run) -> None:
 def _try_the_neighbours(run: Run) -> None:
     """Hold a proof of optimality against the designs that differ from the best by one sensor, or by one exchange.
 
-    On an explicit form with many nines, SCIP's and HiGHS's own cuts now and then remove the optimum.
+    On an explicit form with many nines, SCIP and HiGHS now and then lose the optimum to rounding.
     """
     task, best = run.task, run.best
     assert best is not None
